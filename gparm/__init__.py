@@ -1,0 +1,69 @@
+"""Path association rule mining on graphs.
+
+The names in ``__all__`` are the public interface; the modules behind them are not. They load on first
+use, so importing gparm costs nothing and never touches CUDA.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from gparm._version import __version__
+from gparm.errors import GparmError, GparmWarning
+
+if TYPE_CHECKING:
+    from gparm import datasets
+    from gparm.analysis.compare import compare_groups
+    from gparm.analysis.explain import exceptions, explain
+    from gparm.analysis.matching import features, match
+    from gparm.analysis.scoring import score
+    from gparm.graph.graph import Graph
+    from gparm.mining import mine
+    from gparm.pattern import Pattern
+    from gparm.reading.read import read_graph
+    from gparm.result.result import Result, load
+
+_HOMES = {
+    "Graph": "graph.graph",
+    "Pattern": "pattern",
+    "Result": "result.result",
+    "compare_groups": "analysis.compare",
+    "exceptions": "analysis.explain",
+    "explain": "analysis.explain",
+    "features": "analysis.matching",
+    "load": "result.result",
+    "match": "analysis.matching",
+    "mine": "mining",
+    "read_graph": "reading.read",
+    "score": "analysis.scoring",
+}
+
+__all__ = [
+    "GparmError",
+    "GparmWarning",
+    "Graph",
+    "Pattern",
+    "Result",
+    "__version__",
+    "compare_groups",
+    "datasets",
+    "exceptions",
+    "explain",
+    "features",
+    "load",
+    "match",
+    "mine",
+    "read_graph",
+    "score",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "datasets":
+        return import_module("gparm.datasets")
+    if name in _HOMES:
+        return getattr(import_module(f"gparm.{_HOMES[name]}"), name)
+    raise AttributeError(f"module 'gparm' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

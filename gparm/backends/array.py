@@ -1,0 +1,339 @@
+"""The batched operations of the search, as array code that NumPy with SciPy and CuPy both run.
+
+This is the ``numpy`` back end and the reference for the others: ``cuda`` swaps the modules and puts kernels
+under a few methods, ``numba`` compiles the ones that are hot on a CPU.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gparm import arrays
+from gparm.arrays import LANES, Array, chunks, mix, offsets_of
+from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Overlaps, Tally, Words
+from gparm.backends.resident import Resident
+from gparm.graph.index import Index
+
+
+class ArrayBackend:
+    name = "numpy"
+    bytes_per_item = 120  # the temporaries of one edge or vertex in a batch, for sizing batches
+    batch_bytes: float = 256e6  # larger batches gain nothing
+    xp: Any = np
+
+    def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
+        self.threads = threads
+        self.reachability = reachability
+
+    @cached_property
+    def sparse(self) -> Any:
+        import scipy.sparse
+
+        return scipy.sparse
+
+    def close(self) -> None:
+        """Give back threads or device memory."""
+
+    def free_memory(self) -> float:
+        """Bytes free in the back end's own memory, if that is not the host's."""
+        return math.inf
+
+    def upload(self, array: Array) -> Device:
+        return np.asarray(array)
+
+    def download(self, array: Device) -> Array:
+        return np.asarray(array)
+
+    def load(self, index: Index, threshold: int) -> Resident:
+        return Resident(self, index, threshold)
+
+    def expand(self, starts: Device, sizes: Device) -> tuple[Device, Device]:
+        """For every element of some ranges: the number of its range, and the element."""
+        return arrays.expand(starts, sizes)
+
+    def _elements(self, starts: Array, sizes: Array) -> tuple[Device, Device]:
+        return self.expand(self.upload(starts), self.upload(sizes))
+
+    def _offsets(self, sorted_rows: Device, count: int) -> Device:
+        return self.xp.searchsorted(sorted_rows, self.xp.arange(count + 1))
+
+    def _find(self, sorted_keys: Device, keys: Device) -> tuple[Device, Device]:
+        """Which of ``keys`` are among ``sorted_keys``, and where."""
+        at = self.xp.searchsorted(sorted_keys, keys)
+        if not len(sorted_keys):
+            return at[:0], at[:0]
+        found = self.xp.flatnonzero(sorted_keys[self.xp.minimum(at, len(sorted_keys) - 1)] == keys)
+        return found, at[found]
+
+    def _product(
+        self, offsets: Device, columns: Device, weights: Device, matrix: Any
+    ) -> tuple[Device, Device, Device]:
+        """Sparse rows of walk counts times ``matrix``, as sorted (row, column, value) entries."""
+        if not len(columns) or not matrix.nnz:
+            none = self.xp.zeros(0, dtype=np.int64)
+            return none, none, none
+        shape = (len(offsets) - 1, matrix.shape[0])
+        parts = weights.astype(matrix.dtype), columns.astype(np.int32), offsets.astype(np.int32)
+        product = self.multiply(self.sparse.csr_matrix(parts, shape=shape), matrix)
+        product.sort_indices()
+        ends = product.indptr.astype(np.int64)
+        rows, _ = self.expand(ends[:-1], ends[1:] - ends[:-1])
+        return rows, product.indices.astype(np.int64), product.data
+
+    def multiply(self, left: Any, right: Any) -> Any:
+        return left @ right
+
+    # Forward: where walks can go, and how many.
+
+    def members(self, bitmaps: Device, vertices: Device | None = None) -> Layer:
+        """The set bits of each bitmap, renamed by ``vertices``, with one walk on each."""
+        xp, width = self.xp, bitmaps.shape[1]
+        flat = xp.ascontiguousarray(bitmaps).reshape(-1)
+        filled = xp.flatnonzero(flat)
+        bits = xp.flatnonzero((flat[filled][:, None] >> xp.arange(64, dtype=np.uint64)) & np.uint64(1))
+        words = filled[bits >> 6]
+        offsets = self.download(self._offsets(words // width, len(bitmaps)))
+        found = ((words % width) * 64 + (bits & 63)).astype(np.int32)
+        ones = xp.ones(len(found), dtype=np.int32)
+        return Layer(offsets[:-1], np.diff(offsets), found if vertices is None else vertices[found], ones)
+
+    def follow(
+        self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None
+    ) -> tuple[Layer, Links]:
+        """Push each row's walks along its label, to wherever they lead or only ``onto`` given vertices.
+
+        The rows of ``onto`` must be adjacent and sorted by vertex.
+        """
+        xp, count, size = self.xp, len(labels), graph.index.num_vertices
+        row, at = self._elements(layer.starts, layer.sizes)
+        wanted = layer.vertices[at].astype(np.int64) * graph.index.num_labels + self.upload(labels)[row]
+        found, slot = self._find(graph.slot_keys, xp.where(layer.weights[at] > 0, wanted, -1))
+        row, at = row[found], at[found]
+        new_row, vertex, walks = self._product(
+            self._offsets(row, count), slot, layer.weights[at], graph.adjacency
+        )
+        keys, walks = new_row * size + vertex, xp.minimum(walks, graph.cap).astype(np.int32)
+        if onto is None:
+            offsets = self.download(self._offsets(new_row, count))
+            onto = Layer(offsets[:-1], np.diff(offsets), vertex.astype(np.int32), walks)
+        else:
+            reached, keys = keys, self._elements(onto.starts, onto.sizes)[0] * size + onto.vertices
+            found, place = self._find(keys, reached)
+            onto = replace(onto, weights=xp.zeros(len(keys), dtype=np.int32))
+            onto.weights[place] = walks[found]
+        first = graph.edge_offsets[slot]
+        owner, edge = self.expand(first, graph.edge_offsets[slot + 1] - first)
+        found, place = self._find(keys, row[owner] * size + graph.targets[edge])
+        owner = owner[found]
+        row = row[owner]
+        before = (at[owner] - self.upload(layer.starts)[row]).astype(np.int32)
+        after = (place - self.upload(onto.starts)[row]).astype(np.int32)
+        offsets = self.download(self._offsets(row, count))
+        return onto, Links(offsets[:-1], np.diff(offsets), before, after)
+
+    def merge(self, graph: Resident, layers: list[Layer]) -> Layer:
+        """Per row, the vertices of all ``layers`` in order, with their walks added up."""
+        xp, count, size = self.xp, len(layers[0].sizes), graph.index.num_vertices
+        walks = xp.zeros(count * size, dtype=np.int32)
+        for layer in layers:
+            row, at = self._elements(layer.starts, layer.sizes)
+            cell = row * size + layer.vertices[at]
+            walks[cell] = xp.minimum(walks[cell].astype(np.int64) + layer.weights[at], graph.cap).astype(
+                np.int32
+            )
+        cell = xp.flatnonzero(walks)
+        offsets = self.download(xp.searchsorted(cell, xp.arange(count + 1) * size))
+        return Layer(offsets[:-1], np.diff(offsets), (cell % size).astype(np.int32), walks[cell])
+
+    def _places(self, extents: Extents) -> tuple[Device, Device]:
+        row, at = self._elements(extents.starts, extents.sizes)
+        return row, at if extents.places is None else extents.places[at]
+
+    def _held(
+        self, table: tuple[Device, Device], row: Device, vertex: Device, wanted: Device
+    ) -> tuple[Device, ...]:
+        """The entries of the vertices in ``table`` whose (row, key) is wanted: owner, entry, which is wanted."""
+        offsets, keys = table
+        first = offsets[vertex]
+        owner, entry = self.expand(first, offsets[vertex + 1] - first)
+        found, which = self._find(wanted, (row[owner] << 32) | keys[entry])
+        return owner[found], entry[found], which
+
+    def bound(
+        self, graph: Resident, layer: Layer, extents: Extents, by: str, threshold: int, salt: int
+    ) -> Tally:
+        """Sum each extent's walks ``by`` "label" or "attribute", keeping the sums above ``threshold``."""
+        xp = self.xp
+        row, place = self._places(extents)
+        at = self.upload(layer.starts[extents.steps])[row] + place
+        walked = xp.flatnonzero(layer.weights[at])
+        row, at = row[walked], at[walked]
+        vertex = layer.vertices[at]
+        offsets = self._offsets(row, len(extents.steps))
+        rows, keys, bounds = self._product(offsets, vertex, layer.weights[at], graph.incidence(by))
+        passed = xp.flatnonzero(bounds > threshold)
+        wanted = (rows[passed] << 32) | keys[passed]
+        owner, entry, which = self._held(graph.table(by), row, vertex, wanted)
+        sums = xp.zeros((3, len(passed)), dtype=np.uint64)
+        if by == "label":
+            xp.add.at(
+                sums[0], which, (graph.edge_offsets[entry + 1] - graph.edge_offsets[entry]).astype(np.uint64)
+            )
+        else:
+            xp.add.at(sums[0], which, np.uint64(1))
+            names = vertex.astype(np.uint64) + np.uint64(salt)
+            for lane, constant in enumerate(LANES, 1):
+                xp.add.at(sums[lane], which, self.mix(names + constant)[owner])
+        totals = self.download(sums)
+        sizes, walks = totals[0].astype(np.int64), self.download(bounds[passed]).astype(np.int64)
+        return Tally(*arrays.unpack(self.download(wanted)), walks, sizes, np.ascontiguousarray(totals[1:].T))
+
+    def mix(self, values: Device) -> Device:
+        return mix(values)
+
+    def narrow(self, graph: Resident, layer: Layer, extents: Extents, chosen: Tally) -> Extents:
+        """One extent for each row of ``chosen``: the places of its extent that have its attribute."""
+        parents, child_of = np.unique(chosen.rows, return_inverse=True)
+        extents = extents.take(parents)
+        row, place = self._places(extents)
+        vertex = layer.vertices[self.upload(layer.starts[extents.steps])[row] + place]
+        wanted = self.upload(arrays.pack(child_of, chosen.keys))
+        owner, _, which = self._held(graph.table("attribute"), row, vertex, wanted)
+        places = self.xp.sort((which << 32) | place[owner]).astype(np.int32)
+        return Extents(extents.steps[child_of], offsets_of(chosen.sizes)[:-1], chosen.sizes, places)
+
+    # Backward: which sources get there.
+
+    def seed(self, layer: Layer, extents: Extents, bundles: Bundles) -> Words:
+        """Give each extent its bit on the places that it holds."""
+        words = Words.zeros(self.xp, layer.sizes[bundles.steps])
+        bundle, bit = arrays.expand(np.zeros_like(bundles.firsts), bundles.sizes)
+        row, place = self._places(extents)
+        masks = self.upload(np.uint64(1) << bit.astype(np.uint64))
+        self.xp.add.at(words.values, self.upload(words.offsets[bundle])[row] + place, masks[row])
+        return words
+
+    def pull(self, links: Links, words: Words, sizes: Array) -> Words:
+        """OR each bundle's words back along its row of ``links``, onto a row of ``sizes`` places."""
+        pulled = Words.zeros(np, sizes)
+        bundle, link = arrays.expand(links.starts, links.sizes)
+        before = pulled.offsets[bundle] + links.before[link]
+        runs = arrays.run_starts(before)
+        values = words.values[words.offsets[bundle] + links.after[link]]
+        pulled.values[before[runs]] = np.bitwise_or.reduceat(values, runs)
+        return pulled
+
+    def reach(self, links: Links, words: Words, bundles: Bundles, hops: float) -> Words:
+        """Spread each bit to the places that get to it in at most ``hops`` links within its layer."""
+        if self.uses_bfs(hops, int(bundles.sizes.sum()), len(links.sizes)):
+            return self._reach_by_bfs(links, words, bundles, hops)
+        links, sizes, done = links.take(bundles.steps), np.diff(words.offsets), 0
+        while done < hops:
+            grown = Words(words.offsets, self.pull(links, words, sizes).values | words.values)
+            done += 1
+            if done < hops and not bool((grown.values != words.values).any()):
+                break
+            words = grown
+        return words
+
+    def uses_bfs(self, hops: float, targets: int, labels: int) -> bool:
+        """A pull serves 64 target sets for one hop; a BFS serves one target set for all hops."""
+        if self.reachability != "auto":
+            return self.reachability == "bfs"
+        return hops > 16 and targets <= 16 * labels
+
+    def _reach_by_bfs(self, links: Links, words: Words, bundles: Bundles, hops: float) -> Words:
+        """One graph per label: its links reversed, and an extra vertex per target set that points at the set."""
+        xp = self.xp
+        reached = Words(words.offsets, xp.zeros_like(words.values))
+        for step in np.unique(bundles.steps):
+            mine = np.flatnonzero(bundles.steps == step)
+            size = int(words.offsets[mine[0] + 1] - words.offsets[mine[0]])
+            if not size:
+                continue
+            span = slice(int(words.offsets[mine[0]]), int(words.offsets[mine[-1] + 1]))
+            sets = self.members(words.values[span].reshape(-1, 1))
+            word, _ = self._elements(sets.starts, sets.sizes)
+            own = slice(int(links.starts[step]), int(links.starts[step] + links.sizes[step]))
+            tails = xp.concatenate(
+                [links.after[own], (size + word // size * 64 + sets.vertices).astype(np.int32)]
+            )
+            heads = xp.concatenate([links.before[own], (word % size).astype(np.int32)])
+            within = self.searcher(tails, heads, size + 64 * len(mine))
+            for number, bundle in enumerate(mine):
+                row = reached.values[int(words.offsets[bundle]) : int(words.offsets[bundle + 1])]
+                for bit in range(int(bundles.sizes[bundle])):
+                    row |= within(size + 64 * number + bit, hops + 1)[:size].astype(np.uint64) << np.uint64(
+                        bit
+                    )
+        return reached
+
+    def searcher(self, tails: Device, heads: Device, size: int) -> Any:
+        """A function from (source, depth) to a mask of the vertices that a BFS visits."""
+        from scipy.sparse.csgraph import dijkstra
+
+        matrix = self.sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), shape=(size, size))
+        return lambda source, depth: np.isfinite(
+            dijkstra(matrix, indices=source, unweighted=True, limit=depth)
+        )
+
+    def to_bitmaps(
+        self, layer: Layer, words: Words, bundles: Bundles, bits: Device | None, width: int
+    ) -> Device:
+        """One bitmap per extent, from a row of ``layer`` per bundle. ``bits`` maps vertices to their bits."""
+        bitmaps = np.zeros(int(bundles.sizes.sum()) * width, np.uint64)
+        bundle, at = arrays.expand(layer.starts, layer.sizes)
+        place = layer.vertices[at] if bits is None else bits[layer.vertices[at]]
+        cell = bundles.firsts[bundle] * width + (place >> 6)
+        mask, left = np.uint64(1) << (place & 63).astype(np.uint64), words.values
+        while len(live := np.flatnonzero(left)):  # each turn moves the lowest bit of every word
+            left, cell, mask = left[live], cell[live], mask[live]
+            rest = left & (left - np.uint64(1))
+            np.add.at(
+                bitmaps, cell + np.bitwise_count((left ^ rest) - np.uint64(1)).astype(np.int64) * width, mask
+            )
+            left = rest
+        return bitmaps.reshape(-1, width)
+
+    # Bitmaps.
+
+    def unite(self, bitmaps: Device, owners: Array, count: int) -> Device:
+        """The OR of the bitmaps of each of ``count`` owners."""
+        united = self.xp.zeros((count, bitmaps.shape[1]), dtype=np.uint64)
+        turn = np.arange(len(owners)) - np.searchsorted(owners, owners)
+        for number in range(int(turn.max(initial=-1)) + 1):
+            rows = np.flatnonzero(turn == number)
+            united[self.upload(owners[rows])] |= bitmaps[self.upload(rows)]
+        return united
+
+    def fingerprint(self, bitmaps: Device, salt: int) -> tuple[Array, Array]:
+        """Each bitmap's count and its 128-bit fingerprint. Both add up over the shares of a cluster."""
+        row, column = np.nonzero(bitmaps)
+        words, sums = bitmaps[row, column], np.zeros((2, len(bitmaps)), np.uint64)
+        for lane, constant in enumerate(LANES):
+            keys = mix(np.arange(bitmaps.shape[1], dtype=np.uint64) + np.uint64(salt) + constant)
+            np.add.at(sums[lane], row, mix(mix(words) + keys[column]))
+        counts = np.bincount(row, np.bitwise_count(words), len(bitmaps)).astype(np.int64)
+        return counts, np.ascontiguousarray(sums.T)
+
+    def intersect(self, left: Device, right: Device, threshold: int, upper: bool = False) -> Overlaps:
+        """The pairs that share more than ``threshold`` bits; with ``upper``, only where row <= column."""
+        counts = np.zeros((len(left), len(right)), np.int32)
+        for row, bitmap in enumerate(left):
+            filled = np.flatnonzero(bitmap)
+            if not len(filled):
+                continue
+            span, first = slice(filled[0], filled[-1] + 1), row if upper else 0
+            for part in chunks(len(right) - first, (1 << 16) // (span.stop - span.start)):
+                columns = slice(first + part.start, first + part.stop)
+                counts[row, columns] = np.bitwise_count(right[columns, span] & bitmap[span]).sum(1, np.int32)
+        return overlaps_above(counts, threshold)
+
+
+def overlaps_above(counts: Array, threshold: int) -> Overlaps:
+    cells = np.flatnonzero(counts > threshold)
+    rows, columns = np.divmod(cells, max(1, counts.shape[1]))
+    return Overlaps(rows, columns, counts.reshape(-1)[cells].astype(np.int64))

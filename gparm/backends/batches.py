@@ -1,0 +1,107 @@
+"""The batches that pass between a search and a back end.
+
+Every batch is ragged: ``starts`` and ``sizes`` are host arrays with one element per row, and say where the
+row lies in arrays that stay in the back end's memory. Rows need not be adjacent there.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+
+from gparm.arrays import Array, offsets_of, run_starts
+
+Device: TypeAlias = Any  # an array of the back end's own module, NumPy or CuPy
+
+
+@dataclass(frozen=True)
+class Layer:
+    """Per row, the distinct vertices that walks can stand on at one position."""
+
+    starts: Array
+    sizes: Array
+    vertices: Device  # int32
+    weights: Device  # int32: how many walks arrive, capped just above the threshold
+
+    def take(self, rows: Array | slice) -> "Layer":
+        return replace(self, starts=self.starts[rows], sizes=self.sizes[rows])
+
+
+@dataclass(frozen=True)
+class Links:
+    """Per row, the live edges of one step, as places in a row of the layer before and of the layer after."""
+
+    starts: Array
+    sizes: Array
+    before: Device  # int32, ascending within a row
+    after: Device  # int32
+
+    def take(self, rows: Array) -> "Links":
+        return replace(self, starts=self.starts[rows], sizes=self.sizes[rows])
+
+
+@dataclass(frozen=True)
+class Extents:
+    """Per row, the places in one row of a layer whose vertices have some attribute set."""
+
+    steps: Array  # the row of the layer, ascending
+    starts: Array
+    sizes: Array
+    places: Device | None  # int32; None when every extent is the whole of its row
+
+    @staticmethod
+    def whole(layer: Layer) -> "Extents":
+        return Extents(np.arange(len(layer.sizes)), np.zeros_like(layer.starts), layer.sizes, None)
+
+    def take(self, rows: Array | slice) -> "Extents":
+        return Extents(self.steps[rows], self.starts[rows], self.sizes[rows], self.places)
+
+
+@dataclass(frozen=True)
+class Bundles:
+    """Up to 64 extents of one step that are pulled together, each as one bit of a word."""
+
+    steps: Array
+    firsts: Array  # the extent that is bit 0
+    sizes: Array
+
+    @staticmethod
+    def of(extents: Extents) -> "Bundles":
+        count = len(extents.steps)
+        starts = run_starts(extents.steps)
+        within = np.arange(count) - np.repeat(starts, np.diff(starts, append=count))
+        firsts = np.flatnonzero(within % 64 == 0)
+        return Bundles(extents.steps[firsts], firsts, np.diff(firsts, append=count))
+
+
+@dataclass(frozen=True)
+class Words:
+    """Per bundle, one uint64 for each place of a row of a layer. Rows are adjacent."""
+
+    offsets: Array
+    values: Device
+
+    @staticmethod
+    def zeros(xp: Any, sizes: Array) -> "Words":
+        offsets = offsets_of(sizes)
+        return Words(offsets, xp.zeros(int(offsets[-1]), dtype=np.uint64))
+
+
+class Tally(NamedTuple):
+    """What the vertices of each extent hold, per label or attribute, sorted by row and key. On the host."""
+
+    rows: Array
+    keys: Array
+    bounds: (
+        Array  # the walks that arrive at these vertices, so at least the count of any pattern through them
+    )
+    sizes: Array  # edges for a label, vertices for an attribute
+    fingerprints: Array  # (n, 2) uint64 of the vertices; for attributes only
+
+
+class Overlaps(NamedTuple):
+    """The pairs of bitmaps that share more bits than a threshold, sorted. On the host."""
+
+    rows: Array
+    columns: Array
+    counts: Array

@@ -1,0 +1,388 @@
+"""The compiled loops of the numba back end.
+
+Each takes the rows ``low`` to ``high`` of a batch and holds no lock, so that plain threads can share a
+batch. Layouts are those of batches.py: starts, sizes and offsets are int64, vertices, places, weights and
+keys int32, words and bitmaps uint64. Nothing here calls NumPy, which keeps compilation short.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from numba import uint64 as u64
+from numba.extending import intrinsic
+
+from gparm.arrays import LANES, Array
+
+LANE_0, LANE_1 = LANES
+SEGMENTS = 32  # parts of a bitmap that are counted apart, to bound an intersection
+ONE = np.uint64(1)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    try:
+        return numba.njit(nogil=True, cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+    except RuntimeError:  # there is no writable folder for the cache
+        return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
+
+
+@intrinsic
+def popcount(context: Any, word: Any) -> Any:
+    return numba.int64(u64), lambda context, builder, signature, args: builder.ctpop(args[0])
+
+
+@intrinsic
+def lowest(context: Any, word: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.cttz(args[0], context.get_constant(numba.boolean, True))
+
+    return numba.int64(u64), generate
+
+
+@intrinsic
+def mix(context: Any, word: Any) -> Any:
+    """gparm.arrays.mix for one word."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        x = args[0]
+        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
+            x = builder.mul(builder.xor(x, builder.lshr(x, x.type(shift))), x.type(factor))
+        return x
+
+    return u64(u64), generate
+
+
+@kernel
+def members(low: int, high: int, bitmaps: Array, starts: Array, found: Array) -> None:
+    for row in range(low, high):
+        at = starts[row]
+        for column in range(bitmaps.shape[1]):
+            word = bitmaps[row, column]
+            while word:
+                found[at] = column * 64 + lowest(word)
+                word &= word - ONE
+                at += 1
+
+
+@kernel
+def find_slots(
+    low: int, high: int, starts: Array, sizes: Array, vertices: Array, weights: Array, labels: Array,
+    slot_offsets: Array, slot_labels: Array, edge_offsets: Array,
+    slot_starts: Array, slots: Array, edges: Array,
+) -> None:  # fmt: skip
+    """Each place's slot for its row's label, or -1, and each row's number of edges."""
+    for row in range(low, high):
+        label, start, out, total = labels[row], starts[row], slot_starts[row], 0
+        for place in range(sizes[row]):
+            vertex = u64(vertices[u64(start + place)])
+            slot, end, found = slot_offsets[vertex], slot_offsets[vertex + ONE], -1
+            while slot < end and slot_labels[u64(slot)] < label:
+                slot += 1
+            if slot < end and slot_labels[u64(slot)] == label and weights[u64(start + place)] > 0:
+                found = slot
+                total += edge_offsets[u64(slot + 1)] - edge_offsets[u64(slot)]
+            slots[u64(out + place)] = found
+        edges[row] = total
+
+
+@kernel
+def follow(
+    low: int, high: int, place_of: Array, starts: Array, sizes: Array, weights: Array,
+    slot_starts: Array, slots: Array, edge_offsets: Array, targets: Array, cap: int, grow: bool,
+    new_starts: Array, new_sizes: Array, new_vertices: Array, new_weights: Array,
+    link_starts: Array, link_sizes: Array, before: Array, after: Array,
+) -> None:  # fmt: skip
+    """``place_of`` is scratch, zero before and after: a vertex's place in the new row, plus one."""
+    for row in range(low, high):
+        base, size, link = new_starts[row], new_sizes[row], link_starts[row]
+        for place in range(size):
+            place_of[u64(new_vertices[u64(base + place)])] = place + 1
+            new_weights[u64(base + place)] = 0
+        for place in range(sizes[row]):
+            slot = slots[u64(slot_starts[row] + place)]
+            if slot < 0:
+                continue
+            weight = weights[u64(starts[row] + place)]
+            for edge in range(edge_offsets[u64(slot)], edge_offsets[u64(slot + 1)]):
+                target = u64(targets[u64(edge)])
+                new = place_of[target] - 1
+                if new >= 0:
+                    walks = new_weights[u64(base + new)] + weight
+                    new_weights[u64(base + new)] = walks if walks < cap else cap
+                elif grow:
+                    new = size
+                    size += 1
+                    place_of[target] = size
+                    new_vertices[u64(base + new)] = target
+                    new_weights[u64(base + new)] = weight
+                else:
+                    continue
+                before[u64(link)] = place
+                after[u64(link)] = new
+                link += 1
+        for place in range(size):
+            place_of[u64(new_vertices[u64(base + place)])] = 0
+        new_sizes[row] = size
+        link_sizes[row] = link - link_starts[row]
+
+
+@kernel
+def bound(
+    low: int, high: int, bases: Array, starts: Array, sizes: Array, places: Array, whole: bool,
+    vertices: Array, weights: Array, offsets: Array, keys: Array, edge_offsets: Array, by_label: bool,
+    threshold: int, salt: int, sums: Array, touched: Array, out: Array,
+) -> tuple[int, int]:  # fmt: skip
+    """Rows (row << 32 | key, walks, size, fingerprint, fingerprint) into ``out``, until it may overflow.
+
+    ``sums`` (keys, 4) is scratch, zero before and after. Returns the next row and the rows written.
+    """
+    written = 0
+    for row in range(low, high):
+        if written + len(touched) > len(out):
+            return row, written
+        seen, base, start = 0, bases[row], starts[row]
+        for i in range(sizes[row]):
+            at = u64(base + (i if whole else places[u64(start + i)]))
+            weight, vertex = u64(weights[at]), u64(vertices[at])
+            if weight == 0:
+                continue
+            first, second = mix(vertex + u64(salt) + LANE_0), mix(vertex + u64(salt) + LANE_1)
+            for entry in range(offsets[vertex], offsets[vertex + ONE]):
+                key = u64(keys[u64(entry)])
+                if sums[key, 0] == 0:
+                    touched[u64(seen)] = key
+                    seen += 1
+                sums[key, 0] += weight
+                if by_label:
+                    sums[key, 1] += u64(edge_offsets[u64(entry + 1)] - edge_offsets[u64(entry)])
+                else:
+                    sums[key, 1] += ONE
+                    sums[key, 2] += first
+                    sums[key, 3] += second
+        for i in range(seen):
+            key = u64(touched[i])
+            out[written, 0] = (u64(row) << u64(32)) | key
+            passed = sums[key, 0] > u64(threshold)
+            for column in range(4):
+                out[written, column + 1] = sums[key, column]
+                sums[key, column] = 0
+            written += passed
+    return high, written
+
+
+@kernel
+def narrow(
+    low: int, high: int, cursor: Array, bases: Array, starts: Array, sizes: Array, places: Array, whole: bool,
+    vertices: Array, offsets: Array, keys: Array, children: Array, wanted: Array, new_starts: Array,
+    new_places: Array,
+) -> None:  # fmt: skip
+    """``cursor`` is scratch, zero before and after: where an attribute's next place goes, plus one."""
+    for row in range(low, high):
+        for child in range(children[row], children[row + 1]):
+            cursor[wanted[child]] = new_starts[child] + 1
+        base, start = bases[row], starts[row]
+        for i in range(sizes[row]):
+            place = i if whole else places[u64(start + i)]
+            vertex = u64(vertices[u64(base + place)])
+            for entry in range(offsets[vertex], offsets[vertex + ONE]):
+                key = u64(keys[u64(entry)])
+                at = cursor[key]
+                if at:
+                    new_places[u64(at - 1)] = place
+                    cursor[key] = at + 1
+        for child in range(children[row], children[row + 1]):
+            cursor[wanted[child]] = 0
+
+
+@kernel
+def seed(
+    low: int, high: int, firsts: Array, widths: Array, starts: Array, sizes: Array, places: Array, whole: bool,
+    offsets: Array, words: Array,
+) -> None:  # fmt: skip
+    for bundle in range(low, high):
+        base = offsets[bundle]
+        for at in range(base, offsets[bundle + 1]):
+            words[u64(at)] = 0
+        for bit in range(widths[bundle]):
+            row = firsts[bundle] + bit
+            start, mask = starts[row], ONE << u64(bit)
+            for i in range(sizes[row]):
+                words[u64(base + (i if whole else places[u64(start + i)]))] |= mask
+
+
+@kernel
+def pull(
+    low: int, high: int, starts: Array, sizes: Array, before: Array, after: Array,
+    offsets: Array, words: Array, new_offsets: Array, new_words: Array,
+) -> None:  # fmt: skip
+    for bundle in range(low, high):
+        base, new_base = offsets[bundle], new_offsets[bundle]
+        for at in range(new_base, new_offsets[bundle + 1]):
+            new_words[u64(at)] = 0
+        # The running OR stays in a register; a load from the place just stored to would stall.
+        word, last = u64(0), -1
+        for link in range(starts[bundle], starts[bundle] + sizes[bundle]):
+            place = before[u64(link)]
+            word = (word & (u64(0) - u64(place == last))) | words[u64(base + after[u64(link)])]
+            new_words[u64(new_base + place)] = word
+            last = place
+
+
+@kernel
+def spread(
+    words: Array, before: Array, after: Array, hops: int,
+    first_link: Array, next_link: Array, queue: Array, fresh: Array,
+) -> None:  # fmt: skip
+    """A BFS against the links for all 64 bits of one bundle at once, in place.
+
+    Scratch: ``first_link`` (places) and ``next_link`` (links) chain the links into a place; ``queue`` and
+    ``fresh`` (2, places) hold the places and the bits that this hop and the next start from.
+    """
+    waiting = 0
+    for place in range(len(words)):
+        first_link[place] = -1
+        fresh[0, place], fresh[1, place] = words[place], 0
+        if words[place]:
+            queue[0, waiting] = place
+            waiting += 1
+    for link in range(len(after)):
+        next_link[link] = first_link[after[link]]
+        first_link[after[link]] = link
+    hop = 0
+    while waiting and hop < hops:
+        now, later, added = hop & 1, 1 - (hop & 1), 0
+        for i in range(waiting):
+            place = queue[now, i]
+            bits, link = fresh[now, place], first_link[place]
+            fresh[now, place] = 0
+            while link >= 0:
+                other = before[link]
+                new = bits & ~words[other]
+                if new:
+                    if fresh[later, other] == 0:
+                        queue[later, added] = other
+                        added += 1
+                    fresh[later, other] |= new
+                    words[other] |= new
+                link = next_link[link]
+        waiting = added
+        hop += 1
+
+
+@kernel
+def to_bitmaps(
+    low: int, high: int, starts: Array, sizes: Array, vertices: Array, bits: Array, renamed: bool,
+    offsets: Array, words: Array, firsts: Array, widths: Array, block: Array, bitmaps: Array,
+) -> None:  # fmt: skip
+    """Transpose words into bitmaps, 64 × 64 bits at a time where a block is dense. ``block`` is scratch."""
+    for bundle in range(low, high):
+        first, width, start, base, size = (
+            firsts[bundle],
+            widths[bundle],
+            starts[bundle],
+            offsets[bundle],
+            sizes[bundle],
+        )
+        for row in range(first, first + width):
+            for column in range(bitmaps.shape[1]):
+                bitmaps[u64(row), u64(column)] = 0
+        current, present, ones = -1, u64(0), 0
+        for i in range(size + 1):
+            column, bit, word = -2, 0, u64(0)
+            if i < size:
+                word = words[u64(base + i)]
+                if word == 0:
+                    continue
+                vertex = vertices[u64(start + i)]
+                bit = bits[u64(vertex)] if renamed else vertex
+                column = bit >> 6
+            if column != current:
+                if ones > 160:
+                    absent = ~present
+                    while absent:
+                        block[u64(lowest(absent))] = 0
+                        absent &= absent - ONE
+                    step, mask = u64(32), u64(0xFFFFFFFF)
+                    while step:
+                        k = u64(0)
+                        while k < u64(64):
+                            swap = ((block[k] >> step) ^ block[k + step]) & mask
+                            block[k] ^= swap << step
+                            block[k + step] ^= swap
+                            k = (k + step + ONE) & ~step
+                        step >>= ONE
+                        mask ^= mask << step
+                    for row in range(width):
+                        bitmaps[u64(first + row), u64(current)] |= block[u64(row)]
+                else:
+                    while present:
+                        place = u64(lowest(present))
+                        left = block[place]
+                        while left:
+                            bitmaps[u64(first + lowest(left)), u64(current)] |= ONE << place
+                            left &= left - ONE
+                        present &= present - ONE
+                current, present, ones = column, u64(0), 0
+            block[u64(bit & 63)] = word
+            present |= ONE << u64(bit & 63)
+            ones += popcount(word)
+
+
+@kernel
+def fingerprint(low: int, high: int, bitmaps: Array, keys: Array, counts: Array, sums: Array) -> None:
+    for row in range(low, high):
+        count, first, second = 0, u64(0), u64(0)
+        for column in range(bitmaps.shape[1]):
+            word = bitmaps[u64(row), u64(column)]
+            if word:
+                count += popcount(word)
+                word = mix(word)
+                first += mix(word + keys[0, u64(column)])
+                second += mix(word + keys[1, u64(column)])
+        counts[row], sums[row, 0], sums[row, 1] = count, first, second
+
+
+@kernel
+def outline(low: int, high: int, bitmaps: Array, segments: Array, spans: Array) -> None:
+    """Each bitmap's count per segment, and its span from the first to past the last word that is not zero."""
+    width = bitmaps.shape[1]
+    length = (width + SEGMENTS - 1) // SEGMENTS
+    for row in range(low, high):
+        for segment in range(SEGMENTS):
+            count, end = 0, (segment + 1) * length
+            for column in range(segment * length, end if end < width else width):
+                count += popcount(bitmaps[u64(row), u64(column)])
+            segments[row, segment] = count
+        first, end = 0, width
+        while first < end and bitmaps[row, first] == 0:
+            first += 1
+        while first < end and bitmaps[row, end - 1] == 0:
+            end -= 1
+        spans[row, 0], spans[row, 1] = first, end
+
+
+@kernel
+def intersect(
+    low: int, high: int, left: Array, left_segments: Array, left_spans: Array,
+    right: Array, right_segments: Array, right_spans: Array, threshold: int, upper: bool, counts: Array,
+) -> None:  # fmt: skip
+    """AND-popcounts into ``counts``, which is zero for the pairs that cannot pass ``threshold``."""
+    tile = 1 + 32768 // left.shape[1]  # rows of ``left`` that stay in the second-level cache
+    for top in range(low, high, tile):
+        for j in range(top if upper else 0, len(right)):
+            bottom = top + tile if top + tile < high else high
+            for i in range(top, j + 1 if upper and j < bottom else bottom):
+                first = left_spans[i, 0] if left_spans[i, 0] > right_spans[j, 0] else right_spans[j, 0]
+                end = left_spans[i, 1] if left_spans[i, 1] < right_spans[j, 1] else right_spans[j, 1]
+                if (end - first) * 64 <= threshold:
+                    continue
+                most = 0
+                for segment in range(SEGMENTS):
+                    a, b = left_segments[u64(i), segment], right_segments[u64(j), segment]
+                    most += a if a < b else b
+                if most > threshold:
+                    count = 0
+                    for column in range(first, end):
+                        count += popcount(left[u64(i), u64(column)] & right[u64(j), u64(column)])
+                    counts[i, j] = count

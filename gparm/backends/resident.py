@@ -1,0 +1,67 @@
+"""A graph's index in a back end's memory, with the sparse matrices that products need."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gparm.arrays import Array
+from gparm.backends.batches import Device
+from gparm.graph.index import Index
+
+
+class Resident:
+    def __init__(self, backend: Any, index: Index, threshold: int) -> None:
+        self._backend = backend
+        self.index = index
+        self.cap = min(threshold, index.num_vertices) + 1
+        # A float32 sum of whole numbers is exact up to 2^24 and never falls back below it.
+        self._dtype = np.float32 if self.cap < 2**24 else np.float64
+        self.slot_offsets = self._upload(index.slot_offsets)
+        self.slot_labels = self._upload(index.slot_labels)
+        self.edge_offsets = self._upload(index.edge_offsets)
+        self.targets = self._upload(index.targets)
+        self.attribute_offsets = self._upload(index.attribute_offsets)
+        self.attributes = self._upload(index.attributes)
+        self._incidence: dict[str, Any] = {}
+
+    def _upload(self, array: Array) -> Device:
+        # Read-only whether or not it is a memory map, so that numba compiles each kernel once.
+        view = array.view()
+        view.flags.writeable = False
+        return self._backend.upload(view)
+
+    def table(self, by: str) -> tuple[Device, Device]:
+        """Per vertex, the labels of its slots or its attributes: (offsets, keys)."""
+        return (
+            (self.slot_offsets, self.slot_labels)
+            if by == "label"
+            else (self.attribute_offsets, self.attributes)
+        )
+
+    @cached_property
+    def slot_keys(self) -> Device:
+        index = self.index
+        return self._backend.upload(
+            index.slot_vertices().astype(np.int64) * index.num_labels + index.slot_labels
+        )
+
+    @cached_property
+    def adjacency(self) -> Any:
+        """The adjacency matrices of all labels in one, a row per slot, so that one product serves them all."""
+        return self._matrix(self.edge_offsets, self.targets, self.index.num_vertices)
+
+    def incidence(self, by: str) -> Any:
+        """Vertices by labels, or vertices by attributes."""
+        if by not in self._incidence:
+            width = self.index.num_labels if by == "label" else self.index.num_attributes
+            self._incidence[by] = self._matrix(*self.table(by), width)
+        return self._incidence[by]
+
+    def _matrix(self, offsets: Device, columns: Device, width: int) -> Any:
+        ones = self._backend.xp.ones(len(columns), dtype=self._dtype)
+        if len(columns) < 2**31:
+            offsets = offsets.astype(np.int32)
+        return self._backend.sparse.csr_matrix(
+            (ones, columns, offsets), shape=(len(offsets) - 1, max(1, width))
+        )

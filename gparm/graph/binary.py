@@ -1,0 +1,82 @@
+"""A graph as one Arrow IPC file that reopens by memory map (docs/formats.md)."""
+
+import json
+import zlib
+from pathlib import Path
+from typing import Any
+
+import pyarrow as pa
+
+from gparm.errors import InputError
+from gparm.files import PathLike, replacing
+from gparm.graph.graph import Graph
+from gparm.graph.index import Index
+from gparm.graph.names import Names
+
+VERSION = 1
+_KEY = b"gparm.graph"
+_NAMES = ("vertex", "label", "attribute")
+
+
+def _checksum(arrays: dict[str, Any]) -> int:
+    checksum = 0
+    for array in arrays.values():
+        sizes = [len(array) * array.type.byte_width] if pa.types.is_integer(array.type) else None
+        if sizes is None and len(array):
+            offsets = memoryview(array.buffers()[1])[: 8 * (len(array) + 1)].cast("q")
+            sizes = [offsets.nbytes, offsets[-1]]
+        for buffer, size in zip(array.buffers()[1:], sizes or []):
+            checksum = zlib.crc32(memoryview(buffer or b"")[:size], checksum)
+    return checksum
+
+
+def _arrays(graph: Graph) -> dict[str, Any]:
+    arrays = {name: pa.array(getattr(graph._index, name)) for name in Index.ARRAYS}
+    for names in (graph._vertices, graph._labels, graph._attributes):
+        arrays[f"{names.kind}_names"] = pa.concat_arrays([names.array])  # starts its buffers at offset 0
+    return arrays
+
+
+def identity(graph: Graph) -> list[int]:
+    """Sizes and a checksum that tell this graph, with its numbering of vertices, from another."""
+    return [graph.num_vertices, graph.num_edges, _checksum(_arrays(graph))]
+
+
+def save_graph(graph: Graph, path: PathLike) -> None:
+    arrays = _arrays(graph)
+    header = json.dumps({"version": VERSION, "checksum": _checksum(arrays)})
+    columns = {name: pa.LargeListArray.from_arrays([0, len(array)], array) for name, array in arrays.items()}
+    table = pa.table(columns, metadata={_KEY: header})
+    with replacing(path) as temporary, pa.ipc.new_file(str(temporary), table.schema) as writer:
+        writer.write_table(table)
+
+
+def open_graph(path: Path) -> Graph:
+    try:
+        reader = pa.ipc.open_file(pa.memory_map(str(path)))
+        metadata = reader.schema.metadata or {}
+        if _KEY not in metadata:
+            raise InputError(
+                f"{path} is an Arrow file but not a saved graph. Save the table as Parquet or CSV."
+            )
+        header = json.loads(metadata[_KEY])
+        if header["version"] > VERSION:
+            raise InputError(
+                f"{path} was saved by a newer gparm (graph format {header['version']}). Upgrade gparm."
+            )
+        batch = reader.get_batch(0)
+        batch.validate()
+        arrays = {name: batch[name].values for name in batch.schema.names}
+        # The kernels trust these arrays as indices, so damage must not get past here.
+        if _checksum(arrays) != header["checksum"]:
+            raise ValueError("its checksum does not match")
+        names = [Names(kind, arrays[f"{kind}_names"]) for kind in _NAMES]
+        index = Index(len(names[1]), len(names[2]), *(arrays[name].to_numpy() for name in Index.ARRAYS))
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError, IndexError, pa.ArrowException) as error:
+        raise InputError(
+            f"{path} is a damaged saved graph ({error}). Save it again from its source."
+        ) from error
+    origin = {"files": [{"file": str(path), "form": "saved graph", "role": "graph"}]}
+    return Graph(index, names[0], names[1], names[2], origin)

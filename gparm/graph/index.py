@@ -1,0 +1,155 @@
+"""The index arrays of a graph, which are all that a search reads."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from gparm.arrays import Array, chunks, expand_rows, mix, offsets_of, pack, run_starts
+
+_PIECE = 1 << 22
+
+
+@dataclass(frozen=True, eq=False)
+class Index:
+    """Adjacency and attributes in compressed sparse rows.
+
+    A *slot* is one vertex's edges of one label, so one label's slots are the rows of that label's
+    adjacency matrix that are not empty. Slots are sorted by vertex and label, targets within a slot, and
+    attributes within a vertex.
+    """
+
+    num_labels: int
+    num_attributes: int
+    slot_offsets: Array  # int64 per vertex, and one more: into slot_labels
+    slot_labels: Array  # int32 per slot
+    edge_offsets: Array  # int64 per slot, and one more: into targets
+    targets: Array  # int32 per edge
+    attribute_offsets: Array  # int64 per vertex, and one more: into attributes
+    attributes: Array  # int32 per (vertex, attribute)
+
+    ARRAYS = ("slot_offsets", "slot_labels", "edge_offsets", "targets", "attribute_offsets", "attributes")
+
+    @staticmethod
+    def build(sizes: tuple[int, int, int], edges: list[Array], owners: Array, attributes: Array) -> "Index":
+        """Index [source, label, target] arrays and (owner, attribute) pairs, dropping repeats.
+
+        ``sizes`` counts vertices, labels and attributes. ``edges`` is emptied, to free its arrays early.
+        """
+        vertices, labels, num_attributes = sizes
+        slot_keys, edge_offsets, targets = _sort_edges(edges, vertices, max(labels, 1))
+        held = np.sort(pack(owners, attributes))
+        held = held[run_starts(held)]
+        return Index(
+            labels,
+            num_attributes,
+            offsets_of(np.bincount(slot_keys // max(labels, 1), minlength=vertices)),
+            (slot_keys % max(labels, 1)).astype(np.int32),
+            edge_offsets,
+            targets,
+            offsets_of(np.bincount(held >> 32, minlength=vertices)),
+            held.astype(np.int32),
+        )
+
+    @property
+    def num_vertices(self) -> int:
+        return len(self.slot_offsets) - 1
+
+    @property
+    def nbytes(self) -> int:
+        return sum(getattr(self, name).nbytes for name in self.ARRAYS)
+
+    def slot_vertices(self) -> Array:
+        return np.repeat(np.arange(self.num_vertices, dtype=np.int32), np.diff(self.slot_offsets))
+
+    def attribute_vertices(self) -> Array:
+        return np.repeat(np.arange(self.num_vertices, dtype=np.int32), np.diff(self.attribute_offsets))
+
+    @cached_property
+    def attribute_counts(self) -> Array:
+        return np.bincount(self.attributes, minlength=self.num_attributes)
+
+    @cached_property
+    def label_counts(self) -> Array:
+        return np.bincount(self.slot_labels, np.diff(self.edge_offsets), self.num_labels).astype(np.int64)
+
+    def vertices_with(self, attribute: int) -> Array:
+        at = np.flatnonzero(self.attributes == attribute)
+        return np.searchsorted(self.attribute_offsets, at, side="right") - 1
+
+    def edges_of(self, label: int) -> tuple[Array, Array]:
+        """The sources and targets of one label's edges."""
+        slots = np.flatnonzero(self.slot_labels == label)
+        owner, edges = expand_rows(self.edge_offsets, slots)
+        return (np.searchsorted(self.slot_offsets, slots, side="right") - 1)[owner], self.targets[edges]
+
+    def adjacency(self, label: int) -> Any:
+        """One label's adjacency as a SciPy sparse matrix."""
+        from scipy.sparse import csr_array
+
+        sources, targets = self.edges_of(label)
+        size = self.num_vertices
+        offsets = offsets_of(np.bincount(sources, minlength=size))
+        return csr_array((np.ones(len(targets), np.float32), targets, offsets), shape=(size, size))
+
+    @cached_property
+    def mirrors(self) -> Array:
+        """A pair (l, m) for any two labels where m's edges are exactly l's reversed; l may be m."""
+        if not len(self.targets):
+            return np.empty((0, 2), np.int32)
+        # Sums of ends rule out nearly every pair of labels before an edge is hashed.
+        ends = np.zeros((2, self.num_labels), np.int64)
+        np.add.at(ends[0], self.slot_labels, self.slot_vertices() * np.diff(self.edge_offsets))
+        for piece in chunks(len(self.slot_labels), _PIECE // 16):
+            starts = self.edge_offsets[piece]
+            targets = self.targets[starts[0] : self.edge_offsets[piece.stop]]
+            np.add.at(
+                ends[1], self.slot_labels[piece], np.add.reduceat(targets, starts - starts[0], dtype=np.int64)
+            )
+        suspects = np.flatnonzero(np.isin(ends[0], ends[1]) & np.isin(ends[1], ends[0]))
+        slots = np.flatnonzero(np.isin(self.slot_labels, suspects))
+        hashes = np.zeros((2, self.num_labels), np.uint64)
+        for piece in chunks(len(slots), _PIECE // 16):
+            owner, edges = expand_rows(self.edge_offsets, slots[piece])
+            sources = (np.searchsorted(self.slot_offsets, slots[piece], side="right") - 1)[owner]
+            for row, keys in enumerate(
+                (pack(sources, self.targets[edges]), pack(self.targets[edges], sources))
+            ):
+                np.add.at(
+                    hashes[row], self.slot_labels[slots[piece]][owner], mix((keys + 1).astype(np.uint64))
+                )
+        forward: dict[int, list[int]] = {}
+        for label in suspects:
+            forward.setdefault(int(hashes[0, label]), []).append(label)
+        pairs = [(label, other) for label in suspects for other in forward.get(int(hashes[1, label]), [])]
+        return np.array(pairs, np.int32).reshape(-1, 2)
+
+
+def _sort_edges(edges: list[Array], vertices: int, labels: int) -> tuple[Array, Array, Array]:
+    """The keys (vertex × labels + label) of the slots, their edge offsets, and the distinct targets."""
+    keys = edges.pop(0).astype(np.int64)
+    keys *= labels
+    keys += edges.pop(0)
+    targets = edges.pop(0)
+    shift = max(1, vertices - 1).bit_length()
+    slot_names = None
+    if (vertices * labels) << shift >= 2**63:  # too wide for one key, so number the slots first
+        slot_names, keys = np.unique(keys, return_inverse=True)
+    keys <<= shift
+    keys |= targets
+    keys.sort()
+    fresh = np.ones(len(keys), bool)
+    np.not_equal(keys[1:], keys[:-1], out=fresh[1:])
+    kept = 0
+    for piece in chunks(len(keys), _PIECE):  # in place: the keys are the largest array of a load
+        part = keys[piece][fresh[piece]]
+        keys[kept : kept + len(part)] = part
+        kept += len(part)
+    keys = keys[:kept]
+    targets = keys.astype(np.int32)
+    targets &= (1 << shift) - 1
+    keys >>= shift
+    starts = run_starts(keys)
+    slot_keys = keys[starts] if slot_names is None else slot_names[keys[starts]]
+    return slot_keys, np.append(starts, kept), targets

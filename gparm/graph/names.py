@@ -1,0 +1,66 @@
+"""The map between names and their numbers."""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gparm.arrays import Array
+from gparm.errors import OptionError, near
+
+TEXT = pa.large_string()
+
+
+def text_array(values: Iterable[str | None]) -> Any:
+    return pa.array(list(values), TEXT)
+
+
+def joined(*parts: Any) -> Any:
+    """Arrays of text and plain strings, concatenated row by row."""
+    pieces = [pa.scalar(part, TEXT) if isinstance(part, str) else part for part in (*parts, "")]
+    return pc.binary_join_element_wise(*pieces)
+
+
+def ranks_of(texts: Any) -> Array:
+    """The place of each text in code-point order, which is the order of its UTF-8 bytes."""
+    ranks = np.empty(len(texts), np.int32)
+    ranks[pc.sort_indices(texts).to_numpy()] = np.arange(len(texts))
+    return ranks
+
+
+class Names:
+    """Distinct names of one kind (vertex, label or attribute), numbered by position."""
+
+    def __init__(self, kind: str, array: Any) -> None:
+        self.kind = kind
+        self.array = array
+
+    def __len__(self) -> int:
+        return len(self.array)
+
+    def take(self, numbers: Array) -> list[str]:
+        return list(self.array.take(np.asarray(numbers, np.int64)).to_pylist())
+
+    def find(self, names: Iterable[str]) -> Array:
+        """The number of each name, or -1."""
+        return np.array(pc.index_in(text_array(names), self.array).fill_null(-1))
+
+    def numbers(self, names: Iterable[str]) -> Array:
+        """The number of each name; an unknown one is an error that suggests near ones."""
+        names = list(names)
+        found = self.find(names) if names else np.empty(0, np.int32)
+        if (found < 0).any():
+            name = names[int(np.argmin(found))]
+            raise OptionError(f"The graph has no {self.kind} {name!r}. {near(name, self.array.to_pylist())}")
+        return found
+
+    @cached_property
+    def ranks(self) -> Array:
+        return ranks_of(self.array)
+
+    def in_order(self, numbers: Array) -> Array:
+        """``numbers`` sorted by name, so that no output depends on the order of the input."""
+        return numbers[pc.sort_indices(self.array.take(numbers)).to_numpy()]

@@ -1,0 +1,101 @@
+"""How much memory there is, and rows that move to disk when they outgrow their share."""
+
+import re
+import tempfile
+import weakref
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from gparm.arrays import Array
+from gparm.checks import whole
+from gparm.errors import LimitError, OptionError, option
+from gparm.files import reason
+
+_CGROUP_FILES = (
+    ("", "memory.max", "memory.current", "inactive_file"),
+    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
+
+
+def parse_bytes(value: int | str) -> int:
+    """A number of bytes, from an integer or text such as ``500MB`` or ``2 GiB``."""
+    if not isinstance(value, str):
+        return whole("memory_limit", value, 1)
+    found = re.fullmatch(r"\s*(\d+\.?\d*)\s*(?:([kmgt])(i?))?b?\s*", value.lower())
+    if not found:
+        raise OptionError(f"{option('memory_limit')} must be a size such as 500MB or 2GiB, not {value!r}.")
+    power = "kmgt".index(found[2]) + 1 if found[2] else 0
+    return whole("memory_limit", int(float(found[1]) * (1024 if found[3] else 1000) ** power), 1)
+
+
+def size_text(size: float) -> str:
+    for unit, scale in (("TB", 1e12), ("GB", 1e9), ("MB", 1e6), ("kB", 1e3)):
+        if size >= scale:
+            return f"{size / scale:,.1f} {unit}"
+    return f"{size:.0f} bytes"
+
+
+def available_memory(root: Path = Path("/")) -> int:
+    """The bytes that this process can still take: the machine's, or less inside a container or batch job."""
+    import psutil
+
+    room = [int(psutil.virtual_memory().available)]
+    try:
+        groups = [line.split(":", 2)[2] for line in (root / "proc/self/cgroup").read_text().splitlines()]
+    except OSError:
+        return room[0]
+    folders = {folder for group in groups for folder in (Path(group), *Path(group).parents)}
+    for mount, limit, usage, cache in _CGROUP_FILES:
+        for folder in folders:
+            at = root / "sys/fs/cgroup" / mount / str(folder).lstrip("/")
+            try:
+                left = int((at / limit).read_text()) - int((at / usage).read_text())
+                stat = dict(line.split() for line in (at / "memory.stat").read_text().splitlines())
+            except (OSError, ValueError):  # no such group, or its limit is "max"
+                continue
+            room.append(max(0, left + int(stat.get(cache, 0))))
+    return min(room)
+
+
+class Spool:
+    """Append-only rows of one width, held in memory up to ``limit`` bytes and in a temporary file beyond."""
+
+    def __init__(self, width: int, dtype: Any, limit: float) -> None:
+        self._width, self._dtype, self._limit = width, np.dtype(dtype), limit
+        self._pieces = [np.empty((0, width), dtype)]
+        self._file: IO[bytes] | None = None
+        self._rows = 0
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def append(self, rows: Array) -> None:
+        self._pieces.append(np.ascontiguousarray(rows, self._dtype))
+        self._rows += len(rows)
+        size = self._rows * self._width * self._dtype.itemsize
+        if size <= self._limit:
+            return
+        try:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(prefix="gparm-", buffering=0)  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            self._file.seek(0, 2)
+            while self._pieces:
+                left = self._pieces.pop(0).reshape(-1).view(np.uint8)
+                while len(left):
+                    left = left[self._file.write(left.data) :]
+        except OSError as error:
+            raise LimitError(
+                f"Cannot spill {size_text(size)} to {tempfile.gettempdir()}: {reason(error)}. "
+                f"Point TMPDIR at a larger disk, or raise {option('memory_limit')} or the support."
+            ) from error
+
+    def array(self) -> Array:
+        """All rows. A spilled array is a fresh memory map, whose pages go when it is dropped."""
+        if self._file is not None:
+            return np.memmap(self._file, self._dtype, "r", shape=(self._rows, self._width))
+        if len(self._pieces) > 1:
+            self._pieces = [np.concatenate(self._pieces)]
+        return self._pieces[0]

@@ -1,0 +1,192 @@
+"""Factorised columns. All cleaning is done on a column's distinct values, never row by row."""
+
+import datetime
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from numbers import Integral, Real
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gparm.arrays import Array, expand_rows, offsets_of
+from gparm.errors import InputError
+from gparm.graph.names import TEXT, text_array
+
+_PIECE_BYTES = 1 << 26
+
+
+def value_text(value: Any) -> str | None:
+    """One Python value as the text that it would be in an Arrow column; None for a null."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, Integral):
+        return str(int(value))
+    if isinstance(value, Real):
+        return (
+            None if math.isnan(value) else str(int(float(value))) if float(value).is_integer() else str(value)
+        )
+    if isinstance(value, datetime.datetime) and value.tzinfo is None and value.time() == datetime.time():
+        return value.date().isoformat()
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def is_list(kind: Any) -> bool:
+    return bool(pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind))
+
+
+def as_text(values: Any) -> Any:
+    """An Arrow array as text, in which 7, 7.0 and "7" are alike and NaN is null."""
+    kind = values.type
+    if pa.types.is_floating(kind):
+        return text_array(map(value_text, values.to_numpy(zero_copy_only=False)))
+    if pa.types.is_temporal(kind) or isinstance(kind, pa.BaseExtensionType):
+        return text_array(map(value_text, values.to_pylist()))
+    return values.cast(TEXT)
+
+
+def python_array(values: Iterable[Any]) -> Any:
+    """Python values of any mix of types as text, or as lists of text if any is a collection."""
+    items, many = list(values), (list, tuple, set, frozenset, np.ndarray)
+    if any(isinstance(item, many) for item in items):
+        lists = [[value_text(v) for v in (item if isinstance(item, many) else [item])] for item in items]
+        return pa.array(lists, pa.large_list(TEXT))
+    return text_array(map(value_text, items))
+
+
+class Column(NamedTuple):
+    """Cell i is ``values[codes[i]]``. Values are text; they may repeat or be null.
+
+    A column of lists has one cell per item, and ``rows`` says which row each is in.
+    """
+
+    codes: Array
+    values: Any
+    rows: Array | None = None
+
+    @staticmethod
+    def of(values: Iterable[str | None]) -> "Column":
+        return encode_pieces([[text_array(values)]], 1)[0]
+
+    @staticmethod
+    def constant(value: str, count: int) -> "Column":
+        return Column(np.zeros(count, np.int32), text_array([value]))
+
+    @staticmethod
+    def concat(columns: Sequence["Column"]) -> "Column":
+        if len(columns) == 1:
+            return columns[0]
+        starts = offsets_of(np.array([len(column.values) for column in columns]))
+        codes = np.concatenate([column.codes + np.int32(start) for column, start in zip(columns, starts)])
+        return Column(codes, pa.concat_arrays([column.values for column in columns]))
+
+    def row_numbers(self) -> Array:
+        return np.arange(len(self.codes)) if self.rows is None else self.rows
+
+    def blank(self) -> Array:
+        """Which values are null or empty."""
+        return np.asarray(pc.binary_length(self.values).fill_null(0)) == 0
+
+    def first_blank(self) -> int | None:
+        blank = self.blank()
+        found = np.flatnonzero(blank[self.codes]) if blank.any() else ()
+        return int(found[0]) if len(found) else None
+
+    def take(self, cells: Array) -> "Column":
+        """Some cells, without the values that only others use."""
+        codes = self.codes[cells]
+        used = np.zeros(len(self.values), bool)
+        used[codes] = True
+        return Column((np.cumsum(used, dtype=np.int32) - 1)[codes], self.values.filter(used))
+
+    def filled(self, keep_empty: bool = False) -> "Column":
+        """The cells that hold something, with their rows."""
+        cells = np.flatnonzero(
+            ~(np.asarray(self.values.is_null()) if keep_empty else self.blank())[self.codes]
+        )
+        return self.take(cells)._replace(rows=self.row_numbers()[cells])
+
+    def split(self, separator: str, escapes: bool = False) -> "Column":
+        """Each cell's items as cells. With ``escapes``, a backslash keeps a separator in its item."""
+        if not separator or not pc.any(pc.match_substring(self.values, separator)).as_py():
+            return self
+        values = self.values.fill_null("")
+        if escapes:
+            values = pc.replace_substring(values, "\\" + separator, "\0")
+        lists = pc.split_pattern(values, separator)
+        lengths, items = np.asarray(pc.list_value_length(lists)), lists.flatten()
+        items = pc.if_else(np.repeat(lengths > 1, lengths), pc.ascii_trim(items, " \t"), items)
+        if escapes:
+            items = pc.replace_substring(items, "\0", separator)
+        cell, codes = expand_rows(offsets_of(lengths), self.codes)
+        return Column(codes.astype(np.int32), items, self.row_numbers()[cell])
+
+
+class _Encoder:
+    """Factorises one column a piece at a time, so that its text is never in memory whole."""
+
+    def __init__(self) -> None:
+        self._known: Any = None
+        self._waiting: list[Any] = []
+        self._codes = [np.empty(0, np.int32)]
+        self._lengths: list[Array] = []
+
+    def add(self, array: Any) -> None:
+        for chunk in array.chunks if isinstance(array, pa.ChunkedArray) else [array]:
+            if is_list(chunk.type):
+                self._lengths.append(np.asarray(pc.list_value_length(chunk).fill_null(0)))
+                chunk = chunk.flatten()
+            if pa.types.is_dictionary(chunk.type):
+                chunk = chunk.dictionary.cast(_hashable(chunk.type.value_type)).take(chunk.indices)
+            self._waiting.append(chunk.cast(_hashable(chunk.type)))
+
+    def is_full(self) -> bool:
+        # Known values are hashed again with every piece, so pieces grow with them.
+        known = 0 if self._known is None else self._known.nbytes
+        return sum(chunk.nbytes for chunk in self._waiting) > max(_PIECE_BYTES, 8 * known)
+
+    def flush(self) -> None:
+        chunks, self._waiting = [chunk for chunk in self._waiting if len(chunk)], []
+        if not chunks:
+            return
+        known = [] if self._known is None else [self._known]
+        if any(chunk.type != (known or chunks)[0].type for chunk in chunks):
+            known, chunks = [as_text(array) for array in known], [as_text(chunk) for chunk in chunks]
+        encoded = pc.dictionary_encode(pa.chunked_array(known + chunks), null_encoding="encode")
+        codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+        self._codes.append(codes[sum(map(len, known)) :])
+        self._known = encoded.chunks[-1].dictionary
+
+    def finish(self) -> Column:
+        self.flush()
+        codes, self._codes = np.concatenate(self._codes), []
+        lengths = np.concatenate(self._lengths) if self._lengths else None
+        rows = None if lengths is None else np.repeat(np.arange(len(lengths)), lengths)
+        return Column(codes, text_array([]) if self._known is None else as_text(self._known), rows)
+
+
+def _hashable(kind: Any) -> Any:
+    if pa.types.is_nested(kind):
+        raise InputError(
+            f"its values are of type {kind}, and only single values and lists of them can be read"
+        )
+    plain = pa.types.is_null(kind) or pa.types.is_string_view(kind) or pa.types.is_string(kind)
+    return TEXT if plain else pa.float32() if pa.types.is_float16(kind) else kind
+
+
+def encode_pieces(pieces: Iterable[Sequence[Any]] | Iterator[Sequence[Any]], width: int) -> list[Column]:
+    """Columns from pieces of a table, each piece a list of ``width`` Arrow arrays."""
+    encoders = [_Encoder() for _ in range(width)]
+    with ThreadPoolExecutor(max(1, min(width, pa.cpu_count()))) as pool:
+        for piece in pieces:
+            for encoder, array in zip(encoders, piece):
+                encoder.add(array)
+            if any(encoder.is_full() for encoder in encoders):
+                list(pool.map(_Encoder.flush, encoders))
+        return list(pool.map(_Encoder.finish, encoders))

@@ -1,0 +1,232 @@
+"""What the readers have gathered, and how it becomes a graph."""
+
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gparm.arrays import Array, offsets_of
+from gparm.errors import GparmWarning, InputError, LimitError, OptionError, near, option
+from gparm.graph.graph import Graph
+from gparm.graph.index import Index
+from gparm.graph.names import TEXT, Names, joined, ranks_of, text_array
+from gparm.reading.binning import are_numbers, binned
+from gparm.reading.columns import Column
+from gparm.reading.shaping import Shaping
+
+MAX_VERTICES = 2**31 - 2
+DEFAULT_LABEL = "edge"
+_MANY_NUMBERS = 20
+
+
+class _Ids(NamedTuple):
+    column: Column
+    space: str  # Neo4j's ID space; ids in different spaces are different vertices
+
+
+class _Facts(NamedTuple):
+    """The cells of ``values`` belong to the ids at their rows."""
+
+    ids: int
+    values: Column
+    where: Callable[[int], str]
+
+
+def _unify(arrays: list[Any]) -> tuple[Any, list[Array]]:
+    """The distinct texts of some arrays, and each array as numbers into them."""
+    encoded = pa.concat_arrays([text_array([]), *arrays]).dictionary_encode()
+    return encoded.dictionary, np.split(
+        encoded.indices.to_numpy(), offsets_of(np.array([len(a) for a in arrays]))[1:-1]
+    )
+
+
+def _sorted_codes(columns: list[Column]) -> tuple[Any, Array]:
+    """The distinct values of some columns in code-point order, and all cells as numbers into them."""
+    names, maps = _unify([column.values for column in columns])
+    ranks = ranks_of(names)
+    return names.take(np.argsort(ranks)), _joined([ranks[m][c.codes] for m, c in zip(maps, columns)])
+
+
+def _joined(parts: list[Array]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0, np.int32), *parts])
+
+
+class Draft:
+    def __init__(self, shaping: Shaping) -> None:
+        self.shaping = shaping
+        self.files: list[dict[str, Any]] = []
+        self.notes: list[str] = []
+        self._edges: list[tuple[_Ids, Column, _Ids]] = []
+        self._vertices: list[_Ids] = []
+        self._facts: dict[str | None, list[_Facts]] = {}  # by property; None for bare attributes
+        self._offered: dict[str, None] = {}
+
+    def add_edges(
+        self, sources: Column, labels: Column | None, targets: Column, spaces: tuple[str, str] = ("", "")
+    ) -> None:
+        if len(sources.codes):
+            labels = labels or Column.constant(DEFAULT_LABEL, len(sources.codes))
+            self._edges.append((_Ids(sources, spaces[0]), labels, _Ids(targets, spaces[1])))
+
+    def add_vertices(self, ids: Column, space: str = "") -> int:
+        """Returns a handle for ``add_attributes``."""
+        self._vertices.append(_Ids(ids, space))
+        return len(self._vertices) - 1
+
+    def add_attributes(
+        self, ids: int, name: str | None, values: Column, where: Callable[[int], str] = str
+    ) -> None:
+        """Every cell of ``values`` becomes an attribute, bare if ``name`` is None."""
+        self._facts.setdefault(name, []).append(_Facts(ids, values, where))
+
+    def wants(self, name: str, by_default: bool = True) -> bool:
+        """Whether a property is to become attributes. Readers ask about every one, so typos can be told."""
+        self._offered[name] = None
+        chosen = self.shaping.attribute_columns
+        named = {column.strip().casefold() for column in (*(chosen or ()), *self.shaping.bins)}
+        return name.casefold() in named or (chosen is None and by_default)
+
+    def note_unused(self, origin: str, columns: list[str]) -> None:
+        if columns:
+            self.notes.append(
+                f"{origin}: edges have only a label, so these columns are not used: {', '.join(columns)}."
+            )
+
+    def finish(self) -> Graph:
+        shaping = self.shaping
+        offered = {name.casefold() for name in self._offered}
+        for name in (*(shaping.attribute_columns or ()), *shaping.bins):
+            if name.strip().casefold() not in offered:
+                raise OptionError(f"The vertices have no column {name!r}. {near(name, self._offered)}")
+        listed = len(self._vertices)
+        if shaping.type_label is not None:
+            self._types_from_edges(shaping.type_label)
+        ids = [*self._vertices, *(end for source, _, target in self._edges for end in (source, target))]
+        qualify = len({space for _, space in ids}) > 1
+        names, maps = _unify([joined(f"{s}:", c.values) if qualify and s else c.values for c, s in ids])
+        if len(names) > MAX_VERTICES:
+            raise LimitError(f"The graph has {len(names):,} vertices, and the limit is {MAX_VERTICES:,}.")
+        only_in_edges = self._check_ids(
+            names, maps[:listed], maps[len(self._vertices) :] if self._edges else []
+        )
+        attribute_names, owners, attributes = self._attributes(names, maps)
+        label_names, labels = _sorted_codes([column for _, column, _ in self._edges])
+        ends = [
+            _joined([m[c.codes] for m, (c, _) in zip(maps[at::2], ids[at::2])])
+            for at in (len(self._vertices), len(self._vertices) + 1)
+        ]
+        rows, edges = len(labels), [ends[0], labels, ends[1]]
+        del ids, ends, labels
+        self._edges.clear()
+        pa.default_memory_pool().release_unused()
+        sizes = (len(names), len(label_names), len(attribute_names))
+        index = Index.build(sizes, edges, owners, attributes)
+        repeated = rows - len(index.targets)
+        if shaping.undirected or shaping.inverse:
+            label_names, edges = self._both_ways(index, label_names)
+            index = Index.build((sizes[0], len(label_names), sizes[2]), edges, owners, attributes)
+        if len(names) and not len(attribute_names):
+            self.notes.append(
+                f"The graph has no attributes, and patterns are made of them. {option('type_label')} turns one "
+                f"label's edges into attributes; {option('id_attributes')} gives each vertex its id as one."
+            )
+        for note in self.notes:
+            warnings.warn(note, GparmWarning, stacklevel=3)
+        origin = {"files": self.files, "repeated_edges": repeated, "ids_only_in_edges": only_in_edges}
+        return Graph(
+            index,
+            Names("vertex", names),
+            Names("label", label_names),
+            Names("attribute", attribute_names),
+            origin,
+        )
+
+    def _types_from_edges(self, label: str) -> None:
+        known = {name for _, labels, _ in self._edges for name in labels.values.to_pylist()}
+        if label not in known:
+            raise OptionError(
+                f"{option('type_label')}: no edge has the label {label!r}. {near(label, sorted(known))}"
+            )
+        edges, self._edges = self._edges, []
+        for sources, labels, targets in edges:
+            typing = np.asarray(pc.equal(labels.values, label))[labels.codes]
+            owners = self.add_vertices(sources.column.take(typing), sources.space)
+            self.add_attributes(owners, None, targets.column.take(typing))
+            rest = (column.take(~typing) for column in (sources.column, labels, targets.column))
+            self.add_edges(next(rest), next(rest), next(rest), (sources.space, targets.space))
+
+    def _check_ids(self, names: Any, listed: list[Array], ends: list[Array]) -> int:
+        """The number of ids seen only in edges, with a note if the two kinds of table hardly meet."""
+        in_table, in_edges = np.zeros((2, len(names)), bool)
+        for mask, maps in ((in_table, listed), (in_edges, ends)):
+            for numbers in maps:
+                mask[numbers] = True
+        stray, unused = np.flatnonzero(in_edges & ~in_table), np.flatnonzero(in_table & ~in_edges)
+        if len(unused) and len(stray) > in_edges.sum() / 2:
+            self.notes.append(
+                f"{len(stray):,} of the {in_edges.sum():,} ids in the edges are not in the vertex table: the edges have "
+                f"{names[stray[0]].as_py()!r} and the table has {names[unused[0]].as_py()!r}. Check {option('id_column')}."
+            )
+        return len(stray)
+
+    def _attributes(self, names: Any, maps: list[Array]) -> tuple[Any, Array, Array]:
+        owners, columns, numeric = [], [], []
+        bins = {name.strip().casefold(): how for name, how in self.shaping.bins.items()}
+        for name, facts in self._facts.items():
+            owners += [
+                maps[ids][self._vertices[ids].column.codes[values.row_numbers()]] for ids, values, _ in facts
+            ]
+            column = Column.concat([values for _, values, _ in facts])
+            if name is not None and name.casefold() in bins:
+                self._check_numbers(name, facts)
+                column = binned(name, column, bins[name.casefold()])
+            elif name is not None:
+                if len(column.values) > _MANY_NUMBERS and are_numbers(column.values).all():
+                    numeric.append(name)
+                column = column._replace(values=joined(f"{name}=", column.values))
+            columns.append(column)
+        if numeric:
+            self.notes.append(
+                f"Each of the many numbers in {', '.join(numeric)} is an attribute of its own. "
+                f"To group them, use {option('bins')}, as in --bins {numeric[0]}=4."
+            )
+        if self.shaping.id_attributes:
+            owners.append(np.arange(len(names), dtype=np.int32))
+            columns.append(Column(owners[-1], joined("id=", names)))
+        attribute_names, attributes = _sorted_codes(columns)
+        return attribute_names, _joined(owners), attributes
+
+    @staticmethod
+    def _check_numbers(name: str, facts: list[_Facts]) -> None:
+        for _, values, where in facts:
+            if len(bad := np.flatnonzero(~are_numbers(values.values)[values.codes])):
+                raise InputError(
+                    f"{where(int(values.row_numbers()[bad[0]]))}: {values.values[values.codes[bad[0]]].as_py()!r} in "
+                    f"{name!r} is not a number such as 1234.5. Mend or empty it, or take it out of {option('bins')}."
+                )
+
+    def _both_ways(self, index: Index, names: Any) -> tuple[Any, list[Array]]:
+        degrees = np.diff(index.edge_offsets)
+        sources, labels = np.repeat(index.slot_vertices(), degrees), np.repeat(index.slot_labels, degrees)
+        targets = index.targets
+        if self.shaping.undirected:
+            sources, labels, targets = (
+                np.append(sources, targets),
+                np.tile(labels, 2),
+                np.append(targets, sources),
+            )
+        if self.shaping.inverse:
+            count = len(names)
+            names, labels = _sorted_codes(
+                [Column(labels, names), Column(labels, joined("^", names).cast(TEXT))]
+            )
+            if len(names) < 2 * count:
+                raise OptionError(
+                    f"{option('inverse')} adds ^label for every label, but the graph has such labels already. "
+                    "Rename them, or leave the option out."
+                )
+            sources, targets = np.append(sources, targets), np.append(targets, sources)
+        return names, [sources, labels, targets]

@@ -1,0 +1,1 @@
+"""What a run found: patterns, classes, rules and their measures."""

@@ -1,0 +1,56 @@
+"""The result of a run."""
+
+import copy
+import html
+from collections.abc import Callable
+from typing import Any
+
+from gparm.files import PathLike
+from gparm.result.patterns import Patterns
+from gparm.result.rules import Rules
+from gparm.result.selection import Lazy
+from gparm.result.wording import describe
+
+
+class Result:
+    """``patterns`` and ``rules`` are tables; ``summary()`` says how the run went."""
+
+    def __init__(
+        self, rules: Lazy, summary: dict[str, Any], suggest: Callable[[], int | None] | None = None
+    ) -> None:
+        self._mined, self._summary, self._suggest = rules.mined, summary, suggest
+        self.patterns = Patterns(rules.mined)
+        self.rules = Rules(rules)
+
+    def summary(self) -> dict[str, Any]:
+        """The figures of the run as plain values. Without rules, ``suggested_support`` is one that gives some."""
+        if self._suggest is not None:  # it takes further searches, so it waits until someone asks
+            self._summary["suggested_support"], self._suggest = self._suggest(), None
+        return copy.deepcopy(self._summary)
+
+    def save(self, path: PathLike) -> None:
+        """Write one compact file that ``gparm.load`` opens without the graph."""
+        from gparm.result.saved import save_run
+
+        save_run(self._mined, self.summary(), path)
+
+    def report(self, path: PathLike) -> None:
+        """Write one HTML page that needs no network."""
+        from gparm.report.page import write_report
+
+        write_report(self.summary(), self.rules, path)
+
+    def __repr__(self) -> str:
+        return "\n".join(describe(self.summary()))
+
+    def _repr_html_(self) -> str:
+        lines = "<br>".join(map(html.escape, describe(self.summary())))
+        return f"<p>{lines}</p><b>Highlights</b>{self.rules.highlights()._repr_html_()}"
+
+
+def load(path: PathLike) -> Result:
+    """Open a file written by ``Result.save``."""
+    from gparm.result.saved import load_run
+
+    mined, summary = load_run(path)
+    return Result(Lazy(mined, known_count=summary["rules"]), summary)

@@ -1,0 +1,155 @@
+"""The table of rules: lazy, queried by chaining, and listed only on output."""
+
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+from itertools import chain
+from types import SimpleNamespace
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gparm import checks
+from gparm.arrays import Array, run_starts
+from gparm.errors import LimitError, option
+from gparm.files import PathLike
+from gparm.pattern import Pattern
+from gparm.progress import reporting
+from gparm.result.filters import condition_of
+from gparm.result.highlights import choose_highlights
+from gparm.result.measures import MEASURES, STANDARD
+from gparm.result.redundancy import Redundancy
+from gparm.result.selection import BATCH, Condition, Listed, Rows, Selection
+from gparm.result.table import Table, named_rows, rows_at_once
+
+MAX_IN_MEMORY = 10_000_000
+MAX_IN_FILE = 100_000_000
+
+
+class Rule(SimpleNamespace):
+    """One row of a rule table. Its sides are Pattern objects, and ``str(rule)`` is the rule's text."""
+
+    def __str__(self) -> str:
+        return f"{self.antecedent} => {self.consequent}"
+
+
+class Rules(Table):
+    """Rules in a fixed order (docs/results.md). Every query returns a new table and leaves this one as it is."""
+
+    _noun = "rules"
+
+    def __init__(self, selection: Selection) -> None:
+        self._selection, self._mined = selection, selection.mined
+        self._approximation = selection.mined.approximation
+
+    def __len__(self) -> int:
+        return self._selection.count()
+
+    def __iter__(self) -> Iterator[Rule]:
+        parse = lru_cache(1 << 14)(Pattern.parse)
+        for row in named_rows(self._batches(4096)):
+            yield Rule(
+                **vars(row) | {"antecedent": parse(row.antecedent), "consequent": parse(row.consequent)}
+            )
+
+    def concise(self) -> "Rules":
+        """The rules whose sides are both the representative of their class."""
+        mask = np.zeros(len(self._mined.catalogue), bool)
+        mask[self._mined.catalogue.representatives] = True
+        return Rules(self._selection.where(Condition(antecedents=(mask,), consequents=(mask,))))
+
+    def filter(self, **conditions: Any) -> "Rules":
+        """The rules that meet all conditions. Bounds are inclusive.
+
+        ``min_<measure>`` and ``max_<measure>`` bound any measure. ``antecedent`` is a pattern that the side
+        must equal; ``antecedent_label``, ``antecedent_attribute`` and ``antecedent_kind`` are one or several
+        of which it must have one; ``min_antecedent_length`` and ``max_antecedent_length`` bound it; and so for
+        ``consequent``. ``label`` and ``attribute`` ask that of at least one side, and ``kind``,
+        ``min_length`` and ``max_length`` of both.
+        """
+        return Rules(self._selection.where(condition_of(self._mined.catalogue, conditions)))
+
+    def top(self, k: int, by: str = "lift", *, max_rules: int = MAX_IN_MEMORY) -> "Rules":
+        """The ``k`` best rules by a measure. Ties go to the higher count, then to the earlier rule."""
+        if checks.whole("top", k) > checks.whole("max_rules", max_rules):
+            self._guard(max_rules, "held in memory")
+        return Rules(self._selection.top(k, checks.choice("by", by, MEASURES)))
+
+    def highlights(self, n: int = 10) -> "Rules":
+        """Up to ``n`` rules worth reading first: strong, short, not true by construction, and unlike each other."""
+        return Rules(Listed(self._mined, choose_highlights(self._selection, checks.whole("highlights", n))))
+
+    def non_redundant(self, *, max_rules: int = MAX_IN_FILE) -> "Rules":
+        """Without the rules that a more general antecedent gives at least as confidently. This lists the rules."""
+        self._guard(max_rules, "checked for redundancy")
+        keep = Redundancy(self._mined).keep
+        return Rules(Listed(self._mined, Rows.of([keep(rows) for rows in self._selection.batches()])))
+
+    def to_arrow(self, *, measures: Iterable[str] = (), max_rules: int = MAX_IN_MEMORY) -> Any:
+        """A pyarrow Table, with a further column for each of ``measures``."""
+        self._guard(max_rules, "held in memory")
+        return self._collect(self._batches(BATCH, measures))
+
+    def to_pandas(self, *, measures: Iterable[str] = (), max_rules: int = MAX_IN_MEMORY) -> Any:
+        return self._frame(self.to_arrow(measures=measures, max_rules=max_rules))
+
+    def to_cudf(self, *, measures: Iterable[str] = (), max_rules: int = MAX_IN_MEMORY) -> Any:
+        return self._device_frame(self.to_arrow(measures=measures, max_rules=max_rules))
+
+    def write(
+        self,
+        path: PathLike,
+        *,
+        measures: Iterable[str] = (),
+        max_rules: int = MAX_IN_FILE,
+        progress: Any = None,
+    ) -> None:
+        """Stream the rules to a .parquet or .csv file."""
+        self._guard(max_rules, "written")
+        with reporting(progress) as report:
+
+            def reported() -> Iterator[Any]:
+                done = 0
+                for batch in self._batches(rows_at_once(path), measures):
+                    report("Writing rules", done, len(self))
+                    done += batch.num_rows
+                    yield batch
+
+            self._write(path, reported())
+
+    def _guard(self, max_rules: int, purpose: str) -> None:
+        if len(self) > checks.whole("max_rules", max_rules):
+            raise LimitError(
+                f"{len(self):,} rules are more than the {max_rules:,} that may be {purpose}. Ask for fewer with "
+                f"concise() (--concise), filter(min_confidence=...) (--min-confidence), top(k) (--top) or a higher "
+                f"support, or raise {option('max_rules')}."
+            )
+
+    def _texts(self, patterns: Array) -> Any:
+        """A column of patterns, with the text of each made once."""
+        catalogue = self._mined.catalogue
+        if len(catalogue) > 8 * len(patterns):
+            used, which = np.unique(patterns, return_inverse=True)
+        else:
+            present = np.zeros(len(catalogue), bool)
+            present[patterns] = True
+            used, which = np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(patterns)
+        return pa.DictionaryArray.from_arrays(which.astype(np.int32, copy=False), catalogue.texts(used))
+
+    def _batches(self, size: int, measures: Iterable[str] = ()) -> Iterator[Any]:
+        further = [checks.choice("measures", name, MEASURES) for name in checks.names("measures", measures)]
+        mined, batches = self._mined, self._selection.batches(size)
+        group = 2 * mined.catalogue.class_id.astype(np.int64) + (mined.catalogue.tail > 0)
+        for rows in chain([next(batches, Rows.of([]))], batches):
+            # Measures are worked out once for each run of rules between the same two classes.
+            runs = run_starts((group.take(rows.antecedents) << 32) | group.take(rows.consequents))
+            counts = mined.counts(*rows.take(runs))
+            values = {name: counts.measure(name) for name in STANDARD}
+            if mined.scale.sampled is not None:
+                values["count_low"], values["count_high"] = mined.scale.interval(counts.both)
+            values |= {name: counts.measure(name) for name in further}
+            lengths = np.diff(runs, append=len(rows.counts))
+            sides = {"antecedent": self._texts(rows.antecedents), "consequent": self._texts(rows.consequents)}
+            yield pa.record_batch(
+                sides | {name: np.repeat(column, lengths) for name, column in values.items()}
+            )

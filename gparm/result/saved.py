@@ -1,0 +1,117 @@
+"""A run as one file: a ZIP archive of Parquet tables and a JSON header (docs/formats.md)."""
+
+import json
+import zipfile
+import zlib
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gparm.arrays import Array, chunks
+from gparm.errors import InputError
+from gparm.files import PathLike, reason, replacing
+from gparm.graph.names import TEXT, Names
+from gparm.memory import Spool, available_memory
+from gparm.result.catalogue import Catalogue, Tails
+from gparm.result.classes import Classes
+from gparm.result.measures import Scale
+from gparm.result.mined import Mined
+from gparm.result.sets import AttributeSets
+
+VERSION = 1
+_HEADER = "gparm.json"
+_PIECE = 1 << 22
+_PATTERN_COLUMNS = ("source", "tail", "class_id", "count")
+
+
+def save_run(mined: Mined, summary: dict[str, Any], path: PathLike) -> None:
+    catalogue, classes = mined.catalogue, mined.classes
+    vertices = pa.array(classes.vertices, mask=classes.vertices < 0)
+    tables: dict[str, dict[str, Any]] = {
+        "labels": {"name": catalogue.labels.array},
+        "attributes": {"name": catalogue.sets.names.array},
+        "vertices": {"name": classes.names.array.take(vertices)},
+        "sets": {"parent": catalogue.sets.parent, "last": catalogue.sets.last},
+        "tails": catalogue.tails._asdict(),
+        "patterns": {name: getattr(catalogue, name) for name in _PATTERN_COLUMNS},
+        "class_bitmaps": {"word": classes.bitmaps.reshape(-1)},
+        "attribute_bitmaps": {"word": classes.attributes.reshape(-1)},
+        "pairs": dict(zip(("a", "b", "count"), mined.pairs.T)),
+        "mirrors": dict(zip(("label", "mirror"), mined.mirrors.T)),
+    }
+    header = {"format": "gparm run", "version": VERSION, "summary": summary, "scale": asdict(mined.scale)}
+    with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
+        archive.writestr(_HEADER, json.dumps(header, indent=1))
+        for name, columns in tables.items():
+            schema = pa.table({key: column[:0] for key, column in columns.items()}).schema
+            with (
+                archive.open(f"{name}.parquet", "w", force_zip64=True) as stream,
+                pq.ParquetWriter(stream, schema, compression="zstd", use_dictionary=False) as writer,
+            ):
+                for part in chunks(len(next(iter(columns.values()))), _PIECE):
+                    writer.write_table(pa.table({key: column[part] for key, column in columns.items()}))
+
+
+class _Archive:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive = archive
+
+    def names(self, table: str, kind: str) -> Names:
+        with self._archive.open(f"{table}.parquet") as stream:
+            return Names(kind, pq.ParquetFile(stream).read()["name"].cast(TEXT).combine_chunks())
+
+    def rows(self, table: str, columns: tuple[str, ...], dtype: Any = np.int32) -> Array:
+        spool = Spool(len(columns), dtype, available_memory() / 8)
+        with self._archive.open(f"{table}.parquet") as stream:
+            for batch in pq.ParquetFile(stream).iter_batches(_PIECE, use_threads=False):
+                spool.append(np.stack([batch[name].to_numpy() for name in columns], axis=1))
+        return spool.array()
+
+    def columns(self, table: str, columns: tuple[str, ...]) -> Array:
+        return np.ascontiguousarray(self.rows(table, columns).T)
+
+
+def _read(archive: _Archive, header: dict[str, Any]) -> Mined:
+    sets = AttributeSets(
+        archive.names("attributes", "attribute"), *archive.columns("sets", ("parent", "last"))
+    )
+    tails = Tails(*archive.columns("tails", Tails._fields))
+    catalogue = Catalogue(
+        archive.names("labels", "label"), sets, tails, *archive.columns("patterns", _PATTERN_COLUMNS)
+    )
+    vertices = archive.names("vertices", "vertex")
+    bitmaps, attributes = (
+        archive.rows(f"{name}_bitmaps", ("word",), np.uint64).reshape(-1, len(vertices) // 64)
+        for name in ("class", "attribute")
+    )
+    classes = Classes(bitmaps, attributes, np.arange(len(vertices)), vertices)
+    pairs, mirrors = archive.rows("pairs", ("a", "b", "count")), archive.rows("mirrors", ("label", "mirror"))
+    return Mined(
+        catalogue, classes, Scale(**header["scale"]), pairs, mirrors, header["summary"]["approximation"]
+    )
+
+
+def load_run(path: PathLike) -> tuple[Mined, dict[str, Any]]:
+    try:
+        stream = open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"Cannot open {path}: {reason(error)}. Give a file written by --save.") from error
+    try:
+        with stream, zipfile.ZipFile(stream) as archive:
+            if damaged := archive.testzip():
+                raise ValueError(f"the checksum of {damaged} does not match")
+            header = json.loads(archive.read(_HEADER))
+            if header["version"] <= VERSION:
+                return _read(_Archive(archive), header), header["summary"]
+    except (
+        OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error, pa.ArrowException,
+    ) as error:  # fmt: skip
+        raise InputError(
+            f"{path} is damaged or is not a saved gparm run ({error}). Save the run again with --save."
+        ) from error
+    raise InputError(
+        f"{path} was saved by a newer gparm (run format {header['version']}). Upgrade gparm to open it."
+    )

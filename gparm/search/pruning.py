@@ -1,0 +1,94 @@
+"""Which candidates are worth counting: constraints, the paper's bounds, and candidate reduction."""
+
+import math
+
+import numpy as np
+
+from gparm.arrays import Array, expand_rows, find, pack
+from gparm.graph.graph import Graph
+from gparm.graph.index import Index
+from gparm.search.options import Options
+
+
+class InDegrees:
+    """The paper's E(a, l), the edges with label l into vertices with attribute a, and its d."""
+
+    def __init__(self, index: Index) -> None:
+        self.most = 0
+        keys, edges = [np.empty(0, np.int64)], [np.empty(0)]
+        for label in range(index.num_labels):
+            targets, degrees = np.unique(index.edges_of(label)[1], return_counts=True)
+            self.most = max(self.most, int(degrees.max(initial=0)))
+            owner, held = expand_rows(index.attribute_offsets, targets)
+            attributes, which = np.unique(index.attributes[held], return_inverse=True)
+            keys.append((label << 32) | attributes.astype(np.int64))
+            edges.append(np.bincount(which, degrees[owner]))
+        self._keys, self._edges = np.concatenate(keys), np.concatenate([*edges, [0]])
+
+    def into(self, labels: Array, attributes: Array) -> Array:
+        return np.asarray(self._edges[find(self._keys, pack(labels, attributes))])
+
+    def power(self, exponent: float) -> float:
+        """d^exponent, or 2^64 where it is more: that already passes any threshold."""
+        return float(self.most ** min(exponent, 64 / math.log2(self.most))) if self.most > 1 else 1.0
+
+
+class Pruning:
+    def __init__(
+        self,
+        graph: Graph,
+        options: Options,
+        threshold: int,
+        full_threshold: int,
+        survivors: Array | None = None,
+    ) -> None:
+        """``threshold`` applies to the counts being taken, ``full_threshold`` to the whole graph.
+
+        ``survivors`` limits the search to the steps and attributes that a sample found (see ``Found``).
+        """
+        self._options, self._threshold, self._full_threshold = options, threshold, full_threshold
+        self._survivors = survivors
+        self._labels = np.full(len(graph._labels), options.labels is None)
+        self._labels[graph._labels.numbers(options.labels or ())] = True
+        self._labels[graph._labels.numbers(options.exclude_labels)] = False
+        self._attributes = np.ones(len(graph._attributes), bool)
+        self._attributes[graph._attributes.numbers(options.exclude_attributes)] = False
+        self.required = np.sort(graph._attributes.numbers(options.source_attributes))
+        needed = options.pruning == "suffix" or options.reduction is not None
+        self._degrees = InDegrees(graph._index) if needed else None
+
+    def walk_threshold(self, length: int) -> int:
+        """What the number of walks must exceed. At length 0 they are the vertices, so every pruning uses it."""
+        return self._threshold if self._options.pruning == "walks" or length == 0 else 0
+
+    def counts_bare_step(self, length: int) -> bool:
+        """Whether to count ``A -[l]-> {}`` first, which is the second of the paper's bounds."""
+        return self._options.pruning == "suffix" and length == 1
+
+    def allows_labels(self, labels: Array, paths: Array) -> Array:
+        return np.asarray(self._labels[labels] & self._survived(paths))
+
+    def allows_attributes(
+        self, length: int, reach: bool, labels: Array, attributes: Array, paths: Array
+    ) -> Array:
+        """For attributes at the end of a step; ``paths`` fingerprints each with all the labels before it."""
+        allowed = self._attributes[attributes]
+        if length == 0:
+            return np.asarray(allowed & ~np.isin(attributes, self.required))
+        allowed &= self._survived(paths)
+        if self._degrees is not None:
+            edges, power = self._degrees.into(labels, attributes), self._degrees.power
+            steps, reduction = self._options.max_hops if reach else length, self._options.reduction
+            if self._options.pruning == "suffix":
+                # Summed over every number of hops: the paper's single term can lose reachability patterns.
+                ways = power(steps - 1)
+                if reach:
+                    ways = steps if self._degrees.most <= 1 else sum(map(power, range(int(min(steps, 64)))))
+                allowed &= edges * min(ways, 2.0**64) > self._threshold
+            if reduction is not None:
+                exponent = reduction * (steps - 1) if reduction else 0
+                allowed &= edges * power(exponent) > self._full_threshold
+        return np.asarray(allowed)
+
+    def _survived(self, paths: Array) -> Array | bool:
+        return True if self._survivors is None else find(self._survivors, paths[:, 0]) >= 0

@@ -1,0 +1,71 @@
+"""The append-only host tables in which a search keeps everything but its bitmaps."""
+
+import numpy as np
+
+from gparm.arrays import Array
+
+
+class Table:
+    """Named int64 columns. Rows are only ever added, which is what makes checkpoints cheap."""
+
+    def __init__(self, *names: str) -> None:
+        self.names = names
+        self._columns = np.empty((len(names), 64), np.int64)
+        self._rows = 0
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def __getitem__(self, name: str) -> Array:
+        return np.asarray(self._columns[self.names.index(name), : self._rows])
+
+    def append(self, *columns: Array | int) -> None:
+        """Add rows; a plain number fills its column."""
+        end = self._rows + max((len(c) for c in columns if isinstance(c, np.ndarray)), default=1)
+        if end > self._columns.shape[1]:
+            grown = np.empty((len(self.names), 2 * end), np.int64)
+            grown[:, : self._rows] = self._columns[:, : self._rows]
+            self._columns = grown
+        for row, column in zip(self._columns, columns, strict=True):
+            row[self._rows : end] = column
+        self._rows = end
+
+    def rows(self, start: int = 0) -> Array:
+        return self._columns[:, start : self._rows].T
+
+    def restore(self, rows: Array) -> None:
+        self.append(*rows.T)
+
+
+class Registry(Table):
+    """A table whose rows are found by a 128-bit fingerprint."""
+
+    def __init__(self, *names: str) -> None:
+        super().__init__("high", "low", *names)
+        self._numbers: dict[bytes, int] = {}
+
+    def look_up(self, fingerprints: Array) -> tuple[Array, Array]:
+        """Each fingerprint's row, once the unknown ones are added; and where each unknown one first occurs."""
+        fresh: dict[bytes, int] = {}
+        known, size = self._numbers.get, len(self)
+        numbers = np.fromiter(
+            (
+                number if (number := known(key)) is not None else fresh.setdefault(key, size + len(fresh))
+                for key in _keys(fingerprints)
+            ),
+            np.int64,
+            len(fingerprints),
+        )
+        highest = np.maximum.accumulate(np.append(size - 1, numbers))
+        return numbers, np.flatnonzero(numbers > highest[:-1])
+
+    def add(self, fingerprints: Array, *columns: Array | int) -> None:
+        self._numbers.update(zip(_keys(fingerprints), range(len(self), len(self) + len(fingerprints))))
+        self.append(*fingerprints.view(np.int64).T, *columns)
+
+    def restore(self, rows: Array) -> None:
+        self.add(np.ascontiguousarray(rows[:, :2]).view(np.uint64), *rows[:, 2:].T)
+
+
+def _keys(fingerprints: Array) -> list[bytes]:
+    return list(np.ascontiguousarray(fingerprints).view("V16").reshape(-1).tolist())
