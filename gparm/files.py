@@ -12,6 +12,15 @@ from gparm.errors import GparmError
 PathLike: TypeAlias = str | os.PathLike[str]
 
 
+_unfinished: set[Path] = set()
+
+
+def discard_unfinished() -> None:
+    """For a process that is about to end without unwinding."""
+    for path in list(_unfinished):
+        path.unlink(missing_ok=True)
+
+
 def reason(error: OSError) -> str:
     return os.strerror(error.errno) if error.errno else str(error)
 
@@ -43,6 +52,7 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary path that takes the place of ``path`` if the block ends well."""
     final = Path(os.path.realpath(path))
     temporary = _create_beside(final)
+    _unfinished.add(temporary)
     try:
         if final.exists():
             temporary.chmod(final.stat().st_mode & 0o777)
@@ -55,3 +65,4 @@ def replacing(path: PathLike) -> Iterator[Path]:
         ) from error
     finally:
         temporary.unlink(missing_ok=True)
+        _unfinished.discard(temporary)

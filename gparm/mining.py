@@ -7,9 +7,8 @@ from typing import Any
 
 from gparm import checks
 from gparm.backends.choose import open_backend
-from gparm.errors import OptionError
 from gparm.files import PathLike
-from gparm.graph.graph import Graph
+from gparm.graph.graph import Graph, check_graph
 from gparm.memory import available_memory, parse_bytes
 from gparm.progress import Report, reporting
 from gparm.result.result import Result
@@ -21,13 +20,6 @@ from gparm.search.run import Machine, explore
 from gparm.search.support import choose_support, support_with_rules
 
 MAX_PATTERNS = 50_000_000
-
-
-def check_graph(graph: Any) -> None:
-    if not isinstance(graph, Graph):
-        raise OptionError(
-            f"Expected a gparm.Graph, not {type(graph).__name__}. Make one with gparm.read_graph."
-        )
 
 
 @contextmanager

@@ -58,13 +58,15 @@ class ArrayBackend:
         return self.expand(self.upload(starts), self.upload(sizes))
 
     def _offsets(self, sorted_rows: Device, count: int) -> Device:
+        if not len(sorted_rows):
+            return self.xp.zeros(count + 1, dtype=np.int64)
         return self.xp.searchsorted(sorted_rows, self.xp.arange(count + 1))
 
     def _find(self, sorted_keys: Device, keys: Device) -> tuple[Device, Device]:
         """Which of ``keys`` are among ``sorted_keys``, and where."""
-        at = self.xp.searchsorted(sorted_keys, keys)
         if not len(sorted_keys):
-            return at[:0], at[:0]
+            return sorted_keys, sorted_keys
+        at = self.xp.searchsorted(sorted_keys, keys)
         found = self.xp.flatnonzero(sorted_keys[self.xp.minimum(at, len(sorted_keys) - 1)] == keys)
         return found, at[found]
 
@@ -145,7 +147,7 @@ class ArrayBackend:
                 np.int32
             )
         cell = xp.flatnonzero(walks)
-        offsets = self.download(xp.searchsorted(cell, xp.arange(count + 1) * size))
+        offsets = self.download(self._offsets(cell // size, count))
         return Layer(offsets[:-1], np.diff(offsets), (cell % size).astype(np.int32), walks[cell])
 
     def _places(self, extents: Extents) -> tuple[Device, Device]:

@@ -8,9 +8,7 @@ from importlib.util import find_spec
 from gparm import checks
 from gparm.backends.array import ArrayBackend
 from gparm.errors import BackendError, GparmWarning
-
-BACKENDS = ("auto", "cuda", "numba", "numpy")
-REACHABILITY = ("auto", "bfs", "pull")
+from gparm.vocabulary import BACKENDS, REACHABILITY
 
 
 def usable_cores() -> int:

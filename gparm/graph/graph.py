@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+from gparm.errors import OptionError
 from gparm.files import PathLike
 from gparm.graph.index import Index
 from gparm.graph.names import Names
@@ -73,4 +74,11 @@ class Graph:
         return (
             f"<Graph: {self.num_vertices:,} vertices, {self.num_edges:,} edges, "
             f"{len(self._labels):,} labels, {len(self._attributes):,} attributes>"
+        )
+
+
+def check_graph(graph: Any) -> None:
+    if not isinstance(graph, Graph):
+        raise OptionError(
+            f"Expected a gparm.Graph, not {type(graph).__name__}. Make one with gparm.read_graph."
         )

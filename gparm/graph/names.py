@@ -57,6 +57,12 @@ class Names:
             raise OptionError(f"The graph has no {self.kind} {name!r}. {near(name, self.array.to_pylist())}")
         return found
 
+    def including(self, names: set[str]) -> tuple["Names", dict[str, int]]:
+        """These names and ``names`` together in code-point order, and the number of each of ``names``."""
+        united = pc.unique(pa.concat_arrays([self.array, text_array(names)]))
+        result = Names(self.kind, united.sort())
+        return result, dict(zip(names, result.find(names).tolist()))
+
     @cached_property
     def ranks(self) -> Array:
         return ranks_of(self.array)

@@ -13,9 +13,10 @@ from gparm.graph.graph import Graph
 from gparm.reading.discovery import files_in, format_of
 from gparm.reading.draft import Draft
 from gparm.reading.layout import role_from_name
-from gparm.reading.shaping import COLUMN_OPTIONS, FORMATS, TEXT_OPTIONS, Shaping
+from gparm.reading.shaping import COLUMN_OPTIONS, TEXT_OPTIONS, Shaping
 from gparm.reading.streams import Stream
 from gparm.reading.text import TextFile
+from gparm.vocabulary import FORMATS
 
 Paths = PathLike | Iterable[PathLike]
 

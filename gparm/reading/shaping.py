@@ -11,7 +11,6 @@ from typing import Any
 from gparm import checks
 from gparm.errors import OptionError, near, option
 
-FORMATS = ("table", "paper", "parquet", "xlsx", "graphml", "ntriples", "turtle")
 COLUMN_OPTIONS = ("source_column", "label_column", "target_column", "id_column")
 TEXT_OPTIONS = ("separator", "encoding", "header")
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

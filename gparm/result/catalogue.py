@@ -53,15 +53,21 @@ class Catalogue:
         self.source, self.tail, self.class_id, self.count = source, tail, class_id, count
 
     @staticmethod
-    def of(patterns: Sequence[Pattern], class_id: Array, count: Array) -> "Catalogue":
-        """A catalogue of the given patterns, which need not be frequent or use a graph's names."""
-        labels = {name: i for i, name in enumerate(sorted({label for p in patterns for label in p.labels}))}
+    def of(
+        patterns: Sequence[Pattern],
+        class_id: Array,
+        count: Array,
+        known_labels: Names,
+        known_attributes: Names,
+    ) -> "Catalogue":
+        """A catalogue of the given patterns, which need not be frequent or keep to a graph's names."""
         every_set = list({frozenset(), *(names for p in patterns for names in p.attributes)})
-        attributes = {name: i for i, name in enumerate(sorted(set().union(*every_set)))}
+        label_names, labels = known_labels.including({label for p in patterns for label in p.labels})
+        attribute_names, attributes = known_attributes.including(set().union(*every_set))
         members = np.full((len(every_set), max(map(len, every_set))), -1, np.int32)
         for row, names in zip(members, every_set):
             row[: len(names)] = sorted(attributes[name] for name in names)
-        sets, numbers = AttributeSets.intern(members, Names("attribute", text_array(attributes)))
+        sets, numbers = AttributeSets.intern(members, attribute_names)
         set_of = dict(zip(every_set, numbers.tolist()))
         tails, ends = {(-1, -1, sets.empty, 0, 0): 0}, []
         for pattern in patterns:
@@ -71,9 +77,7 @@ class Catalogue:
             ends.append(at)
         source = np.array([set_of[p.attributes[0]] for p in patterns], np.int32)
         table = Tails(*np.array(list(tails), np.int32).T)
-        return Catalogue(
-            Names("label", text_array(labels)), sets, table, source, np.array(ends, np.int32), class_id, count
-        )
+        return Catalogue(label_names, sets, table, source, np.array(ends, np.int32), class_id, count)
 
     def __len__(self) -> int:
         return len(self.tail)

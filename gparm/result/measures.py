@@ -48,7 +48,7 @@ def wilson(successes: Array, trials: Array | float, z: float) -> tuple[Array, Ar
 
 
 def ratio(top: Array, bottom: Array, otherwise: float = np.nan) -> Array:
-    return np.asarray(np.divide(top, bottom, out=np.full(len(top), otherwise), where=bottom != 0))
+    return np.asarray(np.divide(top, bottom, out=np.full(len(top), otherwise, float), where=bottom != 0))
 
 
 class Counts:

@@ -16,6 +16,7 @@ class Mined:
     pairs: Array  # int32 rows (a, b, count) of the frequent class pairs with a <= b, sorted
     mirrors: Array  # pairs of labels whose edges are each other's reverse
     approximation: str | None = None
+    searched: bool = True  # False for rules that were given and scored, which have no class pairs
 
     def counts(self, antecedents: Array, consequents: Array, both: Array) -> Counts:
         return Counts(self.catalogue, self.classes, self.scale, antecedents, consequents, both)

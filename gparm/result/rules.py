@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gparm import checks
 from gparm.arrays import Array, run_starts
-from gparm.errors import LimitError, option
+from gparm.errors import LimitError, OptionError, option
 from gparm.files import PathLike
 from gparm.pattern import Pattern
 from gparm.progress import reporting
@@ -82,6 +82,10 @@ class Rules(Table):
     def non_redundant(self, *, max_rules: int = MAX_IN_FILE) -> "Rules":
         """Without the rules that a more general antecedent gives at least as confidently. This lists the rules."""
         self._guard(max_rules, "checked for redundancy")
+        if not self._mined.searched:
+            raise OptionError(
+                "non_redundant compares with all rules of a run, and scored rules have none. Mine them."
+            )
         keep = Redundancy(self._mined).keep
         return Rules(Listed(self._mined, Rows.of([keep(rows) for rows in self._selection.batches()])))
 
@@ -116,6 +120,10 @@ class Rules(Table):
                     yield batch
 
             self._write(path, reported())
+
+    def _first(self, count: int) -> "Rules":
+        """The first rules of a table that is ranked, and so listed already."""
+        return Rules(Listed(self._mined, next(self._selection.batches(count), Rows.of([]))))
 
     def _guard(self, max_rules: int, purpose: str) -> None:
         if len(self) > checks.whole("max_rules", max_rules):

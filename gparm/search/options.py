@@ -9,9 +9,8 @@ from typing import Any
 from gparm import checks
 from gparm.errors import OptionError, option
 from gparm.graph.graph import Graph
+from gparm.vocabulary import PRUNINGS, WILDCARDS
 
-WILDCARDS = ("none", "source", "all")
-PRUNINGS = ("walks", "suffix", "prefix")
 MAX_HOPS = 2**31 - 2  # the largest finite limit; no walk needs more steps than there are vertices
 
 

@@ -54,8 +54,16 @@ class Pruning:
         self._attributes = np.ones(len(graph._attributes), bool)
         self._attributes[graph._attributes.numbers(options.exclude_attributes)] = False
         self.required = np.sort(graph._attributes.numbers(options.source_attributes))
+        self._source_attributes = self._attributes.copy()  # those that may be added to the required ones
+        self._source_attributes[self.required] = False
         needed = options.pruning == "suffix" or options.reduction is not None
         self._degrees = InDegrees(graph._index) if needed else None
+
+    def keep_to_bare_sources(self, targets: Array | None) -> None:
+        """Look only for patterns that start with {} and, if given, use only the attributes ``targets``."""
+        self._source_attributes = np.zeros_like(self._attributes)
+        if targets is not None:
+            self._attributes &= np.isin(np.arange(len(self._attributes)), targets)
 
     def walk_threshold(self, length: int) -> int:
         """What the number of walks must exceed. At length 0 they are the vertices, so every pruning uses it."""
@@ -72,10 +80,9 @@ class Pruning:
         self, length: int, reach: bool, labels: Array, attributes: Array, paths: Array
     ) -> Array:
         """For attributes at the end of a step; ``paths`` fingerprints each with all the labels before it."""
-        allowed = self._attributes[attributes]
         if length == 0:
-            return np.asarray(allowed & ~np.isin(attributes, self.required))
-        allowed &= self._survived(paths)
+            return np.asarray(self._source_attributes[attributes])
+        allowed = self._attributes[attributes] & self._survived(paths)
         if self._degrees is not None:
             edges, power = self._degrees.into(labels, attributes), self._degrees.power
             steps, reduction = self._options.max_hops if reach else length, self._options.reduction

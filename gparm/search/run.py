@@ -114,7 +114,7 @@ class Search:
             explorer.find_paths()
             self._save(force=True)
 
-    def finish(self) -> Mined:
+    def finish(self, with_pairs: bool = True) -> Mined:
         graph, options, machine, workspace = self._graph, self._options, self._machine, self._workspace
         with machine.stage("listing"):
             patterns, vertices = int(self.found.progress["patterns"][-1]), workspace.vertices()
@@ -128,7 +128,8 @@ class Search:
             machine.report("Listing patterns", 0, 0)
             catalogue, vertex_sets = list_patterns(self.found, graph, options, self._pruning.required)
         with machine.stage("class_pairs"):
-            find_pairs(workspace, vertex_sets, self._threshold, self._pairs, machine.report, self._save)
+            if with_pairs:
+                find_pairs(workspace, vertex_sets, self._threshold, self._pairs, machine.report, self._save)
             self._save(force=True)
             bitmaps = Spool(len(vertices) // 64, np.uint64, machine.memory / 8)
             for part in chunks(len(vertex_sets), int(8 * workspace.sizes().batch / len(vertices))):

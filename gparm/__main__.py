@@ -1,0 +1,3 @@
+from gparm.cli import run
+
+run()

@@ -1,0 +1,171 @@
+"""The bias study: how often groups of vertices match each frequent one-step pattern."""
+
+import copy
+import warnings
+from collections.abc import Iterable
+from itertools import combinations
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+from gparm import checks
+from gparm.analysis.matching import Matcher
+from gparm.arrays import Array, bitmaps_from
+from gparm.errors import GparmWarning, OptionError
+from gparm.graph.graph import Graph, check_graph
+from gparm.graph.names import text_array
+from gparm.mining import MAX_PATTERNS, open_machine
+from gparm.pattern import Pattern
+from gparm.result.classes import shared_bits
+from gparm.result.measures import ratio, wilson
+from gparm.result.table import Records
+from gparm.search.explorer import Limits
+from gparm.search.options import Options, threshold_of
+from gparm.search.pruning import Pruning
+from gparm.search.run import Search
+from gparm.search.support import round_down
+
+
+class Comparison(Records):
+    """A row per pattern and pair of groups, largest difference first. docs/paper.md lists the columns."""
+
+    def __init__(self, table: Any, summary: dict[str, Any]) -> None:
+        super().__init__(table, "comparisons")
+        self._summary = summary
+
+    def summary(self) -> dict[str, Any]:
+        """The threshold, and per group its size and its sums of support and confidence."""
+        return copy.deepcopy(self._summary)
+
+
+def _members(graph: Graph, groups: tuple[str, ...]) -> list[Array]:
+    """A group is an attribute, or the text of a pattern."""
+    if len(groups) < 2:
+        raise OptionError(
+            f"Give at least two different groups to compare, such as sex=F and sex=M, not {list(groups)}."
+        )
+    is_text = [group.startswith("{") and graph._attributes.find([group])[0] < 0 for group in groups]
+    patterns = [Pattern.parse(g) if text else Pattern((frozenset([g]),)) for g, text in zip(groups, is_text)]
+    graph._attributes.numbers(name for pattern in patterns for names in pattern.attributes for name in names)
+    matcher = Matcher(graph, patterns)
+    members = [matcher.match(pattern) for pattern in patterns]
+    for (a, left), (b, right) in combinations(zip(groups, members), 2):
+        if not (left.any() and right.any()):
+            raise OptionError(f"The group {b if left.any() else a!r} has no vertices. Choose another.")
+        if shared := int((left & right).sum()):
+            message = (
+                f"{shared:,} vertices are in both {a!r} and {b!r}; the tests treat the groups as separate."
+            )
+            warnings.warn(message, GparmWarning, stacklevel=3)
+    return members
+
+
+def _fisher(a: Array, m: int, b: Array, n: int) -> Array:
+    from scipy.stats import fisher_exact
+
+    cases, which = np.unique(np.stack([a, b], axis=1), axis=0, return_inverse=True)
+    return np.array([fisher_exact([[x, m - x], [y, n - y]])[1] for x, y in cases], float)[which.ravel()]
+
+
+def _holm(p_values: Array) -> Array:
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.minimum(np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)), 1)
+    return adjusted
+
+
+def _contrast(a: Array, m: int, b: Array, n: int, level: float) -> dict[str, Array]:
+    """Newcombe's interval for the difference, and the log interval with half a count added for the ratio."""
+    z = NormalDist().inv_cdf((1 + level) / 2)
+    p, q = a / m, b / n
+    (p_low, p_high), (q_low, q_high) = wilson(a, m, z), wilson(b, n, z)
+    centre = np.log((a + 0.5) / (m + 0.5)) - np.log((b + 0.5) / (n + 0.5))
+    spread = z * np.sqrt(1 / (a + 0.5) - 1 / (m + 0.5) + 1 / (b + 0.5) - 1 / (n + 0.5))
+    return {
+        "count_a": a,
+        "count_b": b,
+        "confidence_a": p,
+        "confidence_b": q,
+        "difference": p - q,
+        "difference_low": p - q - np.hypot(p - p_low, q_high - q),
+        "difference_high": p - q + np.hypot(p_high - p, q - q_low),
+        "ratio": np.where(a + b > 0, ratio(p, q, np.inf), np.nan),
+        "ratio_low": np.where(a > 0, np.exp(centre - spread), 0),
+        "ratio_high": np.where(b > 0, np.exp(centre + spread), np.inf),
+        "p_value": _fisher(a, m, b, n),
+    }
+
+
+def compare_groups(
+    graph: Graph,
+    groups: Iterable[str],
+    *,
+    min_support: float | str = "auto",
+    labels: Iterable[str] | None = None,
+    target_attributes: Iterable[str] | None = None,
+    max_attributes: int | None = None,
+    interval_level: float = 0.95,
+    backend: str = "auto",
+    threads: int | None = None,
+    memory_limit: int | str | None = None,
+    max_patterns: int = MAX_PATTERNS,
+) -> Comparison:
+    """Compare groups on every ``{} -[label]-> {...}`` pattern that is frequent in the whole graph.
+
+    ``labels`` and ``target_attributes`` say what the patterns may be made of. The automatic support is about a
+    twentieth of the smallest group.
+    """
+    check_graph(graph)
+    names = checks.names("groups", groups)
+    members = _members(graph, names)
+    sizes = [int(mask.sum()) for mask in members]
+    automatic = isinstance(min_support, str) and min_support == "auto"
+    threshold = round_down(min(sizes) / 20) if automatic else threshold_of(min_support, graph.num_vertices)
+    options = Options.check(
+        graph, max_length=1, max_hops=0, min_length=1, wildcards="source", labels=labels,
+        max_attributes=max_attributes, interval_level=interval_level,
+    )  # fmt: skip
+    counted = min(threshold, graph.num_vertices)
+    pruning = Pruning(graph, options, counted, threshold)
+    targets = None if target_attributes is None else checks.names("target_attributes", target_attributes)
+    pruning.keep_to_bare_sources(None if targets is None else graph._attributes.numbers(targets))
+    with open_machine(graph, backend, threads, memory_limit=memory_limit, progress=None) as machine:
+        search = Search(graph, options, machine, counted, pruning, None)
+        search.explore(Limits(checks.whole("max_patterns", max_patterns, 1)))
+        mined = search.finish(with_pairs=False)
+    catalogue, classes = mined.catalogue, mined.classes
+    group, bit = np.nonzero(np.stack(members)[:, classes.vertices] & (classes.vertices >= 0))
+    bitmaps = bitmaps_from(group, bit, (len(names), classes.bitmaps.shape[1]))
+    counts = [
+        shared_bits(classes.bitmaps, catalogue.class_id, bitmaps, np.full(len(catalogue), g))
+        for g in range(len(names))
+    ]
+
+    pairs = list(combinations(range(len(names)), 2))
+    parts = [_contrast(counts[a], sizes[a], counts[b], sizes[b], options.interval_level) for a, b in pairs]
+    numbers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    numbers["p_adjusted"] = _holm(numbers["p_value"])
+    order = np.argsort(-np.abs(numbers["difference"]), kind="stable")
+    pair, row = np.divmod(order, max(1, len(catalogue)))
+    group_a, group_b = (text_array(names).take(side[pair]) for side in np.array(pairs).T)
+    columns = {"pattern": catalogue.texts(row), "group_a": group_a, "group_b": group_b}
+    sums = {
+        name: {
+            "vertices": size,
+            "support_sum": float(count.sum() / graph.num_vertices),
+            "confidence_sum": float(count.sum() / size),
+            "rules": int((count > threshold).sum()),
+            "rule_support_sum": float(count[count > threshold].sum() / graph.num_vertices),
+            "rule_confidence_sum": float(count[count > threshold].sum() / size),
+        }
+        for name, size, count in zip(names, sizes, counts)
+    }
+    summary = {
+        "vertices": graph.num_vertices,
+        "threshold": threshold,
+        "patterns": len(catalogue),
+        "groups": sums,
+    }
+    return Comparison(pa.table(columns | {name: column[order] for name, column in numbers.items()}), summary)

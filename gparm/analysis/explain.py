@@ -1,0 +1,157 @@
+"""Why a rule holds where it does, and where it does not."""
+
+import html
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyarrow as pa
+
+from gparm import checks
+from gparm.analysis.matching import Matcher
+from gparm.analysis.scoring import parse_rules
+from gparm.arrays import Array
+from gparm.errors import LimitError, option
+from gparm.graph.graph import Graph
+from gparm.graph.names import text_array
+from gparm.pattern import Pattern, parse_rule, quote
+from gparm.result.rules import MAX_IN_MEMORY
+from gparm.result.table import Records
+from gparm.result.wording import counted, sentence
+from gparm.safe import printable
+
+Walk = list[str]  # a vertex, then a label and a vertex for each edge
+
+
+class Example(NamedTuple):
+    vertex: str
+    antecedent: Walk
+    consequent: Walk  # for a counterexample, as far as the nearest miss goes
+
+
+@dataclass(frozen=True, repr=False)
+class Explanation:
+    rule: str
+    sentence: str
+    count: int
+    antecedent_count: int
+    confidence: float | None  # None when nothing matches the antecedent
+    lift: float | None
+    examples: list[Example]
+    counterexamples: list[Example]
+
+    def __str__(self) -> str:
+        lines = [self.rule, "", self.sentence, ""]
+        if self.confidence is None:
+            lines.append("No vertex matches the antecedent.")
+        else:
+            lift = "" if self.lift is None else f", lift {self.lift:.2f}"
+            matching = counted(self.antecedent_count, "such vertex", "such vertices")
+            lines.append(
+                f"That holds for {self.count:,} of {matching} (confidence {self.confidence:.0%}{lift})."
+            )
+        failing = self.antecedent_count - self.count
+        for title, examples, total, link in (
+            ("Examples", self.examples, self.count, "and"),
+            ("Counterexamples", self.counterexamples, failing, "but"),
+        ):
+            lines += ["", f"{title} ({len(examples):,} of {total:,}):"] if examples else []
+            for example in examples:
+                second = (
+                    _walk_text(example.consequent)
+                    if len(example.consequent) > 1 or link == "and"
+                    else "no such walk"
+                )
+                lines += [f"      {_walk_text(example.antecedent)}", f"  {link} {second}"]
+        return "\n".join(map(printable, lines))
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return f'<pre style="white-space:pre-wrap">{html.escape(str(self))}</pre>'
+
+
+def _walk_text(walk: Walk) -> str:
+    return walk[0] + "".join(
+        f" -[{quote(label)}]-> {vertex}" for label, vertex in zip(walk[1::2], walk[2::2])
+    )
+
+
+def _walk(matcher: Matcher, pattern: Pattern, vertex: int) -> Walk:
+    """The first walk by name that matches; failing that, one along the labels for as long as there are edges."""
+    names = matcher.graph._vertices
+    walk = names.take(np.array([vertex]))
+
+    def step(label: str, cost: Array) -> bool:
+        nonlocal vertex
+        sources, targets = matcher.edges(label)
+        targets = targets[sources == vertex]
+        if len(targets):
+            vertex = int(names.in_order(targets[cost[targets] == cost[targets].min()])[0])
+            walk.extend([label, *names.take(np.array([vertex]))])
+        return len(targets) > 0
+
+    if pattern.max_hops is None:
+        for at, label in enumerate(pattern.labels, 1):
+            if not step(label, ~matcher.suffix(pattern.attributes[at:], pattern.labels[at:])):
+                break
+    else:
+        distances = matcher.distances(pattern)
+        while step(pattern.labels[0], distances) and 0 < distances[vertex] < np.inf:
+            pass
+    return walk
+
+
+def explain(graph: Graph, rule: Any, *, examples: int = 3) -> Explanation:
+    """A rule in a sentence, with real walks for a few vertices where it holds and a few where it fails."""
+    limit = checks.whole("examples", examples)
+    antecedent, consequent = parse_rule(rule)
+    matcher = Matcher(graph, [antecedent, consequent])
+    x, y = matcher.match(antecedent), matcher.match(consequent)
+    both, x_count, y_count = int((x & y).sum()), int(x.sum()), int(y.sum())
+
+    def shown(vertices: Array) -> list[Example]:
+        first = graph._vertices.in_order(np.flatnonzero(vertices))[:limit]
+        walks = [(_walk(matcher, antecedent, vertex), _walk(matcher, consequent, vertex)) for vertex in first]
+        return [Example(left[0], left, right) for left, right in walks]
+
+    return Explanation(
+        f"{antecedent} => {consequent}",
+        sentence(antecedent, consequent),
+        both,
+        x_count,
+        both / x_count if x_count else None,
+        both * graph.num_vertices / (x_count * y_count) if x_count and y_count else None,
+        shown(x & y),
+        shown(x & ~y),
+    )
+
+
+def exceptions(graph: Graph, rules: Any, *, max_rows: int = MAX_IN_MEMORY) -> Records:
+    """The vertices that match a rule's antecedent but not its consequent, most confident rule first.
+
+    The columns are ``vertex``, ``rule`` and ``confidence``, which is counted on ``graph``.
+    """
+    checks.whole("max_rows", max_rows)
+    parsed = list(dict.fromkeys(parse_rules(rules)))
+    matcher = Matcher(graph, [side for rule in parsed for side in rule])
+    found, confidences, total = [np.empty(0, np.int64)], [], 0
+    for antecedent, consequent in parsed:
+        x = matcher.match(antecedent)
+        found.append(graph._vertices.in_order(np.flatnonzero(x & ~matcher.match(consequent))))
+        confidences.append((x.sum() - len(found[-1])) / max(1, x.sum()))
+        if (total := total + len(found[-1])) > max_rows:
+            raise LimitError(
+                f"These rules have more than {max_rows:,} exceptions. Give fewer or more confident rules, "
+                f"or raise {option('max_rows')}."
+            )
+    rule = np.repeat(np.arange(len(parsed)), [len(vertices) for vertices in found[1:]])
+    confidence = np.array(confidences, float)[rule]
+    order = np.argsort(-confidence, kind="stable")
+    texts = text_array(f"{antecedent} => {consequent}" for antecedent, consequent in parsed)
+    columns = {
+        "vertex": graph._vertices.array.take(np.concatenate(found)[order]),
+        "rule": pa.DictionaryArray.from_arrays(rule[order].astype(np.int32), texts),
+        "confidence": confidence[order],
+    }
+    return Records(pa.table(columns), "exceptions")

@@ -1,0 +1,69 @@
+"""Any rules, counted on a graph."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from gparm.analysis.matching import Matcher
+from gparm.arrays import bitmaps_from, distinct, expand_rows, words_for
+from gparm.errors import LimitError, OptionError
+from gparm.graph.graph import Graph
+from gparm.pattern import Pattern, parse_rule
+from gparm.result.catalogue import Catalogue
+from gparm.result.classes import Classes, shared_bits
+from gparm.result.measures import Scale
+from gparm.result.mined import Mined
+from gparm.result.rules import MAX_IN_MEMORY, Rule, Rules
+from gparm.result.selection import Listed, Rows
+from gparm.search.sources import attribute_bitmaps
+
+
+def parse_rules(rules: Any) -> list[tuple[Pattern, Pattern]]:
+    """One rule or many, as text, pairs, a rule table, or a frame with its first two columns."""
+    if isinstance(rules, Rules) and len(rules) > MAX_IN_MEMORY:
+        raise LimitError(
+            f"{len(rules):,} rules are too many to take one by one. Use concise(), filter() or top() first."
+        )
+    if hasattr(rules, "columns"):
+        try:
+            rules = zip(*(np.asarray(rules[side]).tolist() for side in ("antecedent", "consequent")))
+        except KeyError as error:
+            raise OptionError("A table of rules needs the columns antecedent and consequent.") from error
+    one = isinstance(rules, str | Rule) or not isinstance(rules, Iterable)
+    return [parse_rule(rule) for rule in ([rules] if one else rules)]
+
+
+def score(graph: Graph, rules: Any) -> Rules:
+    """A rule table for the given rules, in their order, whether or not they are frequent in ``graph``."""
+    parsed = parse_rules(rules)
+    patterns = sorted(
+        {side for rule in parsed for side in rule},
+        key=lambda p: (p.length, p.max_hops is not None, sum(map(len, p.attributes)), str(p)),
+    )
+    matcher, index = Matcher(graph, patterns), graph._index
+    width = words_for(graph.num_vertices)
+    classes: dict[bytes, int] = {}
+    class_id, count, examples = np.zeros((3, len(patterns)), np.int32)
+    for row, pattern in enumerate(patterns):
+        vertices = np.flatnonzero(matcher.match(pattern))
+        bitmap = bitmaps_from(np.zeros_like(vertices), vertices, (1, width))
+        class_id[row], count[row] = classes.setdefault(bitmap.tobytes(), len(classes)), len(vertices)
+        examples[row] = vertices[0] if len(vertices) else -1
+    bitmaps = np.frombuffer(b"".join(classes), np.uint64).reshape(-1, width)
+    # A side's type is among the attributes of any one of its vertices.
+    held = distinct(index.attributes[expand_rows(index.attribute_offsets, examples[examples >= 0])[1]])
+    everyone = np.arange(graph.num_vertices)
+    mined = Mined(
+        Catalogue.of(patterns, class_id, count, graph._labels, graph._attributes),
+        Classes(bitmaps, attribute_bitmaps(index, everyone, held), everyone, graph._vertices),
+        Scale(graph.num_vertices),
+        np.empty((0, 3), np.int32),
+        np.empty((0, 2), np.int32),
+        searched=False,
+    )
+    row_of = {pattern: row for row, pattern in enumerate(patterns)}
+    left, right = np.array([[row_of[side] for side in rule] for rule in parsed], np.int64).reshape(-1, 2).T
+    return Rules(
+        Listed(mined, Rows(left, right, shared_bits(bitmaps, class_id[left], bitmaps, class_id[right])))
+    )

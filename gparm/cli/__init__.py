@@ -1,0 +1,87 @@
+"""The command line. Commands import what they need when they run, so that --help is instant."""
+
+import os
+import signal
+import sys
+import warnings
+from importlib.util import find_spec
+from typing import Any
+
+import click
+
+from gparm._version import __version__
+from gparm.cli import inspecting, mining, questions
+from gparm.errors import GparmError, GparmWarning, OptionError
+from gparm.safe import printable, printable_lines
+
+DONE, FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, "--version", prog_name="gparm", message="%(prog)s %(version)s")
+def commands() -> None:
+    """Find path association rules in a graph. Start with `gparm demo`."""
+
+
+for command in (
+    mining.demo, mining.mine, mining.rules, inspecting.info, inspecting.doctor,
+    questions.score, questions.explain, questions.exceptions, questions.compare,
+):  # fmt: skip
+    commands.add_command(command)
+
+
+def _show_note(message: Any, category: type[Warning], *_: Any) -> None:
+    click.echo(
+        printable(f"{'Note' if issubclass(category, GparmWarning) else category.__name__}: {message}"),
+        err=True,
+    )
+
+
+def main(arguments: list[str] | None = None) -> int:
+    """Run a command and return its exit status."""
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", GparmWarning)
+            warnings.showwarning = _show_note  # type: ignore[assignment]
+            return int(commands.main(arguments, "gparm", standalone_mode=False) or DONE)
+    except click.ClickException as error:
+        error.message = printable_lines(error.message)
+        error.show()
+        return error.exit_code
+    except (GparmError, OSError) as error:
+        click.echo(printable(f"Error: {error}"), err=True)
+        return WRONG_USAGE if isinstance(error, OptionError) else FAILED
+    except MemoryError:
+        click.echo("Error: memory ran out. Raise --min-support, or ask for fewer rules.", err=True)
+        return FAILED
+    except (click.Abort, KeyboardInterrupt):
+        click.echo("Interrupted.", err=True)
+        return INTERRUPTED
+
+
+def _interrupt(*_: Any) -> None:
+    """Stop at once. Unwinding could wait for a thread, or be swallowed by a callback inside the compiler."""
+    from gparm.files import discard_unfinished
+
+    discard_unfinished()
+    os.write(2, b"\x1b[?25h\nInterrupted.\n" if os.isatty(2) else b"Interrupted.\n")  # shows the cursor again
+    os._exit(INTERRUPTED)
+
+
+class _WithoutPandas:
+    """pyarrow imports pandas if it can, only to rule out pandas objects. That would double a short command."""
+
+    def find_spec(self, name: str, path: Any, target: Any = None) -> None:
+        if name == "pandas":
+            raise ModuleNotFoundError("the gparm program does not use pandas", name=name)
+
+
+def run() -> None:
+    """The `gparm` program: ``main`` in a process of its own."""
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    if find_spec("cudf") is None and not any(argument.startswith("--scheduler") for argument in sys.argv):
+        sys.meta_path.insert(0, _WithoutPandas())
+    sys.exit(main())

@@ -1,0 +1,135 @@
+"""Text for the terminal. Users' text goes in as Rich ``Text`` with control characters escaped, never as markup."""
+
+import json
+import math
+import shutil
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import click
+
+from gparm.safe import printable
+
+_NARROWEST = 60
+
+
+def _width() -> int:
+    return max(_NARROWEST, shutil.get_terminal_size().columns)
+
+
+def say(*lines: str) -> None:
+    for line in lines:
+        click.echo(textwrap.fill(printable(line), _width(), break_on_hyphens=False, break_long_words=False))
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity or NaN."""
+    if isinstance(value, dict):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return list(map(_finite, value))
+    return (
+        (None if math.isnan(value) else str(value))
+        if isinstance(value, float) and not math.isfinite(value)
+        else value
+    )
+
+
+def print_json(value: Any) -> None:
+    click.echo(json.dumps(_finite(value), indent=2))
+
+
+def print_table(
+    headings: Sequence[str], rows: Iterable[Sequence[str | list[str]]], text_columns: int = 1
+) -> None:
+    """The first ``text_columns`` wrap and the others are numbers. A list is several lines of one cell."""
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    table = Table(box=None, pad_edge=False, padding=(0, 0, 0, 2), header_style="bold")
+    for number, heading in enumerate(headings):
+        is_text = number < text_columns
+        table.add_column(
+            Text(printable(heading)),
+            justify="left" if is_text else "right",
+            overflow="fold",
+            no_wrap=not is_text,
+        )
+    for row in rows:
+        table.add_row(
+            *(Text("\n".join(map(printable, [cell] if isinstance(cell, str) else cell))) for cell in row)
+        )
+    console = Console(width=_width())
+    with console.capture() as captured:
+        console.print(table)
+    click.echo("\n".join(line.rstrip() for line in captured.get().split("\n")), nl=False)
+
+
+def percent(share: float) -> str:
+    """Never rounded up to 100% or down to 0%, which would say more than is true."""
+    return (
+        "-"
+        if math.isnan(share)
+        else f"{share:.0%}"
+        if share in (0, 1)
+        else f"{min(max(share, 0.01), 0.99):.0%}"
+    )
+
+
+def _side(word: str, pattern: Any, room: int) -> list[str]:
+    """A pattern in lines that break before a step."""
+    from gparm.pattern import arrow_text, set_text
+
+    lines = [f"{word:<5}{set_text(pattern.attributes[0])}"]
+    for label, names in zip(pattern.labels, pattern.attributes[1:]):
+        step = arrow_text(label, pattern.max_hops) + set_text(names)
+        if len(lines[-1] + step) > room:
+            lines.append(" " * 6)
+        lines[-1] += step
+    return lines
+
+
+def print_rules(rules: Any, measures: Sequence[str] = ()) -> None:
+    from gparm.pattern import Pattern
+    from gparm.result.table import cell_text
+
+    records = rules.to_arrow(measures=measures).to_pylist()
+    further = [name for name in ("count_low", "count_high", *measures) if records and name in records[0]]
+    further = [name for name in dict.fromkeys(further) if name not in ("count", "confidence", "lift")]
+    headings = ["count", "conf", "lift", *(name.removeprefix("count_") for name in further)]
+    numbers = [
+        [
+            f"{r['count']:,.0f}",
+            percent(r["confidence"]),
+            "-" if math.isnan(r["lift"]) else f"{r['lift']:,.1f}",
+            *(cell_text(r[name]) for name in further),
+        ]
+        for r in records
+    ]
+    room = _width() - sum(2 + max(map(len, column)) for column in zip(headings, *numbers))
+    rows = (
+        [
+            [
+                *_side("if", Pattern.parse(r["antecedent"]), room),
+                *_side("then", Pattern.parse(r["consequent"]), room),
+            ],
+            *cells,
+        ]
+        for r, cells in zip(records, numbers)
+    )
+    print_table(["rule", *headings], rows)
+
+
+def graph_line(graph: Any) -> str:
+    from gparm.result.wording import counted
+
+    return (
+        f"Read {counted(graph.num_vertices, 'vertex', 'vertices')} and {counted(graph.num_edges, 'edge')}, with "
+        f"{counted(len(graph._labels), 'label')} and {counted(len(graph._attributes), 'attribute')}."
+    )
+
+
+def note(text: str) -> None:
+    click.echo(printable(text), err=True)

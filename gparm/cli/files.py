@@ -1,0 +1,90 @@
+"""The files named on a command line."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from gparm.cli import flags
+from gparm.errors import InputError, OptionError
+from gparm.files import check_writable, reason
+
+if TYPE_CHECKING:
+    from gparm.graph.graph import Graph
+
+_TABLES = ("output", "patterns")
+
+
+def read(paths: Any, values: dict[str, Any]) -> "Graph":
+    from gparm.progress import reporting
+    from gparm.reading.read import read_graph
+
+    with reporting(values.get("progress")) as report:
+        report("Reading", 0, 0)
+        graph = read_graph(*paths, **flags.given(values, flags.READING))
+    _refuse_overwriting(values, [file["file"] for file in graph._origin["files"]])
+    return graph
+
+
+def _outputs(values: dict[str, Any]) -> dict[str, str]:
+    return {
+        name: values[name]
+        for name in (*_TABLES, "report", "save", "save_graph")
+        if values.get(name) is not None
+    }
+
+
+def _refuse_overwriting(values: dict[str, Any], inputs: list[str]) -> None:
+    taken = {os.path.realpath(path) for path in inputs}
+    for path in _outputs(values).values():
+        if os.path.realpath(path) in taken:
+            raise OptionError(
+                f"{path} is also an input or another output of this command. Give it another name."
+            )
+        taken.add(os.path.realpath(path))
+
+
+def check_outputs(values: dict[str, Any], inputs: Any) -> None:
+    """Refuse now what could not be written after the work."""
+    from gparm.result.table import check_table_path
+
+    _refuse_overwriting(values, list(inputs))
+    for name, path in _outputs(values).items():
+        (check_table_path if name in _TABLES else check_writable)(path)
+
+
+def rules_in(path: str) -> list[Any]:
+    """The rules of a table written by -o, or of a text file with one rule a line."""
+    import pyarrow as pa
+    import pyarrow.csv
+    import pyarrow.parquet
+
+    from gparm.analysis.scoring import parse_rules
+    from gparm.pattern import parse_rule
+    from gparm.reading.streams import Stream
+
+    stream = Stream(Path(path))
+    try:
+        if stream.suffix == ".parquet":
+            return parse_rules(
+                pyarrow.parquet.ParquetFile(stream.seekable()).read(["antecedent", "consequent"])
+            )
+        text = b"".join(block for _, block in stream.blocks())
+        if stream.suffix == ".csv":
+            separator = ";" if b";" in text.partition(b"\n")[0] else ","
+            return parse_rules(
+                pyarrow.csv.read_csv(
+                    pa.BufferReader(text), parse_options=pyarrow.csv.ParseOptions(delimiter=separator)
+                )
+            )
+    except (pa.ArrowException, OptionError, OSError) as error:
+        raise InputError(
+            f"Cannot read rules from {path}: {reason(error) if isinstance(error, OSError) else error}"
+        ) from error
+    rules = []
+    for number, line in enumerate(text.splitlines(), 1):
+        if line.strip() and not line.lstrip().startswith(b"#"):
+            try:
+                rules.append(parse_rule(line.decode()))
+            except OptionError as error:
+                raise InputError(f"{path}, line {number}: {error}") from error
+    return rules

@@ -1,0 +1,68 @@
+"""What runs on a worker: it keeps workspaces by key, and calls their methods."""
+
+from typing import Any, NamedTuple
+
+from gparm.arrays import Array
+from gparm.backends.array import ArrayBackend
+from gparm.backends.choose import open_backend
+from gparm.graph.index import Index
+from gparm.memory import available_memory
+from gparm.search.workspace import Workspace
+
+Call = tuple[str, tuple[Any, ...]]
+
+
+class Share(NamedTuple):
+    index: Index
+    sources: Array
+    eligible: Array
+    threshold: int
+    number: int
+
+
+class Lost:
+    """The answer of a worker that does not hold the share, because the one that did is gone."""
+
+
+_held: dict[str, tuple[Workspace, ArrayBackend]] = {}
+_done: dict[str, int] = {}  # calls made on each, so that a task which Dask runs twice cannot apply one twice
+
+
+def open_share(
+    key: str, backend: str, threads: int | None, reachability: str, memory: int | None, share: Share
+) -> tuple[str, str]:
+    """Returns this worker's address and the back end that it chose."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    allowed = min(worker.memory_manager.memory_limit or available_memory(), available_memory())
+    opened = open_backend(backend, threads or worker.state.nthreads, reachability)
+    index, sources, eligible, threshold, number = share
+    release([key])
+    _held[key] = (
+        Workspace(opened, index, sources.copy(), eligible, threshold, memory or int(0.6 * allowed), number),
+        opened,
+    )
+    _done[key] = 0
+    return worker.address, opened.name
+
+
+def call(key: str, position: int, calls: list[Call]) -> Any:
+    """Make ``calls``, which are those from ``position`` of the search's log, and return the last result."""
+    if _done.get(key) != position:
+        return Lost()
+    result = None
+    for method, arguments in calls:
+        _done[key] += 1
+        try:
+            result = getattr(_held[key][0], method)(*arguments)
+        except MemoryError as error:  # the search answers it with a smaller batch
+            result = MemoryError(str(error))
+    return result
+
+
+def release(keys: list[str]) -> None:
+    for key in keys:
+        if key in _held:
+            _held.pop(key)[1].close()
+            del _done[key]

@@ -1,0 +1,31 @@
+const table = document.getElementById("rules");
+const search = document.getElementById("search");
+const rows = [...table.tBodies[0].rows];
+const headings = [...table.tHead.rows[0].cells];
+
+function filter() {
+  const words = search.value.toLowerCase().split(/\s+/);
+  let shown = 0;
+  for (const row of rows) {
+    const text = (row.cells[0].textContent + " " + row.cells[1].textContent).toLowerCase();
+    const matches = words.every((word) => text.includes(word));
+    row.style.display = matches ? "" : "none";
+    shown += matches;
+  }
+  document.getElementById("shown").textContent = `${shown.toLocaleString("en")} shown`;
+}
+
+function sort(heading, column) {
+  const numeric = "value" in rows[0].cells[column].dataset;
+  const before = heading.getAttribute("aria-sort");
+  const descending = before ? before === "ascending" : numeric;
+  for (const other of headings) other.removeAttribute("aria-sort");
+  heading.setAttribute("aria-sort", descending ? "descending" : "ascending");
+  const key = (row) => (numeric ? Number(row.cells[column].dataset.value) : row.cells[column].textContent);
+  rows.sort((a, b) => ((key(a) > key(b)) - (key(a) < key(b))) * (descending ? -1 : 1));
+  table.tBodies[0].append(...rows);
+}
+
+search.addEventListener("input", filter);
+headings.forEach((heading, column) => heading.addEventListener("click", () => sort(heading, column)));
+filter();
