@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
+import pyarrow as pa
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 
@@ -22,6 +23,14 @@ def fingerprint_of(values: Array, onto: Array | None = None) -> Array:
     """Fingerprints (n, 2) of integers, or of each following a fingerprint in ``onto``."""
     own = mix(values.astype(np.uint64)[:, None] + np.array(LANES))
     return own if onto is None else mix(mix(onto) + own)
+
+
+def number_fingerprints(fingerprints: Array) -> tuple[Array, Array]:
+    """Number equal fingerprints alike, in order of appearance; also gives where each first appears."""
+    buffer = pa.py_buffer(np.ascontiguousarray(fingerprints))
+    encoded = pa.Array.from_buffers(pa.binary(16), len(fingerprints), [None, buffer]).dictionary_encode()
+    numbers = encoded.indices.to_numpy().astype(np.int64)
+    return numbers, run_starts(np.maximum.accumulate(numbers))
 
 
 def words_for(bits: int) -> int:

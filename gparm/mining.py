@@ -12,7 +12,6 @@ from gparm.graph.graph import Graph, check_graph
 from gparm.memory import available_memory, parse_bytes
 from gparm.progress import Report, reporting
 from gparm.result.result import Result
-from gparm.result.selection import Lazy
 from gparm.search.checkpoint import prepare_folder
 from gparm.search.explorer import Limits
 from gparm.search.options import Options, threshold_of
@@ -104,8 +103,7 @@ def mine(
         mined = search.finish()
         with machine.stage("counting_rules"):
             machine.report("Counting rules", 0, 0)
-            selection = Lazy(mined)
-            rules = selection.count()
+            rules = search.count_rules(mined)
         ran_on = machine.backend.name if machine.cluster is None else machine.cluster.backend_name()
         workers = {} if machine.cluster is None else {"workers": machine.cluster.shares}
 
@@ -134,4 +132,4 @@ def mine(
         "options": options.to_json(),
     }
     hint: Callable[[], int | None] | None = None if rules else suggest
-    return Result(selection, summary, hint)
+    return Result(mined, summary, hint)

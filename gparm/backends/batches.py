@@ -13,6 +13,8 @@ from gparm.arrays import Array, offsets_of, run_starts
 
 Device: TypeAlias = Any  # an array of the back end's own module, NumPy or CuPy
 
+SEGMENTS = 32  # parts of a bitmap that are counted apart, to bound an intersection
+
 
 @dataclass(frozen=True)
 class Layer:

@@ -1,39 +1,20 @@
 """The numba back end: the hot operations as compiled loops, shared among threads."""
 
-import sys
 import threading
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from numba.core import event
 
 from gparm.arrays import LANES, Array, mix, offsets_of, run_starts, slices, unpack
-from gparm.backends import numba_kernels as kernels
 from gparm.backends.array import ArrayBackend, overlaps_above
-from gparm.backends.batches import Bundles, Extents, Layer, Links, Overlaps, Tally, Words
+from gparm.backends.batches import SEGMENTS, Bundles, Extents, Layer, Links, Overlaps, Tally, Words
+from gparm.backends.machine_code import run
 from gparm.backends.resident import Resident
 
 _NONE = np.empty(0, np.int32)
 _WORTH_A_THREAD = 60_000  # items of work
-
-
-class _CompileNotice(event.Listener):
-    """Says once why the first run is slow. Loading a kernel from the cache raises no such event."""
-
-    said = False
-
-    def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__ == kernels.__name__:
-            self.said = True
-            print("Compiling the CPU kernels for this machine; later runs reuse them.", file=sys.stderr)
-
-    def on_end(self, ended: Any) -> None:
-        """Nothing more to say."""
-
-
-event.register("numba:compile", _CompileNotice())
 
 
 def _places(extents: Extents) -> tuple[Array, Array, Array, bool]:
@@ -66,8 +47,8 @@ class NumbaBackend(ArrayBackend):
         futures = {part.start: self._pool.submit(work, part.start, part.stop) for part in dearest_first}
         return [futures[start].result() for start in sorted(futures)]
 
-    def _run(self, kernel: Any, costs: Array, *arguments: Any) -> None:
-        self._share(lambda low, high: kernel(low, high, *arguments), costs)
+    def _run(self, kernel: str, costs: Array, *arguments: Any) -> None:
+        self._share(lambda low, high: run(kernel, low, high, *arguments), costs)
 
     def _scratch(self, name: str, size: int, dtype: Any) -> Array:
         """This thread's array of zeros, which a kernel must leave as it found it."""
@@ -77,11 +58,10 @@ class NumbaBackend(ArrayBackend):
         return np.asarray(held[name][:size])
 
     def members(self, bitmaps: Array, vertices: Array | None = None) -> Layer:
-        bitmaps = np.require(bitmaps, requirements="CW")
         sizes = np.bitwise_count(bitmaps).sum(1, np.int64)
         offsets = offsets_of(sizes)
         found = np.empty(offsets[-1], np.int32)
-        self._run(kernels.members, sizes, bitmaps, offsets, found)
+        self._run("members", sizes, bitmaps, offsets, found)
         return Layer(offsets[:-1], sizes, found if vertices is None else vertices[found], np.ones_like(found))
 
     def follow(
@@ -90,8 +70,7 @@ class NumbaBackend(ArrayBackend):
         size = graph.index.num_vertices
         slot_starts, edges = offsets_of(layer.sizes), np.empty_like(layer.sizes)
         slots = np.empty(slot_starts[-1], np.int64)
-        self._run(
-            kernels.find_slots, 4 * layer.sizes, layer.starts, layer.sizes, layer.vertices, layer.weights,
+        self._run("find_slots", 4 * layer.sizes, layer.starts, layer.sizes, layer.vertices, layer.weights,
             np.array(labels, np.int64), graph.slot_offsets, graph.slot_labels, graph.edge_offsets,
             slot_starts, slots, edges,
         )  # fmt: skip
@@ -109,7 +88,7 @@ class NumbaBackend(ArrayBackend):
         )
 
         def work(low: int, high: int) -> None:
-            kernels.follow(
+            run("follow", 
                 low, high, self._scratch("places", size, np.int32), layer.starts, layer.sizes, layer.weights,
                 slot_starts, slots, graph.edge_offsets, graph.targets, graph.cap, onto is None,
                 new.starts, new.sizes, new.vertices, new.weights, links.starts, links.sizes, links.before, links.after,
@@ -139,11 +118,12 @@ class NumbaBackend(ArrayBackend):
             sums = self._scratch("sums", 4 * width, np.uint64).reshape(-1, 4)
             touched, found = np.empty(width, np.int32), [np.empty((0, 5), np.uint64)]
             while low < high:
-                out = np.empty((width + 16384, 5), np.uint64)
-                low, written = kernels.bound(
+                out, reached = np.empty((width + 16384, 5), np.uint64), np.empty(2, np.int64)
+                run("bound", 
                     low, high, bases, *_places(extents), layer.vertices, layer.weights, *graph.table(by),
-                    graph.edge_offsets, by == "label", threshold, salt, sums, touched, out,
+                    graph.edge_offsets, by == "label", threshold, salt, sums, touched, out, reached,
                 )  # fmt: skip
+                low, written = reached
                 found.append(out.take(np.argsort(out[:written, 0]), axis=0))
             return np.concatenate(found)
 
@@ -158,7 +138,7 @@ class NumbaBackend(ArrayBackend):
         bases = layer.starts[parents.steps]
 
         def work(low: int, high: int) -> None:
-            kernels.narrow(
+            run("narrow", 
                 low, high, self._scratch("cursor", graph.index.num_attributes, np.int64), bases, *_places(parents),
                 layer.vertices, *graph.table("attribute"), children, chosen.keys, offsets, places,
             )  # fmt: skip
@@ -170,14 +150,13 @@ class NumbaBackend(ArrayBackend):
         sizes = layer.sizes[bundles.steps]
         offsets = offsets_of(sizes)
         words = np.empty(offsets[-1], np.uint64)
-        self._run(kernels.seed, sizes, bundles.firsts, bundles.sizes, *_places(extents), offsets, words)
+        self._run("seed", sizes, bundles.firsts, bundles.sizes, *_places(extents), offsets, words)
         return Words(offsets, words)
 
     def pull(self, links: Links, words: Words, sizes: Array) -> Words:
         offsets = offsets_of(sizes)
         pulled = np.empty(offsets[-1], np.uint64)
-        self._run(
-            kernels.pull, links.sizes + sizes, links.starts, links.sizes, links.before, links.after,
+        self._run("pull", links.sizes + sizes, links.starts, links.sizes, links.before, links.after,
             words.offsets, words.values, offsets, pulled,
         )  # fmt: skip
         return Words(offsets, pulled)
@@ -193,7 +172,7 @@ class NumbaBackend(ArrayBackend):
             for bundle in range(low, high):
                 row = reached[words.offsets[bundle] : words.offsets[bundle + 1]]
                 own = slice(links.starts[bundle], links.starts[bundle] + links.sizes[bundle])
-                kernels.spread(
+                run("spread", 
                     row, links.before[own], links.after[own], int(min(hops, len(row))),
                     np.empty(len(row), np.int64), np.empty(links.sizes[bundle], np.int64),
                     np.empty((2, len(row)), np.int32), np.empty((2, len(row)), np.uint64),
@@ -208,7 +187,7 @@ class NumbaBackend(ArrayBackend):
         bitmaps = np.empty((bundles.sizes.sum(), width), np.uint64)
 
         def work(low: int, high: int) -> None:
-            kernels.to_bitmaps(
+            run("to_bitmaps", 
                 low, high, layer.starts, layer.sizes, layer.vertices, _NONE if bits is None else bits, bits is not None,
                 words.offsets, words.values, bundles.firsts, bundles.sizes, np.empty(64, np.uint64), bitmaps,
             )  # fmt: skip
@@ -220,16 +199,16 @@ class NumbaBackend(ArrayBackend):
         count, width = bitmaps.shape
         keys = mix(np.arange(width, dtype=np.uint64) + np.uint64(salt) + np.array(LANES)[:, None])
         counts, sums = np.empty(count, np.int64), np.empty((count, 2), np.uint64)
-        self._run(kernels.fingerprint, np.full(count, width), bitmaps, keys, counts, sums)
+        self._run("fingerprint", np.full(count, width), bitmaps, keys, counts, sums)
         return counts, sums
 
     def _outlined(self, bitmaps: Array) -> tuple[Array, Array, Array]:
-        bitmaps = np.require(bitmaps, requirements="CWE")
+        bitmaps = np.ascontiguousarray(bitmaps)
         segments, spans = (
-            np.empty((len(bitmaps), kernels.SEGMENTS), np.int32),
+            np.empty((len(bitmaps), SEGMENTS), np.int32),
             np.empty((len(bitmaps), 2), np.int64),
         )
-        self._run(kernels.outline, np.full(len(bitmaps), bitmaps.shape[1] // 4), bitmaps, segments, spans)
+        self._run("outline", np.full(len(bitmaps), bitmaps.shape[1] // 4), bitmaps, segments, spans)
         return bitmaps, segments, spans
 
     def intersect(self, left: Array, right: Array, threshold: int, upper: bool = False) -> Overlaps:
@@ -238,5 +217,5 @@ class NumbaBackend(ArrayBackend):
         columns = rows if right is left else self._outlined(right)
         partners = len(right) - np.arange(len(left)) if upper else np.full(len(left), len(right))
         costs = partners * (8 + (rows[2][:, 1] - rows[2][:, 0]) // 4)
-        self._run(kernels.intersect, costs, *rows, *columns, threshold, upper, counts)
+        self._run("intersect", costs, *rows, *columns, threshold, upper, counts)
         return overlaps_above(counts, threshold)

@@ -2,10 +2,10 @@
 
 Each takes the rows ``low`` to ``high`` of a batch and holds no lock, so that plain threads can share a
 batch. Layouts are those of batches.py: starts, sizes and offsets are int64, vertices, places, weights and
-keys int32, words and bitmaps uint64. Nothing here calls NumPy, which keeps compilation short.
+keys int32, words and bitmaps uint64. Nothing here calls NumPy, allocates or raises, so the compiled code
+stands alone (machine_code.py). Indices are cast to uint64 to spare the test for negative ones.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -14,17 +14,10 @@ from numba import uint64 as u64
 from numba.extending import intrinsic
 
 from gparm.arrays import LANES, Array
+from gparm.backends.batches import SEGMENTS
 
 LANE_0, LANE_1 = LANES
-SEGMENTS = 32  # parts of a bitmap that are counted apart, to bound an intersection
 ONE = np.uint64(1)
-
-
-def kernel(function: Callable[..., Any]) -> Any:
-    try:
-        return numba.njit(nogil=True, cache=True, error_model="numpy", no_cfunc_wrapper=True)(function)
-    except RuntimeError:  # there is no writable folder for the cache
-        return numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True)(function)
 
 
 @intrinsic
@@ -53,7 +46,6 @@ def mix(context: Any, word: Any) -> Any:
     return u64(u64), generate
 
 
-@kernel
 def members(low: int, high: int, bitmaps: Array, starts: Array, found: Array) -> None:
     for row in range(low, high):
         at = starts[row]
@@ -65,7 +57,6 @@ def members(low: int, high: int, bitmaps: Array, starts: Array, found: Array) ->
                 at += 1
 
 
-@kernel
 def find_slots(
     low: int, high: int, starts: Array, sizes: Array, vertices: Array, weights: Array, labels: Array,
     slot_offsets: Array, slot_labels: Array, edge_offsets: Array,
@@ -86,7 +77,6 @@ def find_slots(
         edges[row] = total
 
 
-@kernel
 def follow(
     low: int, high: int, place_of: Array, starts: Array, sizes: Array, weights: Array,
     slot_starts: Array, slots: Array, edge_offsets: Array, targets: Array, cap: int, grow: bool,
@@ -127,20 +117,19 @@ def follow(
         link_sizes[row] = link - link_starts[row]
 
 
-@kernel
 def bound(
     low: int, high: int, bases: Array, starts: Array, sizes: Array, places: Array, whole: bool,
     vertices: Array, weights: Array, offsets: Array, keys: Array, edge_offsets: Array, by_label: bool,
-    threshold: int, salt: int, sums: Array, touched: Array, out: Array,
-) -> tuple[int, int]:  # fmt: skip
+    threshold: int, salt: int, sums: Array, touched: Array, out: Array, reached: Array,
+) -> None:  # fmt: skip
     """Rows (row << 32 | key, walks, size, fingerprint, fingerprint) into ``out``, until it may overflow.
 
-    ``sums`` (keys, 4) is scratch, zero before and after. Returns the next row and the rows written.
+    ``sums`` (keys, 4) is scratch, zero before and after. ``reached`` gets the next row and the rows written.
     """
     written = 0
     for row in range(low, high):
         if written + len(touched) > len(out):
-            return row, written
+            return
         seen, base, start = 0, bases[row], starts[row]
         for i in range(sizes[row]):
             at = u64(base + (i if whole else places[u64(start + i)]))
@@ -168,10 +157,9 @@ def bound(
                 out[written, column + 1] = sums[key, column]
                 sums[key, column] = 0
             written += passed
-    return high, written
+        reached[0], reached[1] = row + 1, written
 
 
-@kernel
 def narrow(
     low: int, high: int, cursor: Array, bases: Array, starts: Array, sizes: Array, places: Array, whole: bool,
     vertices: Array, offsets: Array, keys: Array, children: Array, wanted: Array, new_starts: Array,
@@ -195,7 +183,6 @@ def narrow(
             cursor[wanted[child]] = 0
 
 
-@kernel
 def seed(
     low: int, high: int, firsts: Array, widths: Array, starts: Array, sizes: Array, places: Array, whole: bool,
     offsets: Array, words: Array,
@@ -211,7 +198,6 @@ def seed(
                 words[u64(base + (i if whole else places[u64(start + i)]))] |= mask
 
 
-@kernel
 def pull(
     low: int, high: int, starts: Array, sizes: Array, before: Array, after: Array,
     offsets: Array, words: Array, new_offsets: Array, new_words: Array,
@@ -229,7 +215,6 @@ def pull(
             last = place
 
 
-@kernel
 def spread(
     words: Array, before: Array, after: Array, hops: int,
     first_link: Array, next_link: Array, queue: Array, fresh: Array,
@@ -270,7 +255,6 @@ def spread(
         hop += 1
 
 
-@kernel
 def to_bitmaps(
     low: int, high: int, starts: Array, sizes: Array, vertices: Array, bits: Array, renamed: bool,
     offsets: Array, words: Array, firsts: Array, widths: Array, block: Array, bitmaps: Array,
@@ -329,7 +313,6 @@ def to_bitmaps(
             ones += popcount(word)
 
 
-@kernel
 def fingerprint(low: int, high: int, bitmaps: Array, keys: Array, counts: Array, sums: Array) -> None:
     for row in range(low, high):
         count, first, second = 0, u64(0), u64(0)
@@ -343,7 +326,6 @@ def fingerprint(low: int, high: int, bitmaps: Array, keys: Array, counts: Array,
         counts[row], sums[row, 0], sums[row, 1] = count, first, second
 
 
-@kernel
 def outline(low: int, high: int, bitmaps: Array, segments: Array, spans: Array) -> None:
     """Each bitmap's count per segment, and its span from the first to past the last word that is not zero."""
     width = bitmaps.shape[1]
@@ -362,14 +344,14 @@ def outline(low: int, high: int, bitmaps: Array, segments: Array, spans: Array) 
         spans[row, 0], spans[row, 1] = first, end
 
 
-@kernel
 def intersect(
     low: int, high: int, left: Array, left_segments: Array, left_spans: Array,
     right: Array, right_segments: Array, right_spans: Array, threshold: int, upper: bool, counts: Array,
 ) -> None:  # fmt: skip
     """AND-popcounts into ``counts``, which is zero for the pairs that cannot pass ``threshold``."""
     tile = 1 + 32768 // left.shape[1]  # rows of ``left`` that stay in the second-level cache
-    for top in range(low, high, tile):
+    for number in range((high - low + tile - 1) // tile):
+        top = low + number * tile
         for j in range(top if upper else 0, len(right)):
             bottom = top + tile if top + tile < high else high
             for i in range(top, j + 1 if upper and j < bottom else bottom):

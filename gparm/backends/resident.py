@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from gparm.arrays import Array
 from gparm.backends.batches import Device
 from gparm.graph.index import Index
 
@@ -17,19 +16,13 @@ class Resident:
         self.cap = min(threshold, index.num_vertices) + 1
         # A float32 sum of whole numbers is exact up to 2^24 and never falls back below it.
         self._dtype = np.float32 if self.cap < 2**24 else np.float64
-        self.slot_offsets = self._upload(index.slot_offsets)
-        self.slot_labels = self._upload(index.slot_labels)
-        self.edge_offsets = self._upload(index.edge_offsets)
-        self.targets = self._upload(index.targets)
-        self.attribute_offsets = self._upload(index.attribute_offsets)
-        self.attributes = self._upload(index.attributes)
+        self.slot_offsets = backend.upload(index.slot_offsets)
+        self.slot_labels = backend.upload(index.slot_labels)
+        self.edge_offsets = backend.upload(index.edge_offsets)
+        self.targets = backend.upload(index.targets)
+        self.attribute_offsets = backend.upload(index.attribute_offsets)
+        self.attributes = backend.upload(index.attributes)
         self._incidence: dict[str, Any] = {}
-
-    def _upload(self, array: Array) -> Device:
-        # Read-only whether or not it is a memory map, so that numba compiles each kernel once.
-        view = array.view()
-        view.flags.writeable = False
-        return self._backend.upload(view)
 
     def table(self, by: str) -> tuple[Device, Device]:
         """Per vertex, the labels of its slots or its attributes: (offsets, keys)."""

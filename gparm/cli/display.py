@@ -84,10 +84,12 @@ def _side(word: str, pattern: Any, room: int) -> list[str]:
 
     lines = [f"{word:<5}{set_text(pattern.attributes[0])}"]
     for label, names in zip(pattern.labels, pattern.attributes[1:]):
-        step = arrow_text(label, pattern.max_hops) + set_text(names)
-        if len(lines[-1] + step) > room:
-            lines.append(" " * 6)
-        lines[-1] += step
+        arrow, target = arrow_text(label, pattern.max_hops), " " + set_text(names)
+        step = arrow.rstrip() + target
+        for piece in [step] if 6 + len(step) <= room else [arrow.rstrip(), target]:
+            if len(lines[-1] + piece) > room:
+                lines.append(" " * 6)
+            lines[-1] += piece
     return lines
 
 

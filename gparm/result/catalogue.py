@@ -167,11 +167,11 @@ class Catalogue:
         np.minimum.at(first, self.class_id, np.arange(len(self)))
         return first[:-1]  # the last element took the patterns of class -1
 
-    def dominates(self, these: Array, those: Array) -> Array:
-        """``Pattern.dominates`` for pairs of rows."""
+    def dominates(self, these: Array, those: Array, sources: bool = True) -> Array:
+        """``Pattern.dominates`` for pairs of rows; without ``sources``, whatever their first sets."""
         sets, tails = self.sets, self.tails
         result = np.zeros(len(these), bool)
-        rows = np.flatnonzero(sets.include(self.source[these], self.source[those]))
+        rows = np.flatnonzero(sets.include(self.source[these], self.source[those]) | (not sources))
         p, q = self.tail[these[rows]], self.tail[those[rows]]
 
         # q is simple or has length 0: cut p to q's length, and climb both to the root together.

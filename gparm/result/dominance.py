@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gparm.arrays import (
-    Array, distinct, expand_rows, find, fingerprint_of, offsets_of, pack, run_starts, slices, stable_order,
+    Array, distinct, expand_rows, find, fingerprint_of, offsets_of, pack, number_fingerprints, slices, stable_order,
     sum_by, unpack,
 )  # fmt: skip
 from gparm.result.catalogue import Catalogue
+from gparm.result.counting import first_reached, levels, reach_roots
 from gparm.result.sets import AttributeSets
 
 _STEP = 1 << 31  # tokens from here on are labels, those below attributes
@@ -38,16 +39,6 @@ class Pairs(NamedTuple):
         return Pairs(*map(np.concatenate, zip(none, *parts))).merged()
 
 
-def _number(fingerprints: Array) -> tuple[Array, Array]:
-    """Number equal 128-bit fingerprints alike; also gives one example of each."""
-    order = np.argsort(fingerprints[:, 0])
-    high, low = fingerprints[:, 0][order], fingerprints[:, 1][order]
-    changes = np.append(True, (high[1:] != high[:-1]) | (low[1:] != low[:-1]))[: len(order)]
-    numbers = np.empty(len(order), np.int64)
-    numbers[order] = np.cumsum(changes) - 1
-    return numbers, order[changes]
-
-
 def _add_rows(sums: Array, rows: Array, values: Array) -> None:
     for lane in range(2):  # np.add.at is fast on one dimension only
         np.add.at(sums[:, lane], rows, values[:, lane])
@@ -62,7 +53,7 @@ class _Automaton:
         for level in range(len(offsets) - 2, 0, -1):
             rows = order[offsets[level] : offsets[level + 1]]
             _add_rows(prints, up[rows], fingerprint_of(token[rows], prints.take(rows, axis=0)))
-        self.node, examples = _number(prints)
+        self.node, examples = number_fingerprints(prints)
         self.colour = colour[examples]
         is_example = np.zeros(len(up) + 1, bool)
         is_example[examples] = True
@@ -118,57 +109,23 @@ class _TailTrie:
             bare, _STEP + 2 * tails.label.astype(np.int64) + (tails.hops > 0), sets.last[tails.target]
         )
         self.depth = sets.sizes[tails.target] + (tails.length > 0)
-        for level in np.split(np.arange(len(step)), run_starts(tails.length)[1:])[2:]:
+        for level in levels(catalogue)[1:]:
             self.depth[level] += self.depth[tails.parent[level]]
 
 
-def _across_kinds(catalogue: Catalogue, trie: _TailTrie, automaton: _Automaton) -> tuple[Pairs, Pairs]:
+def _across_kinds(catalogue: Catalogue, automaton: _Automaton) -> tuple[Pairs, Pairs]:
     """Where a reachability tail first dominates a simple one, and where a simple tail first dominates one.
 
     The first kind of pair holds for all that follows in the trie, the second for whole further steps.
     """
-    tails, sets = catalogue.tails, catalogue.sets
-    reach = np.flatnonzero(tails.hops > 0)
-    roots = reach[tails.target[reach] == sets.empty]
-    root_of = np.full(len(catalogue.labels) + 1, -1)
-    root_of[tails.label[roots]] = roots
-    root = root_of[tails.label]
-    # The simple tails that use one label only, within the hop limit.
-    plain = (root >= 0) & (tails.hops == 0) & (tails.length <= tails.hops[root])
-    for length in range(2, int(tails.length.max()) + 1):
-        level = np.flatnonzero(plain & (tails.length == length))
-        plain[level] = plain[tails.parent[level]] & (tails.label[tails.parent[level]] == tails.label[level])
-    upper = np.flatnonzero(plain)
-    bare = upper[(tails.length[upper] == 1) & (tails.target[upper] == sets.empty)]
-    first_edges = Pairs(automaton.node[root[bare]], automaton.node[bare] | _CUT, np.ones_like(bare))
+    tails, root_of = catalogue.tails, reach_roots(catalogue)
 
-    # The reachability targets inside each distinct (label, set), found by walking the trie along its attributes.
-    ends, end_of = np.unique(pack(root[upper], tails.target[upper]), return_inverse=True)
-    lower, end_sets = unpack(ends)
-    keys = pack(trie.up[reach], trie.token[reach])
-    order, end = np.argsort(keys), np.arange(len(ends))
-    for column in sets.members.T[::-1]:
-        attribute = column[end_sets[end]]
-        at = np.where(attribute >= 0, find(keys[order], pack(lower, np.maximum(attribute, 0))), -1)
-        end, lower = np.append(end, end[at >= 0]), np.append(lower, reach[order[at[at >= 0]]])
-    order = len(ends) + np.argsort(end[len(ends) :])  # the first rows are the bare roots
-    offsets, lower = offsets_of(np.bincount(end[order], minlength=len(ends))), lower[order]
-    found = []
-    for part in slices(np.diff(offsets)[end_of], 1 << 20):
-        owner, at = expand_rows(offsets, end_of[part])
-        tail, target = upper[part][owner], lower[at]
-        earlier, first = tails.parent[tail], np.ones(len(tail), bool)
-        while (earlier > 0).any():
-            first &= ~sets.include(tails.target[earlier], tails.target[target])
-            earlier = np.maximum(tails.parent[earlier], 0)
-        found.append(
-            Pairs(
-                automaton.node[tail[first]],
-                automaton.node[target[first]] | _CUT,
-                np.ones(first.sum(), np.int64),
-            ).merged()
-        )
-    return first_edges, Pairs.of(found)
+    def pairs(upper: Array, lower: Array) -> Pairs:
+        return Pairs(automaton.node[upper], automaton.node[lower] | _CUT, np.ones(len(upper), np.int64)).merged()
+
+    bare = np.flatnonzero((tails.length == 1) & (tails.hops == 0) & (tails.target == catalogue.sets.empty))
+    bare = bare[root_of[tails.label[bare]] >= 0]
+    return pairs(root_of[tails.label[bare]], bare), Pairs.of([pairs(*found) for found in first_reached(catalogue)])
 
 
 def _source_automaton(
@@ -176,11 +133,11 @@ def _source_automaton(
 ) -> tuple[_Automaton, Array]:
     """The trie of each owner's source sets, and each owner's root in it."""
     level = given = pack(owner, source)
-    levels = [given]
+    found = [given]
     while len(level := distinct(level[(level & 0xFFFFFFFF) != sets.empty])):
         level = pack(level >> 32, sets.parent[level & 0xFFFFFFFF])
-        levels.append(level)
-    keys = distinct(np.concatenate(levels))
+        found.append(level)
+    keys = distinct(np.concatenate(found))
     whose, which = unpack(keys)
     colours = np.full(len(keys), -1)
     colours[np.searchsorted(keys, given)] = colour
@@ -207,11 +164,11 @@ def count_dominance(catalogue: Catalogue, colour: Array) -> Pairs:
     _add_rows(prints, tail, fingerprint_of(pack(catalogue.source[rows], colour[rows])))
     used = np.flatnonzero(np.bincount(tail, minlength=count))
     tail_colour = np.full(count, -1)
-    tail_colour[used], examples = _number(prints.take(used, axis=0))
+    tail_colour[used], examples = number_fingerprints(prints.take(used, axis=0))
     del prints
     trie = _TailTrie(catalogue)
     automaton = _Automaton(trie.up, trie.token, trie.depth, tail_colour)
-    first_edges, targets = _across_kinds(catalogue, trie, automaton)
+    first_edges, targets = _across_kinds(catalogue, automaton)
     start = Pairs(automaton.node[:1], automaton.node[:1], np.ones(1, np.int64))
     ending_here = Pairs(
         automaton.colour[targets.upper], automaton.colour[targets.lower % _CUT], targets.weights

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any
 
 from gparm.files import PathLike
+from gparm.result.mined import Mined
 from gparm.result.patterns import Patterns
 from gparm.result.rules import Rules
 from gparm.result.selection import Lazy
@@ -16,11 +17,11 @@ class Result:
     """``patterns`` and ``rules`` are tables; ``summary()`` says how the run went."""
 
     def __init__(
-        self, rules: Lazy, summary: dict[str, Any], suggest: Callable[[], int | None] | None = None
+        self, mined: Mined, summary: dict[str, Any], suggest: Callable[[], int | None] | None = None
     ) -> None:
-        self._mined, self._summary, self._suggest = rules.mined, summary, suggest
-        self.patterns = Patterns(rules.mined)
-        self.rules = Rules(rules)
+        self._mined, self._summary, self._suggest = mined, summary, suggest
+        self.patterns = Patterns(mined)
+        self.rules = Rules(Lazy(mined, known_count=summary["rules"]))
 
     def summary(self) -> dict[str, Any]:
         """The figures of the run as plain values. Without rules, ``suggested_support`` is one that gives some."""
@@ -52,5 +53,4 @@ def load(path: PathLike) -> Result:
     """Open a file written by ``Result.save``."""
     from gparm.result.saved import load_run
 
-    mined, summary = load_run(path)
-    return Result(Lazy(mined, known_count=summary["rules"]), summary)
+    return Result(*load_run(path))

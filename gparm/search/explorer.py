@@ -18,7 +18,6 @@ from gparm.search.found import Found, paths_of
 from gparm.search.lattice import Lattice, Steps
 from gparm.search.options import Options
 from gparm.search.pruning import Pruning
-from gparm.search.tables import Registry
 from gparm.search.workspace import Workspace
 
 
@@ -129,7 +128,7 @@ class Explorer:
     def _refine(self, steps: Steps) -> Lattice:
         """Add attributes at the end of the open steps, one a round, counting each distinct extent once."""
         options, pruning, workspace = self._options, self._pruning, self._workspace
-        lattice, extents = Lattice(steps), Registry()
+        lattice = Lattice(steps)
         nodes, roots = lattice.nodes, np.arange(len(steps.states))
         max_size = options.max_attributes or math.inf
         if steps.length:
@@ -160,17 +159,15 @@ class Explorer:
                 worth = lattice.has_move(nodes["parent"][origin], tally.keys)
             origin, step, attributes = origin[worth], step[worth], tally.keys[worth]
             lattice.candidates += len(origin)
-            fingerprints = fingerprint_of(step, tally.fingerprints[worth])
-            to, fresh = extents.look_up(fingerprints)
-            extents.add(fingerprints[fresh])
+            to, fresh = lattice.nodes_for(step, tally.fingerprints[worth])
             endings = states = fresh
             if len(fresh):
                 workspace.narrow(origin[fresh] - first, attributes[fresh])
                 endings, states = self._count(steps, step[fresh], True)
             first, live = len(nodes), np.flatnonzero(endings >= 0)
             nodes.append(step[fresh], size, endings, states, origin[fresh])
-            frequent = nodes["ending"][to + len(roots)] >= 0
-            lattice.moves.append(origin[frequent], attributes[frequent], to[frequent] + len(roots))
+            frequent = nodes["ending"][to] >= 0
+            lattice.moves.append(origin[frequent], attributes[frequent], to[frequent])
             if len(lattice.moves) > 20_000:  # stop an explosion before it has run its course
                 self._check_size(lattice, max_size, bare)
         self._check_size(lattice, max_size, bare)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gparm.arrays import Array, expand, find, pack, sum_by, unpack
+from gparm.arrays import Array, expand, find, fingerprint_of, number_fingerprints, pack, sum_by, unpack
 from gparm.search.found import Found
 from gparm.search.tables import Table
 
@@ -30,9 +30,18 @@ class Lattice:
         self.steps = steps
         self.nodes = Table("step", "size", "ending", "state", "parent")
         self.moves = Table("node", "attribute", "to")
+        self._extents = np.empty((0, 2), np.uint64)  # the fingerprints of the nodes after the roots
         self.candidates = 0
         self.patterns = 0.0
         self.tails = np.empty(0)  # per node, once counted
+
+    def nodes_for(self, steps: Array, fingerprints: Array) -> tuple[Array, Array]:
+        """The node of each extent, once the new ones are appended; and where each new one first occurs."""
+        known = len(self._extents)
+        every = np.concatenate([self._extents, fingerprints + fingerprint_of(np.arange(len(self.steps.states)))[steps]])
+        numbers, firsts = number_fingerprints(every)
+        self._extents = every.take(firsts, axis=0)
+        return numbers[known:] + len(self.steps.states), firsts[known:] - known
 
     def has_move(self, nodes: Array, attributes: Array) -> Array:
         return find(pack(self.moves["node"], self.moves["attribute"]), pack(nodes, attributes)) >= 0

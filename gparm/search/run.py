@@ -16,6 +16,7 @@ from gparm.graph.graph import Graph
 from gparm.memory import Spool, size_text
 from gparm.progress import Report
 from gparm.result.classes import Classes
+from gparm.result.counting import count_rules
 from gparm.result.measures import Scale
 from gparm.result.mined import Mined
 from gparm.search import sampling
@@ -142,6 +143,9 @@ class Search:
         return Mined(
             catalogue, classes, scale, self._pairs.array(), graph._index.mirrors, approximation(options)
         )
+
+    def count_rules(self, mined: Mined) -> int:
+        return count_rules(mined, self._options.min_length, self._options.wildcards, len(self._pruning.required))
 
 
 def approximation(options: Options) -> str | None:

@@ -10,7 +10,6 @@ import numpy as np
 
 from gparm.errors import LimitError, option
 from gparm.graph.graph import Graph
-from gparm.result.selection import Lazy
 from gparm.search.explorer import Limits, TooMany
 from gparm.search.options import Options
 from gparm.search.run import Machine, Search, explore
@@ -80,6 +79,6 @@ def support_with_rules(graph: Graph, options: Options, machine: Machine, below: 
         search = attempt(threshold)
         if search is None:
             break
-        if Lazy(search.finish()).count():
+        if search.count_rules(search.finish()):
             return threshold
     return None

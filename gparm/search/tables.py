@@ -1,8 +1,10 @@
 """The append-only host tables in which a search keeps everything but its bitmaps."""
 
+from itertools import repeat
+
 import numpy as np
 
-from gparm.arrays import Array
+from gparm.arrays import Array, number_fingerprints
 
 
 class Table:
@@ -46,18 +48,12 @@ class Registry(Table):
 
     def look_up(self, fingerprints: Array) -> tuple[Array, Array]:
         """Each fingerprint's row, once the unknown ones are added; and where each unknown one first occurs."""
-        fresh: dict[bytes, int] = {}
-        known, size = self._numbers.get, len(self)
-        numbers = np.fromiter(
-            (
-                number if (number := known(key)) is not None else fresh.setdefault(key, size + len(fresh))
-                for key in _keys(fingerprints)
-            ),
-            np.int64,
-            len(fingerprints),
-        )
-        highest = np.maximum.accumulate(np.append(size - 1, numbers))
-        return numbers, np.flatnonzero(numbers > highest[:-1])
+        which, firsts = number_fingerprints(fingerprints)
+        keys = _keys(fingerprints.take(firsts, axis=0))
+        numbers = np.fromiter(map(self._numbers.get, keys, repeat(-1)), np.int64, len(keys))
+        fresh = np.flatnonzero(numbers < 0)
+        numbers[fresh] = len(self) + np.arange(len(fresh))
+        return numbers[which], firsts[fresh]
 
     def add(self, fingerprints: Array, *columns: Array | int) -> None:
         self._numbers.update(zip(_keys(fingerprints), range(len(self), len(self) + len(fingerprints))))
