@@ -27,7 +27,6 @@ class NumbaBackend(ArrayBackend):
 
     name = "numba"
     bytes_per_item = 24
-    batch_bytes = 48e6
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         super().__init__(threads, reachability)
@@ -89,7 +88,7 @@ class NumbaBackend(ArrayBackend):
 
         def work(low: int, high: int) -> None:
             run("follow", 
-                low, high, self._scratch("places", size, np.int32), layer.starts, layer.sizes, layer.weights,
+                low, high, self._scratch("seen", 2 * size, np.int32), layer.starts, layer.sizes, layer.weights,
                 slot_starts, slots, graph.edge_offsets, graph.targets, graph.cap, onto is None,
                 new.starts, new.sizes, new.vertices, new.weights, links.starts, links.sizes, links.before, links.after,
             )  # fmt: skip

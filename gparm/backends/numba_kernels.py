@@ -10,6 +10,7 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import ir
 from numba import uint64 as u64
 from numba.extending import intrinsic
 
@@ -18,6 +19,7 @@ from gparm.backends.batches import SEGMENTS
 
 LANE_0, LANE_1 = LANES
 ONE = np.uint64(1)
+AHEAD = 16  # items between a prefetch and its use
 
 
 @intrinsic
@@ -46,6 +48,26 @@ def mix(context: Any, word: Any) -> Any:
     return u64(u64), generate
 
 
+@intrinsic
+def prefetch(context: Any, array: Any, index: Any) -> Any:
+    """Start loading ``array[index]``. On a large graph nearly every look-up by vertex misses the cache."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        address, number = (
+            builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer()),
+            ir.IntType(32),
+        )
+        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
+        name = "llvm.prefetch.p0" if str(address.type) == "ptr" else "llvm.prefetch.p0i8"
+        builder.call(
+            builder.module.declare_intrinsic(name, (), kind), [address, number(0), number(3), number(1)]
+        )
+        return context.get_dummy_value()
+
+    return numba.void(array, numba.int64), generate
+
+
 def members(low: int, high: int, bitmaps: Array, starts: Array, found: Array) -> None:
     for row in range(low, high):
         at = starts[row]
@@ -66,6 +88,11 @@ def find_slots(
     for row in range(low, high):
         label, start, out, total = labels[row], starts[row], slot_starts[row], 0
         for place in range(sizes[row]):
+            if place + 2 * AHEAD < sizes[row]:
+                prefetch(slot_offsets, vertices[u64(start + place + 2 * AHEAD)])
+                soon = slot_offsets[u64(vertices[u64(start + place + AHEAD)])]
+                prefetch(slot_labels, soon)
+                prefetch(edge_offsets, soon)
             vertex = u64(vertices[u64(start + place)])
             slot, end, found = slot_offsets[vertex], slot_offsets[vertex + ONE], -1
             while slot < end and slot_labels[u64(slot)] < label:
@@ -78,43 +105,50 @@ def find_slots(
 
 
 def follow(
-    low: int, high: int, place_of: Array, starts: Array, sizes: Array, weights: Array,
+    low: int, high: int, seen: Array, starts: Array, sizes: Array, weights: Array,
     slot_starts: Array, slots: Array, edge_offsets: Array, targets: Array, cap: int, grow: bool,
     new_starts: Array, new_sizes: Array, new_vertices: Array, new_weights: Array,
     link_starts: Array, link_sizes: Array, before: Array, after: Array,
 ) -> None:  # fmt: skip
-    """``place_of`` is scratch, zero before and after: a vertex's place in the new row, plus one."""
+    """``seen`` is scratch, zero before and after: per vertex, its place in the new row plus one, and its walks."""
     for row in range(low, high):
-        base, size, link = new_starts[row], new_sizes[row], link_starts[row]
+        base, size, first, end = new_starts[row], new_sizes[row], link_starts[row], link_starts[row]
         for place in range(size):
-            place_of[u64(new_vertices[u64(base + place)])] = place + 1
-            new_weights[u64(base + place)] = 0
+            seen[u64(2 * new_vertices[u64(base + place)])] = place + 1
+        # Gather the edges first, so that the second loop is flat and can look ahead.
+        own = slot_starts[row]
         for place in range(sizes[row]):
-            slot = slots[u64(slot_starts[row] + place)]
-            if slot < 0:
-                continue
-            weight = weights[u64(starts[row] + place)]
-            for edge in range(edge_offsets[u64(slot)], edge_offsets[u64(slot + 1)]):
-                target = u64(targets[u64(edge)])
-                new = place_of[target] - 1
-                if new >= 0:
-                    walks = new_weights[u64(base + new)] + weight
-                    new_weights[u64(base + new)] = walks if walks < cap else cap
-                elif grow:
-                    new = size
-                    size += 1
-                    place_of[target] = size
-                    new_vertices[u64(base + new)] = target
-                    new_weights[u64(base + new)] = weight
-                else:
-                    continue
-                before[u64(link)] = place
-                after[u64(link)] = new
-                link += 1
+            if place + 2 * AHEAD < sizes[row]:
+                prefetch(edge_offsets, slots[u64(own + place + 2 * AHEAD)])
+                soon = slots[u64(own + place + AHEAD)]
+                prefetch(targets, edge_offsets[u64(soon if soon > 0 else 0)])
+            slot = slots[u64(own + place)]
+            if slot >= 0:
+                edge, last = edge_offsets[u64(slot)], edge_offsets[u64(slot + 1)]
+                while edge < last:
+                    before[u64(end)], after[u64(end)] = place, targets[u64(edge)]
+                    end += 1
+                    edge += 1
+        kept = first
+        for link in range(first, end):
+            if link + AHEAD < end:
+                prefetch(seen, 2 * after[u64(link + AHEAD)])
+            place, target = before[u64(link)], after[u64(link)]
+            cell = u64(2 * target)
+            new = seen[cell]
+            if new == 0 and grow:
+                new_vertices[u64(base + size)] = target
+                size += 1
+                new = seen[cell] = size
+            walks = (seen[cell + ONE] + weights[u64(starts[row] + place)]) * (new > 0)
+            seen[cell + ONE] = walks if walks < cap else cap
+            before[u64(kept)], after[u64(kept)] = place, new - 1
+            kept += new > 0
         for place in range(size):
-            place_of[u64(new_vertices[u64(base + place)])] = 0
-        new_sizes[row] = size
-        link_sizes[row] = link - link_starts[row]
+            cell = u64(2 * new_vertices[u64(base + place)])
+            new_weights[u64(base + place)] = seen[cell + ONE]
+            seen[cell], seen[cell + ONE] = 0, 0
+        new_sizes[row], link_sizes[row] = size, kept - first
 
 
 def bound(
@@ -132,6 +166,13 @@ def bound(
             return
         seen, base, start = 0, bases[row], starts[row]
         for i in range(sizes[row]):
+            if i + 2 * AHEAD < sizes[row]:
+                later, soon = i + 2 * AHEAD, i + AHEAD
+                prefetch(offsets, vertices[u64(base + (later if whole else places[u64(start + later)]))])
+                entry = offsets[u64(vertices[u64(base + (soon if whole else places[u64(start + soon)]))])]
+                prefetch(keys, entry)
+                if by_label:
+                    prefetch(edge_offsets, entry)
             at = u64(base + (i if whole else places[u64(start + i)]))
             weight, vertex = u64(weights[at]), u64(vertices[at])
             if weight == 0:
@@ -171,6 +212,12 @@ def narrow(
             cursor[wanted[child]] = new_starts[child] + 1
         base, start = bases[row], starts[row]
         for i in range(sizes[row]):
+            if i + 2 * AHEAD < sizes[row]:
+                later, soon = i + 2 * AHEAD, i + AHEAD
+                prefetch(offsets, vertices[u64(base + (later if whole else places[u64(start + later)]))])
+                prefetch(
+                    keys, offsets[u64(vertices[u64(base + (soon if whole else places[u64(start + soon)]))])]
+                )
             place = i if whole else places[u64(start + i)]
             vertex = u64(vertices[u64(base + place)])
             for entry in range(offsets[vertex], offsets[vertex + ONE]):
@@ -208,7 +255,10 @@ def pull(
             new_words[u64(at)] = 0
         # The running OR stays in a register; a load from the place just stored to would stall.
         word, last = u64(0), -1
-        for link in range(starts[bundle], starts[bundle] + sizes[bundle]):
+        end = starts[bundle] + sizes[bundle]
+        for link in range(starts[bundle], end):
+            if link + 2 * AHEAD < end:
+                prefetch(words, base + after[u64(link + 2 * AHEAD)])
             place = before[u64(link)]
             word = (word & (u64(0) - u64(place == last))) | words[u64(base + after[u64(link)])]
             new_words[u64(new_base + place)] = word

@@ -149,7 +149,9 @@ FILTERS = [
 ]  # fmt: skip
 # In `gparm mine` these would be mistaken for the options that shape the search.
 FILTERS_WHILE_MINING = [
-    option for option in FILTERS if option.name not in ("label", "attribute", "min_length", "max_length", "min_support")
+    option
+    for option in FILTERS
+    if option.name not in ("label", "attribute", "min_length", "max_length", "min_support")
 ]
 CHOOSING = [
     flag("concise", "Keep one rule for each pair of vertex sets.", bool),

@@ -72,7 +72,9 @@ class Index:
 
     @cached_property
     def label_counts(self) -> Array:
-        return np.bincount(self.slot_labels, np.diff(self.edge_offsets), self.num_labels).astype(np.int64)
+        counts = np.zeros(self.num_labels, np.int64)
+        np.add.at(counts, self.slot_labels, np.diff(self.edge_offsets))
+        return counts
 
     def vertices_with(self, attribute: int) -> Array:
         at = np.flatnonzero(self.attributes == attribute)

@@ -16,6 +16,7 @@ from gparm.errors import InputError
 from gparm.graph.names import TEXT, text_array
 
 _PIECE_BYTES = 1 << 26
+_SMALL_NUMBER = 1 << 27
 
 
 def value_text(value: Any) -> str | None:
@@ -128,11 +129,34 @@ class Column(NamedTuple):
         return Column(codes.astype(np.int32), items, self.row_numbers()[cell])
 
 
+def _small_numbers(chunk: Any) -> Array | None:
+    """The values as int32, if they are whole numbers below the limit whose text is their plain decimal form."""
+    if chunk.null_count or not (chunk.type == TEXT or pa.types.is_integer(chunk.type)):
+        return None
+    if chunk.type == TEXT:
+        offsets = np.frombuffer(chunk.buffers()[1], np.int64, len(chunk) + 1, 8 * chunk.offset)
+        text, lengths = np.frombuffer(chunk.buffers()[2] or b"", np.uint8), np.diff(offsets)
+        if (
+            not 0 < lengths.min() <= lengths.max() < 10
+            or (text[offsets[0] : offsets[-1]] - ord("0")).max() > 9
+        ):
+            return None
+        if ((text[offsets[:-1]] == ord("0")) & (lengths > 1)).any():
+            return None
+        chunk = chunk.cast(pa.int32())
+    numbers = chunk.to_numpy()
+    return numbers.astype(np.int32) if numbers.min() >= 0 and numbers.max() < _SMALL_NUMBER else None
+
+
 class _Encoder:
-    """Factorises one column a piece at a time, so that its text is never in memory whole."""
+    """Factorises one column a piece at a time, so that its text is never in memory whole.
+
+    For as long as its values are small whole numbers, as most ids of large graphs are, they need no hashing.
+    """
 
     def __init__(self) -> None:
         self._known: Any = None
+        self._numbers: list[Array] = []
         self._waiting: list[Any] = []
         self._codes = [np.empty(0, np.int32)]
         self._lengths: list[Array] = []
@@ -153,8 +177,12 @@ class _Encoder:
 
     def flush(self) -> None:
         chunks, self._waiting = [chunk for chunk in self._waiting if len(chunk)], []
+        while chunks and self._known is None and (numbers := _small_numbers(chunks[0])) is not None:
+            self._numbers.append(numbers)
+            del chunks[0]
         if not chunks:
             return
+        self._rank_numbers()
         known = [] if self._known is None else [self._known]
         if any(chunk.type != (known or chunks)[0].type for chunk in chunks):
             known, chunks = [as_text(array) for array in known], [as_text(chunk) for chunk in chunks]
@@ -163,8 +191,25 @@ class _Encoder:
         self._codes.append(codes[sum(map(len, known)) :])
         self._known = encoded.chunks[-1].dictionary
 
+    def _rank_numbers(self) -> None:
+        if not self._numbers:
+            return
+        top = max(int(numbers.max()) for numbers in self._numbers)
+        if top > 16 * sum(map(len, self._numbers)):  # too sparse for a table
+            values, codes = np.unique(np.concatenate(self._numbers), return_inverse=True)
+            self._codes.append(codes.astype(np.int32))
+        else:
+            present = np.zeros(top + 1, bool)
+            for numbers in self._numbers:
+                present[numbers] = True
+            values, ranks = np.flatnonzero(present), np.cumsum(present, dtype=np.int32) - 1
+            while self._numbers:
+                self._codes.append(ranks.take(self._numbers.pop(0)))
+        self._known, self._numbers = pa.array(values), []
+
     def finish(self) -> Column:
         self.flush()
+        self._rank_numbers()
         codes, self._codes = np.concatenate(self._codes), []
         lengths = np.concatenate(self._lengths) if self._lengths else None
         rows = None if lengths is None else np.repeat(np.arange(len(lengths)), lengths)

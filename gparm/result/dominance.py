@@ -121,11 +121,15 @@ def _across_kinds(catalogue: Catalogue, automaton: _Automaton) -> tuple[Pairs, P
     tails, root_of = catalogue.tails, reach_roots(catalogue)
 
     def pairs(upper: Array, lower: Array) -> Pairs:
-        return Pairs(automaton.node[upper], automaton.node[lower] | _CUT, np.ones(len(upper), np.int64)).merged()
+        return Pairs(
+            automaton.node[upper], automaton.node[lower] | _CUT, np.ones(len(upper), np.int64)
+        ).merged()
 
     bare = np.flatnonzero((tails.length == 1) & (tails.hops == 0) & (tails.target == catalogue.sets.empty))
     bare = bare[root_of[tails.label[bare]] >= 0]
-    return pairs(root_of[tails.label[bare]], bare), Pairs.of([pairs(*found) for found in first_reached(catalogue)])
+    return pairs(root_of[tails.label[bare]], bare), Pairs.of(
+        [pairs(*found) for found in first_reached(catalogue)]
+    )
 
 
 def _source_automaton(

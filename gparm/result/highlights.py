@@ -80,7 +80,9 @@ def _first_unlike(mined: Mined, rows: Rows, waiting: Array, covered: list[Array]
             span = slice(filled.min(initial=len(vertices)), filled.max(initial=0) + 1)
             both = bitmaps[class_id[some.antecedents], span] & bitmaps[class_id[some.consequents], span]
             shared = np.bitwise_count(both & vertices[span]).sum(1, np.int64)
-            left = left[shared <= _MAX_OVERLAP * (int(np.bitwise_count(vertices).sum()) + some.counts - shared)]
+            left = left[
+                shared <= _MAX_OVERLAP * (int(np.bitwise_count(vertices).sum()) + some.counts - shared)
+            ]
         if len(left):
             return int(left[0])
     return None

@@ -38,7 +38,9 @@ class Lattice:
     def nodes_for(self, steps: Array, fingerprints: Array) -> tuple[Array, Array]:
         """The node of each extent, once the new ones are appended; and where each new one first occurs."""
         known = len(self._extents)
-        every = np.concatenate([self._extents, fingerprints + fingerprint_of(np.arange(len(self.steps.states)))[steps]])
+        every = np.concatenate(
+            [self._extents, fingerprints + fingerprint_of(np.arange(len(self.steps.states)))[steps]]
+        )
         numbers, firsts = number_fingerprints(every)
         self._extents = every.take(firsts, axis=0)
         return numbers[known:] + len(self.steps.states), firsts[known:] - known

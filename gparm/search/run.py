@@ -145,7 +145,9 @@ class Search:
         )
 
     def count_rules(self, mined: Mined) -> int:
-        return count_rules(mined, self._options.min_length, self._options.wildcards, len(self._pruning.required))
+        return count_rules(
+            mined, self._options.min_length, self._options.wildcards, len(self._pruning.required)
+        )
 
 
 def approximation(options: Options) -> str | None:

@@ -41,7 +41,7 @@ class Store:
             spool.append(self._backend.download(self._held[part]))
         self._spilled, self._held = spool, self._held[:0].copy()
 
-    def take(self, rows: Array) -> Device:
+    def take(self, rows: Array, words: slice = slice(None)) -> Device:
         if self._spilled is None:
-            return self._held[self._backend.upload(rows)]
-        return self._backend.upload(self._spilled.array()[rows])
+            return self._held[:, words][self._backend.upload(rows)]
+        return self._backend.upload(self._spilled.array()[rows, words])

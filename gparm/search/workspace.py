@@ -115,9 +115,9 @@ class Workspace:
     def forget(self, name: str) -> None:
         self._stores.pop(name, None)
 
-    def _offer(self, name: str, bitmaps: Device) -> tuple[Array, Array]:
+    def _offer(self, name: str, bitmaps: Device, first_word: int = 0) -> tuple[Array, Array]:
         self._pending[name] = bitmaps
-        return self._backend.fingerprint(bitmaps, self._salt)
+        return self._backend.fingerprint(bitmaps, self._salt + first_word)
 
     # Forward.
 
@@ -128,6 +128,8 @@ class Workspace:
     def close_states(self) -> None:
         self.close_steps()
         self._layers, self._links = [], []
+        # The words that the open states' sources lie in. Counting makes only that stretch of each bitmap.
+        self._span, self._span_bits = slice(0, self._width), self._bits
 
     def open_sources(self) -> None:
         """Open the one step of length 0, whose attribute sets are the source sets."""
@@ -149,6 +151,9 @@ class Workspace:
             layers.append(layer)
             links.append(link)
         self._layers, self._links = layers, links
+        filled = np.flatnonzero(backend.download(bitmaps[:, : self._width].any(axis=0)))
+        self._span = slice(int(filled[0]), int(filled[-1]) + 1) if len(filled) else slice(0, 1)
+        self._span_bits = self._bits - 64 * self._span.start
         tally = backend.bound(self._graph, layers[-1], Extents.whole(layers[-1]), "label", threshold, 0)
         self._edges = pack(tally.rows, tally.keys), np.append(tally.sizes, 0)
         return tally
@@ -217,29 +222,37 @@ class Workspace:
                     later.insert(0, backend.to_bitmaps(layer, words, bundles, None, self._vertex_width))
                 layer = before.take(states)
                 words = backend.pull(links, words, layer.sizes)
-        return [backend.to_bitmaps(layer, words, bundles, self._bits, self._width), *later]
+        return [
+            backend.to_bitmaps(layer, words, bundles, self._span_bits, self._span.stop - self._span.start),
+            *later,
+        ]
+
+    def _widen(self, stretches: Device) -> Device:
+        bitmaps = self._backend.xp.zeros((len(stretches), self._width), dtype=np.uint64)
+        bitmaps[:, self._span] = stretches
+        return bitmaps
 
     def count(self, extents: Array, name: str) -> tuple[Array, Array]:
         """The count and fingerprint of the sources that get to each extent. Their bitmaps wait as ``name``."""
         self._pending.pop(name, None)
-        return self._offer(name, self._pull(extents, False)[0])
+        return self._offer(name, self._pull(extents, False)[0], self._span.start)
 
     def match(self, endings: Array, sets: Array, threshold: int) -> Overlaps:
         """Intersect some waiting endings with stored vertex sets, all with all."""
         chosen = self._pending["endings"][self._backend.upload(endings)]
-        return self._backend.intersect(chosen, self._store("sets").take(sets), threshold)
+        return self._backend.intersect(chosen, self._store("sets").take(sets, self._span), threshold)
 
     def meet(self, endings: Array, sets: Array) -> tuple[Array, Array]:
         """Offer the vertex set that each waiting ending has in common with a stored one."""
         chosen = self._pending["endings"][self._backend.upload(endings)]
-        return self._offer("sets", chosen & self._store("sets").take(sets))
+        return self._offer("sets", self._widen(chosen & self._store("sets").take(sets, self._span)))
 
     def trim(self, extents: Array, owners: Array, sets: Array) -> tuple[Array, Array]:
         """Offer each extent as a state: the walks into it that start in the vertex sets it owns."""
         name = f"states{len(self._layers)}"
         sources, *later = self._pull(extents, True)
-        sources &= self._backend.unite(self._store("sets").take(sets), owners, len(extents))
-        return self._offer(name, self._backend.xp.concatenate([sources, *later], axis=1))
+        sources &= self._backend.unite(self._store("sets").take(sets, self._span), owners, len(extents))
+        return self._offer(name, self._backend.xp.concatenate([self._widen(sources), *later], axis=1))
 
     def pair(self, rows: Array, columns: Array, threshold: int, upper: bool) -> Overlaps:
         """Intersect stored vertex sets, all with all; ``upper`` says that the columns begin with the rows."""

@@ -1,0 +1,64 @@
+"""One measurement in a process of its own. The task comes as JSON, and the figures go out as JSON."""
+
+import json
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import pyarrow.csv
+
+import gparm
+
+
+def timed(function):
+    started = time.perf_counter()
+    return function(), time.perf_counter() - started
+
+
+def arrow_baseline(path: str) -> dict:
+    """What it takes Arrow to parse a CSV file as text and factorise its columns."""
+    text = pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(("source", "label", "target"), "string"))
+    _, seconds = timed(
+        lambda: [c.dictionary_encode() for c in pyarrow.csv.read_csv(path, convert_options=text).columns]
+    )
+    return {"seconds": seconds}
+
+
+def on_disk(write, name: str) -> int:
+    with tempfile.TemporaryDirectory() as folder:
+        write(Path(folder) / name)
+        return (Path(folder) / name).stat().st_size
+
+
+# Each gives a number of rows or bytes.
+AFTERWARDS = {
+    "write": lambda result: on_disk(result.rules.write, "rules.parquet"),
+    "save": lambda result: on_disk(result.save, "run.gparm"),
+    "highlights": lambda result: len(result.rules.highlights(10)),
+    "top": lambda result: len(result.rules.top(100, by="lift")),
+    "filter": lambda result: len(result.rules.filter(min_confidence=0.8, consequent_label="occupation")),
+}
+
+
+def measure(
+    path: str, reading: dict | None = None, options: dict | None = None, then: str | None = None
+) -> dict:
+    graph, read_seconds = timed(lambda: gparm.read_graph(path, **reading or {}))
+    if options is None:
+        return {"seconds": read_seconds, "edges": graph.num_edges}
+    gparm.mine(
+        gparm.datasets.nobel(), min_support=200, backend=options.get("backend", "auto")
+    )  # loads the kernels
+    result, seconds = timed(lambda: gparm.mine(graph, **options))
+    figures = result.summary() | {"seconds": seconds, "read_seconds": read_seconds}
+    if then is not None:
+        figures["size"], figures["seconds"] = timed(lambda: AFTERWARDS[then](result))
+    return figures
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", gparm.GparmWarning)
+    task = json.loads(sys.argv[1])
+    print(json.dumps(arrow_baseline(task["baseline"]) if "baseline" in task else measure(**task)))

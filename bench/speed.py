@@ -1,0 +1,299 @@
+"""Time gparm's back ends, beside the paper's program if you have it. Answers are compared before times count.
+
+NELL's folder comes from GPARM_NELL. Parts whose graphs are missing are skipped, and say so.
+"""
+
+import argparse
+import json
+import os
+import re
+import sys
+import tempfile
+from pathlib import Path
+
+from bench import synthetic
+from bench.harness import ROOT, hardware, job, median_run, record, run
+from gparm.backends.choose import gpu_works
+
+ANSWER = ("attribute_sets", "simple", "reachability", "classes", "rules")
+GPARM = (sys.executable, "-m", "gparm")
+REAL = [
+    ("nell", {"min_support": 1000}),
+    ("nell", {"min_support": 1000, "max_length": 3}),
+    ("nell", {"min_support": 1800, "max_length": 4}),
+    ("codex-s", {"min_support": 200}),
+    ("codex-m", {"min_support": 1000}),
+    ("air-routes", {"min_support": 300}),
+    ("wordnet", {"min_support": 1000, "max_length": 3}),
+]
+
+
+class Bench:
+    """Each public method is a part, and returns the rows of its table."""
+
+    def __init__(self, given: argparse.Namespace) -> None:
+        self._given = given
+
+    def _path(self, name: str) -> Path | None:
+        if name.startswith("synthetic"):
+            _, shape, scale, form = name.split("-")
+            return synthetic.generate(
+                synthetic.SHAPES[shape].scaled(float(scale)), self._given.work / name, form=form
+            )
+        path = (
+            os.environ.get("GPARM_NELL") if name == "nell" else self._given.data and self._given.data / name
+        )
+        if path and Path(path).is_dir():
+            return Path(path).resolve()
+        print(f"Skipped {name}: {'set GPARM_NELL' if name == 'nell' else 'give --data'}.", file=sys.stderr)
+        return None
+
+    def _mine(self, name: str, options: dict, repeats: int | None = None, **more) -> dict | None:
+        reading = {"attribute_columns": ["country", "runways"]} if name == "air-routes" else {}
+        path, options = self._path(name), {"backend": "numba"} | options
+        return path and job(
+            repeats or self._given.repeats, path=path, reading=reading, options=options, **more
+        )
+
+    def _backends(self, name: str, options: dict) -> dict | None:
+        """One case on every back end."""
+        found = self._mine(name, options)
+        if found is None:
+            return None
+        row = {
+            "case": _title(name, options),
+            "patterns": sum(found[key] for key in ANSWER[:3]),
+            "rules": found["rules"],
+        }
+        row |= {
+            "numba, s": found["seconds"],
+            "process, s": found["process_seconds"],
+            "peak, MB": found["peak_mb"],
+        }
+        for backend in self._given.also:
+            other = self._mine(name, options | {"backend": backend}, 1)
+            _agree(found, other, backend)
+            row[f"{backend}, s"] = other["seconds"]
+        return row | {"stages": found["stage_seconds"]}
+
+    def peer(self) -> list[dict]:
+        nell, rows = self._path("nell"), []
+        for support in (1800, 1000) if nell else ():
+            flags = ["--min-support", support, "--max-attributes", 2, "--threads", 2, "--backend", "numba"]
+            whole = median_run([*GPARM, "mine", nell, *flags], 2 * self._given.repeats + 1)
+            found = self._mine("nell", {"min_support": support, "max_attributes": 2, "threads": 2})
+            row = {
+                "support": support,
+                "command, s": whole.seconds,
+                "peak, MB": whole.peak_mb,
+                "mine, s": found["seconds"],
+            }
+            if self._given.peer:
+                with tempfile.TemporaryDirectory() as folder:
+                    (Path(folder) / "result").mkdir()
+                    command = [self._given.peer.resolve(), "-i", nell, "-aminsup", support, "-k", 2, "-p", 2]
+                    peer = run(command, self._given.peer_limit, Path(folder))
+                sizes = [int(size) for size in re.findall(r"DONE: path ?\d,? size= ?(\d+)", peer.output)]
+                theirs = {"attribute_sets": sizes[0]} if sizes else {}
+                theirs |= {"simple": sum(sizes[1:])} if len(sizes) == 3 else {}
+                if peer.finished and len(theirs) < 2:
+                    raise SystemExit(
+                        "The output of the paper's program does not give its numbers of patterns."
+                    )
+                _agree(theirs, found, "the paper's program")
+                over = "" if peer.finished else "over "
+                row |= {
+                    "paper's program, s": f"{over}{peer.seconds:,.0f}",
+                    "its peak, MB": peer.peak_mb,
+                    "ratio, command": f"{over}{peer.seconds / whole.seconds:,.0f}",
+                    "ratio, mine": f"{over}{peer.seconds / found['seconds']:,.0f}",
+                    "checked": ", ".join(theirs),
+                }
+            rows.append(row | {"stages": found["stage_seconds"]})
+        return rows
+
+    def real(self) -> list[dict]:
+        return [row for case in REAL if (row := self._backends(*case))]
+
+    def synthetic(self) -> list[dict]:
+        cases = [
+            (f"synthetic-{name}-1-parquet", shape.support // lower)
+            for name, shape in synthetic.SHAPES.items()
+            for lower in (1, 10)
+        ]
+        rows = []
+        for name, support in cases:
+            found = self._mine(name, {"min_support": support}, 1)
+            row = {
+                "case": _title(name, {"min_support": support}),
+                "patterns": sum(found[key] for key in ANSWER[:3]),
+            }
+            row |= {"rules": found["rules"], "read, s": found["read_seconds"], "mine, s": found["seconds"]}
+            rows.append(row | {"peak, MB": found["peak_mb"], "stages": found["stage_seconds"]})
+        return rows
+
+    def scaling(self) -> list[dict]:
+        rows = []
+        for scale in self._given.scales:
+            found = self._mine(
+                f"synthetic-pokec-{scale:g}-parquet", {"min_support": round(45_000 * scale)}, 1
+            )
+            edges = found["edges"]
+            row = {
+                "edges": edges,
+                "read, s": found["read_seconds"],
+                "mine, s": found["seconds"],
+                "peak, MB": found["peak_mb"],
+            }
+            row |= {
+                "read, ns per edge": found["read_seconds"] * 1e9 / edges,
+                "mine, ns per edge": found["seconds"] * 1e9 / edges,
+            }
+            rows.append(row | {"bytes per edge": found["peak_mb"] * 1e6 / edges})
+        return rows
+
+    def threads(self) -> list[dict]:
+        rows = []
+        for name, options in (
+            REAL[1],
+            REAL[2],
+            REAL[6],
+            ("synthetic-pokec-1-parquet", {"min_support": 45_000}),
+        ):
+            one, two = (self._mine(name, options | {"threads": count}, 1) for count in (1, 2))
+            if one:
+                _agree(one, two, "two threads")
+                rows.append(
+                    {
+                        "case": _title(name, options),
+                        "one, s": one["seconds"],
+                        "two, s": two["seconds"],
+                        "ratio": one["seconds"] / two["seconds"],
+                    }
+                )
+        return rows
+
+    def output(self) -> list[dict]:
+        cases = [
+            (*REAL[0], "write"),
+            (*REAL[0], "save"),
+            *((*REAL[3], then) for then in ("highlights", "top", "filter")),
+        ]
+        return [
+            {
+                "case": _title(name, options),
+                "then": then,
+                "s": found["seconds"],
+                "peak, MB": found["peak_mb"],
+                "bytes or rows": found["size"],
+            }
+            for name, options, then in cases
+            if (found := self._mine(name, options, then=then))
+        ]
+
+    def loading(self) -> list[dict]:
+        rows = []
+        for form, ids in (("csv", "numbers"), ("text.csv", "text")):
+            edges = self._path(f"synthetic-pokec-1-{form}") / f"edges.{form}"
+            ours, baseline = job(path=edges), job(baseline=edges)
+            row = {
+                "ids": ids,
+                "edges": ours["edges"],
+                "gparm, s": ours["seconds"],
+                "peak, MB": ours["peak_mb"],
+            }
+            rows.append(
+                row | {"Arrow, s": baseline["seconds"], "ratio": ours["seconds"] / baseline["seconds"]}
+            )
+        return rows
+
+    def startup(self) -> list[dict]:
+        with tempfile.TemporaryDirectory() as cache:
+            first = run([*GPARM, "demo", "--backend", "numba"], NUMBA_CACHE_DIR=cache)
+        later, helping = (median_run([*GPARM, word], 5) for word in ("demo", "--help"))
+        return [
+            {"first demo, s": first.seconds, "later demo, s": later.seconds, "--help, s": helping.seconds}
+        ]
+
+    def kernel(self) -> list[dict]:
+        from bench import kernel
+
+        return kernel.measure()
+
+    def balance(self) -> list[dict]:
+        from bench import cluster
+
+        return [row for case in self._cluster_cases() for row in cluster.balance(*case)]
+
+    def cluster(self) -> list[dict]:
+        from bench import cluster
+
+        return [cluster.on_two_workers(*case) for case in self._cluster_cases()]
+
+    def _cluster_cases(self) -> list[tuple[str, Path, int]]:
+        cases = (("nell", 1000), ("synthetic-dbpedia-1-parquet", 120_000))
+        return [
+            (_title(name, {"min_support": support}), path, support)
+            for name, support in cases
+            if (path := self._path(name))
+        ]
+
+
+def _title(name: str, options: dict) -> str:
+    name = f"synthetic {name.split('-')[1]}" if name.startswith("synthetic") else name
+    return f"{name}, {options['min_support']:,}, length {options.get('max_length', 2)}"
+
+
+def _agree(expected: dict, found: dict, who: str) -> None:
+    if wrong := {
+        key: (expected[key], found[key]) for key in ANSWER if key in expected and expected[key] != found[key]
+    }:
+        raise SystemExit(f"No time is reported, because {who} gives another answer: {wrong}")
+
+
+def plot(folder: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    rows = json.loads((folder / "real.json").read_text())["rows"][::-1]
+    figure, axes = plt.subplots(figsize=(8, 3.6), layout="constrained")
+    names, left = [f"{row['case']}\n{row['rules']:.1e} rules" for row in rows], [0.0] * len(rows)
+    for stage in rows[0]["stages"]:
+        widths = [row["stages"][stage] for row in rows]
+        axes.barh(names, widths, left=left, label=stage.replace("_", " "))
+        left = [a + b for a, b in zip(left, widths)]
+    axes.set_xlabel("seconds in mine, numba back end")
+    axes.tick_params(axis="y", labelsize=8)
+    axes.legend(frameon=False, fontsize=8)
+    figure.savefig(folder / "speed.png", dpi=100)
+
+
+def main() -> None:
+    parts = [name for name in vars(Bench) if not name.startswith("_")]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument("--peer", type=Path, help="the paper's program, built")
+    parser.add_argument("--peer-limit", type=float, default=1800, help="seconds after which it is cut off")
+    parser.add_argument("--data", type=Path, help="a folder with codex-s, codex-m, air-routes and wordnet")
+    parser.add_argument(
+        "--also", nargs="*", default=["numpy", *["cuda"] * gpu_works()], help="back ends beside numba"
+    )
+    parser.add_argument(
+        "--scales", nargs="+", type=float, default=[0.1, 1, 10], help="10 needs 16 GB of memory"
+    )
+    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument(
+        "--work", type=Path, default=ROOT / "bench/out/graphs", help="where synthetic graphs are kept"
+    )
+    parser.add_argument("--out", type=Path, default=ROOT / "bench/out")
+    given = parser.parse_args()
+    print(hardware())
+    run([*GPARM, "demo", "--max-hops", "inf", "--backend", "numba"])  # compiles the kernels
+    for part in given.only:
+        if rows := getattr(Bench(given), part)():
+            record(given.out, part, rows)
+            if part == "real":
+                plot(given.out)
+
+
+if __name__ == "__main__":
+    main()
