@@ -59,7 +59,7 @@ def score(graph: Graph, rules: Any) -> Rules:
         Classes(bitmaps, attribute_bitmaps(index, everyone, held), everyone, graph._vertices),
         Scale(graph.num_vertices),
         np.empty((0, 3), np.int32),
-        np.empty((0, 2), np.int32),
+        lambda _: np.empty((0, 2), np.int32),  # rules that were asked for are never passed over
         searched=False,
     )
     row_of = {pattern: row for row, pattern in enumerate(patterns)}

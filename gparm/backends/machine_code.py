@@ -116,7 +116,7 @@ def flatten(arguments: list[Any]) -> tuple[list[str], list[int]]:
     kinds, parameters = [], [ctypes.addressof(_UNUSED)] * 2
     for value in arguments:
         if isinstance(value, np.ndarray):
-            kinds.append(f"{value.dtype.str}{value.ndim}")
+            kinds.append(value.dtype.str + str(value.ndim))
             parameters += (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
         else:
             kinds.append("")

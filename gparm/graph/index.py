@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from gparm.arrays import Array, chunks, expand_rows, mix, offsets_of, pack, run_starts
+from gparm.arrays import Array, chunks, expand_rows, join, mix, offsets_of, pack, run_starts
 
 _PIECE = 1 << 22
 
@@ -95,37 +95,22 @@ class Index:
         offsets = offsets_of(np.bincount(sources, minlength=size))
         return csr_array((np.ones(len(targets), np.float32), targets, offsets), shape=(size, size))
 
-    @cached_property
-    def mirrors(self) -> Array:
-        """A pair (l, m) for any two labels where m's edges are exactly l's reversed; l may be m."""
-        if not len(self.targets):
-            return np.empty((0, 2), np.int32)
-        # Sums of ends rule out nearly every pair of labels before an edge is hashed.
-        ends = np.zeros((2, self.num_labels), np.int64)
-        np.add.at(ends[0], self.slot_labels, self.slot_vertices() * np.diff(self.edge_offsets))
-        for piece in chunks(len(self.slot_labels), _PIECE // 16):
-            starts = self.edge_offsets[piece]
-            targets = self.targets[starts[0] : self.edge_offsets[piece.stop]]
-            np.add.at(
-                ends[1], self.slot_labels[piece], np.add.reduceat(targets, starts - starts[0], dtype=np.int64)
-            )
-        suspects = np.flatnonzero(np.isin(ends[0], ends[1]) & np.isin(ends[1], ends[0]))
-        slots = np.flatnonzero(np.isin(self.slot_labels, suspects))
-        hashes = np.zeros((2, self.num_labels), np.uint64)
-        for piece in chunks(len(slots), _PIECE // 16):
+    def mirrors(self, labels: Array) -> Array:
+        """A pair (l, m) for any two of ``labels`` where m's edges are exactly l's reversed; l may be m."""
+        slots = np.flatnonzero(np.isin(np.arange(self.num_labels), labels)[self.slot_labels])
+        vertices, hashes = self.slot_vertices(), np.zeros((2, self.num_labels), np.uint64)
+        for piece in chunks(len(slots), 1 << 15):
             owner, edges = expand_rows(self.edge_offsets, slots[piece])
-            sources = (np.searchsorted(self.slot_offsets, slots[piece], side="right") - 1)[owner]
-            for row, keys in enumerate(
-                (pack(sources, self.targets[edges]), pack(self.targets[edges], sources))
-            ):
-                np.add.at(
-                    hashes[row], self.slot_labels[slots[piece]][owner], mix((keys + 1).astype(np.uint64))
-                )
-        forward: dict[int, list[int]] = {}
-        for label in suspects:
-            forward.setdefault(int(hashes[0, label]), []).append(label)
-        pairs = [(label, other) for label in suspects for other in forward.get(int(hashes[1, label]), [])]
-        return np.array(pairs, np.int32).reshape(-1, 2)
+            label, source, target = (
+                self.slot_labels[slots[piece]][owner],
+                vertices[slots[piece]][owner],
+                self.targets[edges],
+            )
+            for sums, keys in zip(hashes, (pack(source, target), pack(target, source))):
+                np.add.at(sums, label, mix((keys + 1).view(np.uint64)))
+        order = labels[np.argsort(hashes[0, labels])]
+        reversed_label, same = join(hashes[1, labels], hashes[0, order])
+        return np.stack([labels[reversed_label], order[same]], axis=1).astype(np.int32)
 
 
 def _sort_edges(edges: list[Array], vertices: int, labels: int) -> tuple[Array, Array, Array]:

@@ -161,11 +161,43 @@ class Catalogue:
         return np.asarray((self.tail == at) & (self.source == number(pattern.attributes[0])))
 
     @cached_property
+    def groups(self) -> Array:
+        """Per pattern: twice its class, plus one unless it has length 0; negative if it cannot be a side."""
+        return np.asarray(2 * self.class_id + (self.tail > 0))
+
+    @cached_property
     def representatives(self) -> Array:
         """The first pattern of each class."""
         first = np.full(int(self.class_id.max(initial=-1)) + 2, len(self))
         np.minimum.at(first, self.class_id, np.arange(len(self)))
         return first[:-1]  # the last element took the patterns of class -1
+
+    @cached_property
+    def _signatures(self) -> Array:
+        """A word per pattern that has every bit of the word of any pattern that it dominates.
+
+        Each position turns its set's signature a little further. A reachability step adds nothing, since
+        any of several positions may satisfy it.
+        """
+        tails, of_sets = self.tails, self.sets.signatures
+        words = np.zeros(len(tails.label), np.uint64)
+        for length in range(1, int(tails.length.max()) + 1):
+            level, turn = (
+                np.flatnonzero((tails.length == length) & (tails.hops == 0)),
+                np.uint64(length * 23 % 63 + 1),
+            )
+            own = of_sets[tails.target[level]]
+            words[level] = words[tails.parent[level]] | own << turn | own >> (np.uint64(64) - turn)
+        return np.asarray(words[self.tail] | of_sets[self.source])
+
+    def related(self, these: Array, those: Array) -> Array:
+        """The places at which either of two patterns dominates the other."""
+        left, right = self._signatures.take(these), self._signatures.take(those)
+        both = left | right
+        down, up = np.flatnonzero(both == left), np.flatnonzero(both == right)
+        return np.append(
+            down[self.dominates(these[down], those[down])], up[self.dominates(those[up], these[up])]
+        )
 
     def dominates(self, these: Array, those: Array, sources: bool = True) -> Array:
         """``Pattern.dominates`` for pairs of rows; without ``sources``, whatever their first sets."""

@@ -63,6 +63,10 @@ def _candidates(selection: Selection) -> tuple[Rows, Array, Array]:
     best, tiers, scores = Rows.of([]), np.empty(0, np.int64), np.empty(0)
     for rows in selection.leaders():
         tier, score = _rate(mined, rows)
+        # The two directions of a rule are neighbours; only the more confident one could ever be chosen.
+        a, b = rows.antecedents, rows.consequents
+        twins = np.flatnonzero((a[:-1] == b[1:]) & (b[:-1] == a[1:]))
+        tier[twins + (mined.catalogue.count[a[twins]] <= mined.catalogue.count[b[twins]])] = -1
         best, tiers, scores = Rows.of([best, rows]), np.append(tiers, tier), np.append(scores, score)
         order = np.lexsort((-scores, tiers))
         order = order[tiers[order] >= 0][:_POOL]
@@ -75,7 +79,7 @@ def _first_unlike(mined: Mined, rows: Rows, waiting: Array, covered: list[Array]
     bitmaps, class_id = mined.classes.bitmaps, mined.catalogue.class_id
     for part in chunks(len(waiting), (1 << 16) // bitmaps.shape[1]):
         left = np.arange(part.start, part.stop)
-        for vertices in covered:
+        for vertices in reversed(covered):
             filled, some = np.flatnonzero(vertices), rows.take(waiting[left])
             span = slice(filled.min(initial=len(vertices)), filled.max(initial=0) + 1)
             both = bitmaps[class_id[some.antecedents], span] & bitmaps[class_id[some.consequents], span]
@@ -83,7 +87,9 @@ def _first_unlike(mined: Mined, rows: Rows, waiting: Array, covered: list[Array]
             left = left[
                 shared <= _MAX_OVERLAP * (int(np.bitwise_count(vertices).sum()) + some.counts - shared)
             ]
-        if len(left):
+            if not len(left):
+                break
+        else:
             return int(left[0])
     return None
 

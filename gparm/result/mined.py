@@ -1,6 +1,10 @@
 """Everything that the tables of one run are views of."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
 
 from gparm.arrays import Array
 from gparm.result.catalogue import Catalogue
@@ -14,9 +18,14 @@ class Mined:
     classes: Classes
     scale: Scale
     pairs: Array  # int32 rows (a, b, count) of the frequent class pairs with a <= b, sorted
-    mirrors: Array  # pairs of labels whose edges are each other's reverse
+    find_mirrors: Callable[[Array], Array]  # Index.mirrors; it reads every edge, so it waits until needed
     approximation: str | None = None
     searched: bool = True  # False for rules that were given and scored, which have no class pairs
+
+    @cached_property
+    def mirrors(self) -> Array:
+        """The pairs of labels in use whose edges are each other's reverse."""
+        return self.find_mirrors(np.flatnonzero(np.bincount(self.catalogue.tails.label[1:])))
 
     def counts(self, antecedents: Array, consequents: Array, both: Array) -> Counts:
         return Counts(self.catalogue, self.classes, self.scale, antecedents, consequents, both)

@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from gparm import checks
-from gparm.arrays import Array, run_starts
+from gparm.arrays import Array, distinct, run_starts
 from gparm.errors import LimitError, OptionError, option
 from gparm.files import PathLike
 from gparm.pattern import Pattern
@@ -147,10 +147,12 @@ class Rules(Table):
     def _batches(self, size: int, measures: Iterable[str] = ()) -> Iterator[Any]:
         further = [checks.choice("measures", name, MEASURES) for name in checks.names("measures", measures)]
         mined, batches = self._mined, self._selection.batches(size)
-        group = 2 * mined.catalogue.class_id.astype(np.int64) + (mined.catalogue.tail > 0)
+        group = mined.catalogue.groups
         for rows in chain([next(batches, Rows.of([]))], batches):
             # Measures are worked out once for each run of rules between the same two classes.
-            runs = run_starts((group.take(rows.antecedents) << 32) | group.take(rows.consequents))
+            runs = distinct(
+                np.append(run_starts(group.take(rows.antecedents)), run_starts(group.take(rows.consequents)))
+            )
             counts = mined.counts(*rows.take(runs))
             values = {name: counts.measure(name) for name in STANDARD}
             if mined.scale.sampled is not None:

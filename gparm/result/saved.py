@@ -90,7 +90,12 @@ def _read(archive: _Archive, header: dict[str, Any]) -> Mined:
     classes = Classes(bitmaps, attributes, np.arange(len(vertices)), vertices)
     pairs, mirrors = archive.rows("pairs", ("a", "b", "count")), archive.rows("mirrors", ("label", "mirror"))
     return Mined(
-        catalogue, classes, Scale(**header["scale"]), pairs, mirrors, header["summary"]["approximation"]
+        catalogue,
+        classes,
+        Scale(**header["scale"]),
+        pairs,
+        lambda _: mirrors,
+        header["summary"]["approximation"],
     )
 
 

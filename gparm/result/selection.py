@@ -125,11 +125,9 @@ class Lazy:
     def where(self, condition: Condition) -> "Lazy":
         return Lazy(self.mined, self.condition & condition)
 
-    @cached_property
+    @property
     def _group(self) -> Array:
-        """Per pattern: twice its class, plus one unless it has length 0; negative if it cannot be a side."""
-        catalogue = self.mined.catalogue
-        return np.asarray(2 * catalogue.class_id + (catalogue.tail > 0))
+        return self.mined.catalogue.groups
 
     @cached_property
     def _examples(self) -> Array:
@@ -181,8 +179,8 @@ class Lazy:
         sizes = self.mined.catalogue.count[self._examples]
         return np.asarray(blocks.counts == np.minimum(sizes[blocks.a], sizes[blocks.b]))
 
-    def _expand(self, blocks: Blocks, size: int) -> Iterator[tuple[Array, Rows]]:
-        """The rules of some blocks with the block of each, from about ``size`` pairs of patterns at a time."""
+    def _expand(self, blocks: Blocks, size: int) -> Iterator[tuple[Array, Array, Rows]]:
+        """The rules of some blocks, ``size`` pairs of patterns at a time: each line's block and rules, and the rows."""
         left, right = self._sides
         catalogue, offsets, nested = (
             self.mined.catalogue,
@@ -201,19 +199,27 @@ class Lazy:
             skipped = np.maximum(part.start - begin, 0)
             lengths = np.minimum(width[owner], part.stop - begin) - skipped
             antecedents = np.repeat(left.patterns[left.offsets[blocks.a[block]] + line], lengths)
-            owner, at = expand(right.offsets[blocks.b[block]] + skipped, lengths)
-            block = block[owner]
-            rows = Rows(antecedents, right.patterns[at], blocks.counts[block])
+            at = np.repeat(
+                (right.offsets[blocks.b[block]] + skipped - offsets_of(lengths)[:-1]).astype(np.int32),
+                lengths,
+            )
+            at += np.arange(len(at), dtype=np.int32)
+            rows = Rows(antecedents, right.patterns.take(at), np.repeat(blocks.counts[block], lengths))
             kept = Condition(either=self.condition.either).passes_sides(rows)
-            doubtful = np.flatnonzero(nested[block])
-            for these, those in (rows[:2], rows[1::-1]):
-                inside = doubtful[catalogue.count[these[doubtful]] == rows.counts[doubtful]]
-                kept[inside[catalogue.dominates(these[inside], those[inside])]] = False
-            yield (block, rows) if kept.all() else (block[kept], rows.take(kept))
+            doubtful = np.flatnonzero(np.repeat(nested[block], lengths))
+            kept[
+                doubtful[catalogue.related(rows.antecedents.take(doubtful), rows.consequents.take(doubtful))]
+            ] = False
+            starts = offsets_of(lengths)[:-1]
+            yield (
+                block,
+                np.add.reduceat(kept, starts, dtype=np.int64),
+                rows if kept.all() else rows.take(kept),
+            )
 
     def batches(self, size: int = BATCH) -> Iterator[Rows]:
         for blocks in self._blocks():
-            yield from (rows for _, rows in self._expand(blocks, size) if len(rows.counts))
+            yield from (rows for *_, rows in self._expand(blocks, size) if len(rows.counts))
 
     @cached_property
     def _flags(self) -> tuple[Array, Array, Array]:
@@ -253,8 +259,8 @@ class Lazy:
             sizes = ((per_group @ may_pair)[blocks.a] * per_group[blocks.b]).sum(1)
         if direct:
             sizes[nested] = 0
-            for block, _ in self._expand(blocks.take(nested), BATCH):
-                sizes[nested] += np.bincount(block, minlength=len(nested))
+            for block, rules, _ in self._expand(blocks.take(nested), BATCH):
+                np.add.at(sizes, nested[block], rules)
         else:
             keys, barred = self._barred
             sizes[nested] -= np.append(barred, 0)[find(keys, pack(blocks.a[nested], blocks.b[nested]))]
@@ -282,7 +288,7 @@ class Lazy:
             best, best_sizes = best.take(order), best_sizes[order]
         found, missing = [], k
         blocks = Blocks(self._group[best.antecedents], self._group[best.consequents], best.counts)
-        for _, rows in self._expand(blocks, min(BATCH, 4096 + 2 * k)):
+        for *_, rows in self._expand(blocks, min(BATCH, 4096 + 2 * k)):
             found.append(rows.take(slice(missing)))
             missing -= len(found[-1].counts)
             if not missing:

@@ -102,10 +102,11 @@ class Table:
 
         first = next(batches)
         numbers = [field.name for field in first.schema if pa.types.is_primitive(field.type)]
+        texts = [name for name in first.schema.names if name not in numbers]
         # Without Arrow's own schema in the file, dictionary columns read back as ordinary text.
         with pq.ParquetWriter(
             stream, first.schema, compression="zstd", store_schema=False, write_statistics=numbers,
-            dictionary_pagesize_limit=1 << 28, write_batch_size=1 << 14,
+            use_dictionary=texts, dictionary_pagesize_limit=1 << 28, write_batch_size=1 << 14,
         ) as writer:  # fmt: skip
             writer.add_key_value_metadata(self._metadata())
             writer.write_batch(first)
@@ -164,7 +165,7 @@ class Table:
 
 
 def rows_at_once(path: PathLike) -> int:
-    return 1 << 17 if Path(path).suffix.lower() == ".csv" else 1 << 20
+    return 1 << 17 if Path(path).suffix.lower() == ".csv" else 1 << 18
 
 
 class Records(Table):
