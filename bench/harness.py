@@ -71,9 +71,7 @@ def _cell(value: Any) -> str:
 
 def record(folder: Path, name: str, rows: list[dict[str, Any]]) -> None:
     """Print a table as Markdown, and keep it and its JSON, which has the nested figures too."""
-    headings = list(
-        dict.fromkeys(key for row in rows for key, value in row.items() if not isinstance(value, dict))
-    )
+    headings = list(dict.fromkeys(key for row in rows for key, value in row.items() if not isinstance(value, dict)))
     lines = [headings, ["---"] * len(headings), *([_cell(row.get(key)) for key in headings] for row in rows)]
     table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
     print(f"\n## {name}\n\n{table}", flush=True)

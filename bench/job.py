@@ -42,15 +42,11 @@ AFTERWARDS = {
 }
 
 
-def measure(
-    path: str, reading: dict | None = None, options: dict | None = None, then: str | None = None
-) -> dict:
+def measure(path: str, reading: dict | None = None, options: dict | None = None, then: str | None = None) -> dict:
     graph, read_seconds = timed(lambda: gparm.read_graph(path, **reading or {}))
     if options is None:
         return {"seconds": read_seconds, "edges": graph.num_edges}
-    gparm.mine(
-        gparm.datasets.nobel(), min_support=200, backend=options.get("backend", "auto")
-    )  # loads the kernels
+    gparm.mine(gparm.datasets.nobel(), min_support=200, backend=options.get("backend", "auto"))  # loads the kernels
     result, seconds = timed(lambda: gparm.mine(graph, **options))
     figures = result.summary() | {"seconds": seconds, "read_seconds": read_seconds}
     if then is not None:

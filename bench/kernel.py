@@ -67,8 +67,7 @@ def measure() -> list[dict]:
     ours, theirs = _seconds(lambda: machine_code.run("intersect", *arguments)), _seconds(in_c)
     with ThreadPoolExecutor(2) as pool:
         alone, together = (
-            np.median(timeit.repeat(lambda n=n: list(pool.map(in_c, [100] * n)), number=1, repeat=15))
-            for n in (1, 2)
+            np.median(timeit.repeat(lambda n=n: list(pool.map(in_c, [100] * n)), number=1, repeat=15)) for n in (1, 2)
         )
     words = _ROWS * _ROWS * _WORDS / 1e9
     return [
@@ -76,9 +75,7 @@ def measure() -> list[dict]:
             "kernel, G words/s": words / ours,
             "C loop, G words/s": words / theirs,
             "ratio": theirs / ours,
-            "vector popcount": ", ".join(
-                sorted(set(re.findall(r"\b(vpopcnt\w|vpshufb|vpsadbw|cnt)\b", assembly)))
-            )
+            "vector popcount": ", ".join(sorted(set(re.findall(r"\b(vpopcnt\w|vpshufb|vpsadbw|cnt)\b", assembly))))
             or "none",
             "C loop, two threads against one": float(2 * alone / together),
         }

@@ -24,9 +24,7 @@ class Experiments:
         self._rules = np.sort(self._keys(exact))
 
     def mine(self, **options) -> gparm.Result:
-        return gparm.mine(
-            self.graph, **{"min_support": self.support, "max_attributes": 2, "progress": False} | options
-        )
+        return gparm.mine(self.graph, **{"min_support": self.support, "max_attributes": 2, "progress": False} | options)
 
     def timed(self, **options) -> dict:
         runs = [self.mine(**options).summary() for _ in range(3)]
@@ -36,17 +34,11 @@ class Experiments:
     def _keys(self, result: gparm.Result) -> np.ndarray:
         """A number per rule that is the same in every run, and negative if a side is not truly frequent."""
         number = (
-            pc.index_in(result.patterns.to_arrow()["pattern"], self._patterns)
-            .fill_null(-1)
-            .to_numpy()
-            .astype(np.int64)
+            pc.index_in(result.patterns.to_arrow()["pattern"], self._patterns).fill_null(-1).to_numpy().astype(np.int64)
         )
         batches = result.rules._selection.batches()
         return np.concatenate(
-            [
-                np.empty(0, np.int64),
-                *(number[rows.antecedents] << 32 | number[rows.consequents] for rows in batches),
-            ]
+            [np.empty(0, np.int64), *(number[rows.antecedents] << 32 | number[rows.consequents] for rows in batches)]
         )
 
     def accuracy(self, **options) -> tuple[float, float]:
@@ -62,9 +54,7 @@ class Experiments:
             "mean precision": precision.mean(),
             "worst precision": precision.min(),
         }
-        return {"seconds": self.timed(**options)["seconds"]} | {
-            name: float(value) for name, value in row.items()
-        }
+        return {"seconds": self.timed(**options)["seconds"]} | {name: float(value) for name, value in row.items()}
 
     def tables(self) -> dict[str, list[dict]]:
         supports = [round(self.support * factor) for factor in (0.6, 0.8, 1, 1.2, 1.4, 1.6, 1.8)]
@@ -84,21 +74,15 @@ class Experiments:
             "support": [{"support": support, **self.timed(min_support=support)} for support in supports],
             "length": [{"length": length, **self.timed(max_length=length)} for length in (1, 2, 3)],
             "threads": [{"threads": count, **self.timed(threads=count, max_length=3)} for count in threads],
-            "pruning": [
-                {"pruning": name, **self.timed(pruning=name)} for name in ("prefix", "suffix", "walks")
-            ],
+            "pruning": [{"pruning": name, **self.timed(pruning=name)} for name in ("prefix", "suffix", "walks")],
             "reduction": reductions,
             "sample": [{"sample": share, **self.over_seeds(sample=share)} for share in SHARES],
-            "verify": [
-                {"verified sample": share, **self.over_seeds(sample=share, verify=True)} for share in SHARES
-            ],
+            "verify": [{"verified sample": share, **self.over_seeds(sample=share, verify=True)} for share in SHARES],
         }
 
 
 def plot(tables: dict[str, list[dict]], path: Path) -> None:
-    panels = [
-        (name, ["seconds"]) for name in ("support", "length", "threads", "reduction", "sample", "pruning")
-    ]
+    panels = [(name, ["seconds"]) for name in ("support", "length", "threads", "reduction", "sample", "pruning")]
     panels += [
         ("pruning", ["candidates"]),
         *((name, ["mean recall", "mean precision"]) for name in ("sample", "verify")),
@@ -111,17 +95,13 @@ def plot(tables: dict[str, list[dict]], path: Path) -> None:
             axes.bar(x, y) if name in ("pruning", "threads") else axes.plot(x, y, "o-", label=column)
         axes.set_xlabel(across + " (length 3)" * (name == "threads"))
         axes.tick_params(labelsize=8)
-        axes.legend(frameon=False, fontsize=8) if len(columns) > 1 else axes.set(
-            ylabel=columns[0], ylim=(0, None)
-        )
+        axes.legend(frameon=False, fontsize=8) if len(columns) > 1 else axes.set(ylabel=columns[0], ylim=(0, None))
     figure.savefig(path, dpi=90)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--graph", default=os.environ.get("GPARM_NELL"), required="GPARM_NELL" not in os.environ
-    )
+    parser.add_argument("--graph", default=os.environ.get("GPARM_NELL"), required="GPARM_NELL" not in os.environ)
     parser.add_argument("--support", type=int, default=1000)
     parser.add_argument("--seeds", type=int, default=20)
     parser.add_argument("--out", type=Path, default=ROOT / "bench/out")

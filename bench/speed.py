@@ -37,12 +37,8 @@ class Bench:
     def _path(self, name: str) -> Path | None:
         if name.startswith("synthetic"):
             _, shape, scale, form = name.split("-")
-            return synthetic.generate(
-                synthetic.SHAPES[shape].scaled(float(scale)), self._given.work / name, form=form
-            )
-        path = (
-            os.environ.get("GPARM_NELL") if name == "nell" else self._given.data and self._given.data / name
-        )
+            return synthetic.generate(synthetic.SHAPES[shape].scaled(float(scale)), self._given.work / name, form=form)
+        path = os.environ.get("GPARM_NELL") if name == "nell" else self._given.data and self._given.data / name
         if path and Path(path).is_dir():
             return Path(path).resolve()
         print(f"Skipped {name}: {'set GPARM_NELL' if name == 'nell' else 'give --data'}.", file=sys.stderr)
@@ -51,9 +47,7 @@ class Bench:
     def _mine(self, name: str, options: dict, repeats: int | None = None, **more) -> dict | None:
         reading = {"attribute_columns": ["country", "runways"]} if name == "air-routes" else {}
         path, options = self._path(name), {"backend": "numba"} | options
-        return path and job(
-            repeats or self._given.repeats, path=path, reading=reading, options=options, **more
-        )
+        return path and job(repeats or self._given.repeats, path=path, reading=reading, options=options, **more)
 
     def _backends(self, name: str, options: dict) -> dict | None:
         """One case on every back end."""
@@ -65,11 +59,7 @@ class Bench:
             "patterns": sum(found[key] for key in ANSWER[:3]),
             "rules": found["rules"],
         }
-        row |= {
-            "numba, s": found["seconds"],
-            "process, s": found["process_seconds"],
-            "peak, MB": found["peak_mb"],
-        }
+        row |= {"numba, s": found["seconds"], "process, s": found["process_seconds"], "peak, MB": found["peak_mb"]}
         for backend in self._given.also:
             other = self._mine(name, options | {"backend": backend}, 1)
             _agree(found, other, backend)
@@ -97,9 +87,7 @@ class Bench:
                 theirs = {"attribute_sets": sizes[0]} if sizes else {}
                 theirs |= {"simple": sum(sizes[1:])} if len(sizes) == 3 else {}
                 if peer.finished and len(theirs) < 2:
-                    raise SystemExit(
-                        "The output of the paper's program does not give its numbers of patterns."
-                    )
+                    raise SystemExit("The output of the paper's program does not give its numbers of patterns.")
                 _agree(theirs, found, "the paper's program")
                 over = "" if peer.finished else "over "
                 row |= {
@@ -124,10 +112,7 @@ class Bench:
         rows = []
         for name, support in cases:
             found = self._mine(name, {"min_support": support}, 1)
-            row = {
-                "case": _title(name, {"min_support": support}),
-                "patterns": sum(found[key] for key in ANSWER[:3]),
-            }
+            row = {"case": _title(name, {"min_support": support}), "patterns": sum(found[key] for key in ANSWER[:3])}
             row |= {"rules": found["rules"], "read, s": found["read_seconds"], "mine, s": found["seconds"]}
             rows.append(row | {"peak, MB": found["peak_mb"], "stages": found["stage_seconds"]})
         return rows
@@ -135,9 +120,7 @@ class Bench:
     def scaling(self) -> list[dict]:
         rows = []
         for scale in self._given.scales:
-            found = self._mine(
-                f"synthetic-pokec-{scale:g}-parquet", {"min_support": round(45_000 * scale)}, 1
-            )
+            found = self._mine(f"synthetic-pokec-{scale:g}-parquet", {"min_support": round(45_000 * scale)}, 1)
             edges = found["edges"]
             row = {
                 "edges": edges,
@@ -154,12 +137,7 @@ class Bench:
 
     def threads(self) -> list[dict]:
         rows = []
-        for name, options in (
-            REAL[1],
-            REAL[2],
-            REAL[6],
-            ("synthetic-pokec-1-parquet", {"min_support": 45_000}),
-        ):
+        for name, options in (REAL[1], REAL[2], REAL[6], ("synthetic-pokec-1-parquet", {"min_support": 45_000})):
             one, two = (self._mine(name, options | {"threads": count}, 1) for count in (1, 2))
             if one:
                 _agree(one, two, "two threads")
@@ -196,24 +174,15 @@ class Bench:
         for form, ids in (("csv", "numbers"), ("text.csv", "text")):
             edges = self._path(f"synthetic-pokec-1-{form}") / f"edges.{form}"
             ours, baseline = job(path=edges), job(baseline=edges)
-            row = {
-                "ids": ids,
-                "edges": ours["edges"],
-                "gparm, s": ours["seconds"],
-                "peak, MB": ours["peak_mb"],
-            }
-            rows.append(
-                row | {"Arrow, s": baseline["seconds"], "ratio": ours["seconds"] / baseline["seconds"]}
-            )
+            row = {"ids": ids, "edges": ours["edges"], "gparm, s": ours["seconds"], "peak, MB": ours["peak_mb"]}
+            rows.append(row | {"Arrow, s": baseline["seconds"], "ratio": ours["seconds"] / baseline["seconds"]})
         return rows
 
     def startup(self) -> list[dict]:
         with tempfile.TemporaryDirectory() as cache:
             first = run([*GPARM, "demo", "--backend", "numba"], NUMBA_CACHE_DIR=cache)
         later, helping = (median_run([*GPARM, word], 5) for word in ("demo", "--help"))
-        return [
-            {"first demo, s": first.seconds, "later demo, s": later.seconds, "--help, s": helping.seconds}
-        ]
+        return [{"first demo, s": first.seconds, "later demo, s": later.seconds, "--help, s": helping.seconds}]
 
     def kernel(self) -> list[dict]:
         from bench import kernel
@@ -245,9 +214,7 @@ def _title(name: str, options: dict) -> str:
 
 
 def _agree(expected: dict, found: dict, who: str) -> None:
-    if wrong := {
-        key: (expected[key], found[key]) for key in ANSWER if key in expected and expected[key] != found[key]
-    }:
+    if wrong := {key: (expected[key], found[key]) for key in ANSWER if key in expected and expected[key] != found[key]}:
         raise SystemExit(f"No time is reported, because {who} gives another answer: {wrong}")
 
 
@@ -274,16 +241,10 @@ def main() -> None:
     parser.add_argument("--peer", type=Path, help="the paper's program, built")
     parser.add_argument("--peer-limit", type=float, default=1800, help="seconds after which it is cut off")
     parser.add_argument("--data", type=Path, help="a folder with codex-s, codex-m, air-routes and wordnet")
-    parser.add_argument(
-        "--also", nargs="*", default=["numpy", *["cuda"] * gpu_works()], help="back ends beside numba"
-    )
-    parser.add_argument(
-        "--scales", nargs="+", type=float, default=[0.1, 1, 10], help="10 needs 16 GB of memory"
-    )
+    parser.add_argument("--also", nargs="*", default=["numpy", *["cuda"] * gpu_works()], help="back ends beside numba")
+    parser.add_argument("--scales", nargs="+", type=float, default=[0.1, 1, 10], help="10 needs 16 GB of memory")
     parser.add_argument("--repeats", type=int, default=3)
-    parser.add_argument(
-        "--work", type=Path, default=ROOT / "bench/out/graphs", help="where synthetic graphs are kept"
-    )
+    parser.add_argument("--work", type=Path, default=ROOT / "bench/out/graphs", help="where synthetic graphs are kept")
     parser.add_argument("--out", type=Path, default=ROOT / "bench/out")
     given = parser.parse_args()
     print(hardware())

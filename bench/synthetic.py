@@ -24,9 +24,7 @@ class Shape(NamedTuple):
     support: int
 
     def scaled(self, factor: float) -> "Shape":
-        return self._replace(
-            **{name: round(getattr(self, name) * factor) for name in ("vertices", "edges", "support")}
-        )
+        return self._replace(**{name: round(getattr(self, name) * factor) for name in ("vertices", "edges", "support")})
 
 
 SHAPES = {
@@ -117,11 +115,7 @@ def generate(shape: Shape, folder: Path, seed: int = 0, form: str = "parquet") -
             slots, targets = np.divmod(keys[start : start + _PIECE], shape.vertices)
             out.write_table(
                 pa.table(
-                    [
-                        ids.take(slots // shape.labels),
-                        label_names.take(slots % shape.labels),
-                        ids.take(targets),
-                    ],
+                    [ids.take(slots // shape.labels), label_names.take(slots % shape.labels), ids.take(targets)],
                     schema=schema,
                 )
             )

@@ -45,9 +45,7 @@ def bits_of(bitmap: Array) -> Array:
 def bitmaps_from(rows: Array, bits: Array, shape: tuple[int, int]) -> Array:
     """Bitmaps with the given distinct (row, bit) pairs set."""
     flat = np.zeros(shape[0] * shape[1], np.uint64)
-    np.add.at(
-        flat, rows.astype(np.int64) * shape[1] + (bits >> 6), np.uint64(1) << (bits & 63).astype(np.uint64)
-    )
+    np.add.at(flat, rows.astype(np.int64) * shape[1] + (bits >> 6), np.uint64(1) << (bits & 63).astype(np.uint64))
     return flat.reshape(shape)
 
 

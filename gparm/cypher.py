@@ -10,9 +10,7 @@ _ESCAPED_BACKTICK = re.compile(r"\\u+0060", re.IGNORECASE)
 def _identifier(name: str) -> str:
     # Some engines resolve \u0060 before they parse, which would end the name early, and others never do.
     if not name or "\0" in name or _ESCAPED_BACKTICK.search(name):
-        raise OptionError(
-            f"{name!r} cannot be written as a Cypher name that every engine reads alike. Rename it."
-        )
+        raise OptionError(f"{name!r} cannot be written as a Cypher name that every engine reads alike. Rename it.")
     return "`" + name.replace("`", "``") + "`"
 
 
@@ -33,9 +31,7 @@ def query(
     for at, names in enumerate(sets):
         if at > 1:
             lines.append(f"WITH DISTINCT v0, v{at - 1}")
-        lines.append(
-            f"MATCH (v{at - 1})-[:{_identifier(labels[at - 1])}{hops}]->(v{at})" if at else "MATCH (v0)"
-        )
+        lines.append(f"MATCH (v{at - 1})-[:{_identifier(labels[at - 1])}{hops}]->(v{at})" if at else "MATCH (v0)")
         if names:
             held = f"v{at}.{_identifier(attribute_property)}"
             lines.append("WHERE " + " AND ".join(f"{_string(name)} IN {held}" for name in sorted(names)))

@@ -29,9 +29,7 @@ def _create_beside(path: Path) -> Path:
     if path.is_dir():
         raise GparmError(f"Cannot write {path}: it is a folder. Give the name of a file.")
     if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
-        raise GparmError(
-            f"Cannot write {path}: it is read-only or not an ordinary file. Choose another path."
-        )
+        raise GparmError(f"Cannot write {path}: it is read-only or not an ordinary file. Choose another path.")
     temporary = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.part")
     try:
         temporary.touch(exist_ok=False)

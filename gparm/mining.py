@@ -108,9 +108,7 @@ def mine(
         workers = {} if machine.cluster is None else {"workers": machine.cluster.shares}
 
     def suggest() -> int | None:
-        with open_machine(
-            graph, backend if client is None else "auto", threads, reachability, memory_limit
-        ) as again:
+        with open_machine(graph, backend if client is None else "auto", threads, reachability, memory_limit) as again:
             return support_with_rules(graph, options, again, threshold)
 
     summary = {

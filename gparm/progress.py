@@ -40,11 +40,7 @@ class _Bar:
 
         columns = progress.Progress.get_default_columns()[:3]
         with progress.Progress(
-            progress.SpinnerColumn(),
-            *columns,
-            console=Console(stderr=True),
-            transient=True,
-            redirect_stdout=False,
+            progress.SpinnerColumn(), *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
         ) as display:
             shown, task = None, display.add_task("")
             while True:

@@ -16,18 +16,7 @@ from gparm.graph.graph import Graph
 from gparm.memory import available_memory, size_text
 from gparm.mining import mine
 
-_PACKAGES = (
-    "numpy",
-    "scipy",
-    "numba",
-    "llvmlite",
-    "pyarrow",
-    "pandas",
-    "distributed",
-    "cupy",
-    "pylibcugraph",
-    "cudf",
-)
+_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pyarrow", "pandas", "distributed", "cupy", "pylibcugraph", "cudf")
 
 
 @cache
@@ -35,26 +24,18 @@ def _graph() -> Graph:
     """Several words of vertices, a hub, cycles, and more classes than one tile of the intersection kernel."""
     random = np.random.default_rng(0)
     ends, labels = random.integers(0, 150, (400, 2)), random.integers(0, 2, 400)
-    triples = [(s, f"l{label}", t) for (s, t), label in zip(ends, labels)] + [
-        (0, "l0", t) for t in range(150)
-    ]
-    return Graph.from_triples(
-        triples, {v: [f"a{a}" for a in range(3) if random.random() < 0.5] for v in range(150)}
-    )
+    triples = [(s, f"l{label}", t) for (s, t), label in zip(ends, labels)] + [(0, "l0", t) for t in range(150)]
+    return Graph.from_triples(triples, {v: [f"a{a}" for a in range(3) if random.random() < 0.5] for v in range(150)})
 
 
 def _answer(backend: str, reachability: str) -> tuple[Any, Any]:
-    result = mine(
-        _graph(), min_support=18, max_hops=3, backend=backend, reachability=reachability, progress=False
-    )
+    result = mine(_graph(), min_support=18, max_hops=3, backend=backend, reachability=reachability, progress=False)
     return result.patterns.to_arrow(), result._mined.pairs.tolist()
 
 
 def disagreement(backend: str, reachability: str = "auto") -> str | None:
     found, expected = _answer(backend, reachability), _answer("numpy", "pull")
-    what = (
-        "patterns" if not found[0].equals(expected[0]) else "class pairs" if found[1] != expected[1] else None
-    )
+    what = "patterns" if not found[0].equals(expected[0]) else "class pairs" if found[1] != expected[1] else None
     return what and f"the {backend} back end found other {what} than numpy in its self-check."
 
 
@@ -96,11 +77,7 @@ def diagnose() -> dict[str, Any]:
     installed = {(found.name or "").lower(): found for found in metadata.distributions()}
     versions = {
         name: next(
-            (
-                found.version
-                for key, found in installed.items()
-                if key == name or key.startswith(f"{name}-cu")
-            ),
+            (found.version for key, found in installed.items() if key == name or key.startswith(f"{name}-cu")),
             "not installed",
         )
         for name in _PACKAGES

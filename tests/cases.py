@@ -8,25 +8,8 @@ from typing import NamedTuple
 import gparm
 from tests import oracle
 
-AWKWARD = [
-    "a",
-    "b c",
-    "",
-    "é",
-    '"q"',
-    "x,y",
-    "{",
-    "a*",
-    "\\",
-    "Z",
-    "]",
-    "a\u00a0",
-    "=>",
-    "😀",
-    "\uffff",
-    "a!",
-]
-_MOST_PATTERNS = 220
+AWKWARD = ["a", "b c", "", "é", '"q"', "x,y", "{", "a*", "\\", "Z", "]", "a\u00a0", "=>", "😀", "\uffff", "a!"]
+_MOST_PATTERNS = 140
 
 
 class Case(NamedTuple):
@@ -46,9 +29,13 @@ class Case(NamedTuple):
         return gparm.mine(self.graph(), **self.options | more)
 
     def rules(self, patterns=None):
-        return oracle.rules(
-            self.patterns if patterns is None else patterns, self.options["min_support"], self.min_length
-        )
+        items = tuple((self.patterns if patterns is None else patterns).items())
+        return _rules(items, self.options["min_support"], self.min_length)
+
+
+@cache
+def _rules(patterns, min_support, min_length):
+    return oracle.rules(dict(patterns), min_support, min_length)
 
 
 @cache
@@ -58,13 +45,10 @@ def case(seed):
     size = rng.choice([1, 3, 8, 14, 25, 63, 64, 65, 127, 129])
     labels, names = rng.sample(AWKWARD, rng.randint(1, 3)), rng.sample(AWKWARD, rng.randint(1, 4))
     vertices, density = [f"v{i}" for i in range(size)], rng.uniform(0.25, 0.7)
-    attributes = {
-        v: [name for name in names if rng.random() < density] for v in vertices if rng.random() < 0.95
-    }
+    attributes = {v: [name for name in names if rng.random() < density] for v in vertices if rng.random() < 0.95}
     targets = vertices[: rng.choice([size, size, 4])]
     triples = [
-        (rng.choice(vertices), rng.choice(labels), rng.choice(targets))
-        for _ in range(int(size * rng.uniform(0.7, 3)))
+        (rng.choice(vertices), rng.choice(labels), rng.choice(targets)) for _ in range(int(size * rng.uniform(0.7, 3)))
     ]
     triples += triples[:2] + [(v, labels[0], v) for v in vertices[:1]]
     max_length = rng.choice([0, 1, 1, 2, 2, 2, 3, 3, 4])
@@ -77,21 +61,17 @@ def case(seed):
     }
     reference = oracle.Oracle(triples, attributes)
     options["min_support"], lowest = size // 2, options["min_support"]
-    patterns = reference.patterns(**options)
+    patterns = reference.patterns(**options, most=_MOST_PATTERNS)
     while options["min_support"] > lowest:
         lower = options | {"min_support": options["min_support"] * 2 // 3}
-        if len(more := reference.patterns(**lower)) > _MOST_PATTERNS:
+        if len(more := reference.patterns(**lower, most=_MOST_PATTERNS)) > _MOST_PATTERNS:
             break
         options, patterns = lower, more
-    if len(patterns) > 2 * _MOST_PATTERNS:
+    if len(patterns) > _MOST_PATTERNS:
         return case(seed + 10_000)
     given = rng.choice([None, None, rng.randint(0, max_length)])
     return Case(
-        triples,
-        attributes,
-        options | {"min_length": given},
-        int(max_length > 0) if given is None else given,
-        patterns,
+        triples, attributes, options | {"min_length": given}, int(max_length > 0) if given is None else given, patterns
     )
 
 

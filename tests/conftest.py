@@ -15,13 +15,7 @@ DATA = ROOT / "tests" / "data"
 NOBEL = ROOT / "gparm" / "datasets" / "nobel"
 
 
-def pytest_addoption(parser):
-    parser.addoption("--slow", action="store_true", help="also run the tests that take minutes")
-
-
 def pytest_runtest_setup(item):
-    if item.get_closest_marker("slow") and not item.config.getoption("--slow"):
-        pytest.skip("takes long; pass --slow")
     if item.get_closest_marker("gpu"):
         try:
             import_cupy()
@@ -50,9 +44,7 @@ def data_folder(name):
     graphs = Path(os.environ.get("GPARM_DATA", ROOT.parent / "shared" / "data"))
     folder = os.environ.get("GPARM_NELL") if name == "nell" else graphs / name
     if not folder or not Path(folder).is_dir():
-        pytest.skip(
-            "NELL is not here; set GPARM_NELL" if name == "nell" else f"{name} is not here; set GPARM_DATA"
-        )
+        pytest.skip("NELL is not here; set GPARM_NELL" if name == "nell" else f"{name} is not here; set GPARM_DATA")
     return Path(folder)
 
 

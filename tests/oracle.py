@@ -69,22 +69,17 @@ class Oracle:
         for n, (label, names) in enumerate(zip(form.labels, form.sets[1:]), 1):
             power = d ** (reduction * ((form.hops or n) - 1) if reduction else 0)
             for a in names:
-                if (
-                    not sum(lab == label and a in self.attributes[t] for _, lab, t in self.edges) * power
-                    > threshold
-                ):
+                if not sum(lab == label and a in self.attributes[t] for _, lab, t in self.edges) * power > threshold:
                     return False
         return True
 
     def patterns(
-        self, min_support, max_length=2, max_hops=None, max_attributes=None, wildcards="none", among=None
+        self, min_support, max_length=2, max_hops=None, max_attributes=None, wildcards="none", among=None, most=math.inf
     ):
-        """Every frequent pattern with its vertices, in the documented order."""
+        """Every frequent pattern with its vertices, in the documented order. It gives up beyond ``most``."""
         max_hops = max_length if max_hops is None else max_hops
         sizes = range(1, 1 + (max_attributes or max(map(len, self.attributes.values()), default=0)))
-        sets = {
-            frozenset(c) for held in self.attributes.values() for k in sizes for c in combinations(held, k)
-        }
+        sets = {frozenset(c) for held in self.attributes.values() for k in sizes for c in combinations(held, k)}
         labels, empty = {label for _, label, _ in self.edges}, {frozenset()}
 
         def frequent(forms, among):
@@ -98,25 +93,20 @@ class Oracle:
                     (Form((*start.sets, s), (lab,), max_hops) for lab, s in product(labels, sets)), vertices
                 )
         for _ in range(max_length):
-            steps, shorter, level = (
-                list(product(labels, sets | empty if wildcards == "all" else sets)),
-                level,
-                {},
-            )
+            steps, shorter, level = (list(product(labels, sets | empty if wildcards == "all" else sets)), level, {})
             for form, vertices in shorter.items():
+                if len(found) + len(level) > most:
+                    return found | level
                 level |= frequent((Form((*form.sets, s), (*form.labels, lab)) for lab, s in steps), vertices)
             found |= level
-        order = sorted(
-            found, key=lambda f: (len(f.labels), f.hops is not None, sum(map(len, f.sets)), text(f))
-        )
+        order = sorted(found, key=lambda f: (len(f.labels), f.hops is not None, sum(map(len, f.sets)), text(f)))
         return {form: found[form] for form in order}
 
 
 def class_ids(patterns, min_length):
     numbers = {}
     return {
-        f: numbers.setdefault(v, len(numbers)) if len(f.labels) >= min_length else None
-        for f, v in patterns.items()
+        f: numbers.setdefault(v, len(numbers)) if len(f.labels) >= min_length else None for f, v in patterns.items()
     }
 
 
@@ -127,9 +117,7 @@ def rules(patterns, min_support, min_length):
     found = [
         (x, y, count)
         for x, y in product(sides, sides)
-        if (count := len(patterns[x] & patterns[y])) > min_support
-        and not dominates(x, y)
-        and not dominates(y, x)
+        if (count := len(patterns[x] & patterns[y])) > min_support and not dominates(x, y) and not dominates(y, x)
     ]
 
     def place(rule):

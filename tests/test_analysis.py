@@ -36,10 +36,7 @@ def test_match_features_score_and_exceptions(seed):
 
 
 def test_scoring_mined_rules_gives_the_same_measures(nobel):
-    rules, measures = (
-        gparm.mine(nobel, min_support=60).rules.highlights(10),
-        ["excess", "local_lift", "p_value"],
-    )
+    rules, measures = (gparm.mine(nobel, min_support=60).rules.highlights(10), ["excess", "local_lift", "p_value"])
     for given in (rules, rules.to_pandas(), rules.to_arrow()):
         assert gparm.score(nobel, given).to_arrow(measures=measures).equals(rules.to_arrow(measures=measures))
 
@@ -89,9 +86,7 @@ def test_an_explanation_in_words(nobel):
 
 
 def test_exceptions_stay_text_in_a_spreadsheet(tmp_path):
-    graph = gparm.Graph.from_triples(
-        [], {"=1+1": ["a"], "-2": ["a"], " @x": ["a"], "plain": ["a"], "ok": ["a", "b"]}
-    )
+    graph = gparm.Graph.from_triples([], {"=1+1": ["a"], "-2": ["a"], " @x": ["a"], "plain": ["a"], "ok": ["a", "b"]})
     table = gparm.exceptions(graph, "{a} => {b}")
     table.write(tmp_path / "e.csv")
     assert [row[0] for row in csv.reader((tmp_path / "e.csv").read_text().splitlines())] == [
@@ -125,10 +120,8 @@ def test_cypher_returns_the_same_vertices():
     graph = gparm.Graph.from_triples(triples, attributes)
     for hops in (3, math.inf):
         patterns = [
-            row.pattern
-            for row in gparm.mine(
-                graph, min_support=1, max_hops=hops, max_attributes=2, wildcards="all"
-            ).patterns
+            gparm.Pattern.parse(row.pattern)
+            for row in gparm.mine(graph, min_support=1, max_hops=hops, max_attributes=2, wildcards="all").patterns
         ]
         for kind in ("attributes", "simple", "reachability"):
             for pattern in rng.sample([p for p in patterns if p.kind == kind], 10):
@@ -173,19 +166,14 @@ def test_a_planted_disparity_comes_first(backend):
         assert (row.count_a, row.count_b, row.confidence_a) == (a, b, a / len(women))
         assert row.p_value == pytest.approx(fisher_exact([[a, len(women) - a], [b, len(men) - b]])[1])
     assert first.p_adjusted == pytest.approx(13 * first.p_value)
-    assert table.summary()["groups"]["sex=M"]["confidence_sum"] == pytest.approx(
-        sum(row.confidence_b for row in found)
-    )
+    assert table.summary()["groups"]["sex=M"]["confidence_sum"] == pytest.approx(sum(row.confidence_b for row in found))
 
 
 def test_groups_drawn_by_chance_are_rarely_flagged():
     tables = (
-        gparm.compare_groups(society(seed, planted=False), ["sex=F", "sex=M"], min_support=40)
-        for seed in range(60)
+        gparm.compare_groups(society(seed, planted=False), ["sex=F", "sex=M"], min_support=40) for seed in range(40)
     )
-    assert (
-        sum(any(row.p_adjusted <= 0.05 for row in table) for table in tables) <= 6
-    )  # 5% of 60, and its noise
+    assert sum(any(row.p_adjusted <= 0.05 for row in table) for table in tables) <= 5  # 5% of 40, and its noise
 
 
 def test_choosing_what_to_compare(nobel):

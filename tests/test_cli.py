@@ -81,9 +81,7 @@ def test_saving_and_querying(cli):
         "--measures",
         "zhang,excess",
     ]
-    expected = (
-        gparm.load("run.gparm").rules.filter(min_confidence=0.9, consequent_label="born_in").top(3, "excess")
-    )
+    expected = gparm.load("run.gparm").rules.filter(min_confidence=0.9, consequent_label="born_in").top(3, "excess")
     assert (
         cli("rules", "run.gparm", *query, "--json").json()["rows"]
         == expected.to_arrow(measures=["zhang", "excess"]).to_pylist()
@@ -98,17 +96,10 @@ def test_questions(cli):
     Path("rules.txt").write_text(f"# a comment\n{RULE}\n")
     assert cli("score", NOBEL, "--rules", "rules.txt", "--json").json()[0]["count"] == 112
     assert "112 of 122" in cli("explain", NOBEL, RULE).out
-    assert (
-        len(cli("explain", NOBEL, "--rule", RULE, "--examples", 1, "--json").json()[0]["counterexamples"])
-        == 1
-    )
+    assert len(cli("explain", NOBEL, "--rule", RULE, "--examples", 1, "--json").json()[0]["counterexamples"]) == 1
     assert len(cli("exceptions", NOBEL, RULE, "--json").json()) == 10
     compared = cli("compare", NOBEL, "--groups", "era=1901-1945,era=1980-2010", "-o", "c.csv")
-    assert (
-        "North America" in compared.out
-        and max(map(len, compared.out.splitlines())) <= 80
-        and Path("c.csv").exists()
-    )
+    assert "North America" in compared.out and max(map(len, compared.out.splitlines())) <= 80 and Path("c.csv").exists()
 
 
 def test_info(cli):
@@ -133,7 +124,6 @@ def test_info(cli):
         (["demo", "--min-support", "1.5"], 2, "such as 20, a fraction below 1 such as 0.02"),
         (["demo", "--min-support", "-1"], 2, "'-1'"),
         (["demo", "--max-length", "-1"], 2, "--max-length"),
-        (["demo", "--min-length", "3"], 2, "--min-length"),
         (["demo", "--max-hops", "many"], 2, "nor inf"),
         (["demo", "--sample", "0"], 2, "above 0"),
         (["demo", "--verify"], 2, "--sample"),
@@ -172,22 +162,17 @@ def test_an_unwritable_output_is_reported_before_mining(cli, monkeypatch, flag):
 
 def test_an_input_is_never_overwritten(cli):
     Path("edges.csv").write_text("source,target\na,b\n")
-    assert (
-        cli("mine", ".", "-o", "edges.csv").status == 2
-        and Path("edges.csv").read_text() == "source,target\na,b\n"
-    )
+    assert cli("mine", ".", "-o", "edges.csv").status == 2 and Path("edges.csv").read_text() == "source,target\na,b\n"
 
 
 def test_names_stay_text_in_the_terminal(cli):
     Path("v.csv").write_text(
         "id,attribute\n"
-        + "".join(
-            f"\x1b[2J{i},{a}\n" for i in range(9) for a in ["[red]", "\x1b[31m\x9b", ":smile:"][: 1 + i % 3]
-        )
+        + "".join(f"\x1b[2J{i},{a}\n" for i in range(9) for a in ["[red]", "\x1b[31m\x9b", ":smile:"][: 1 + i % 3])
     )
     rule = '{"[red]"} => {:smile:}'
     for arguments in (
-        ["mine", "v.csv", "--min-support", 1],
+        ["mine", "v.csv", "--min-support", 1, "--top", 50],
         ["info", "v.csv"],
         ["explain", "v.csv", rule],
         ["exceptions", "v.csv", rule],
@@ -204,7 +189,10 @@ def test_names_stay_text_in_the_terminal(cli):
 
 
 def test_kernels_compile_once_and_a_damaged_cache_heals(tmp_path):
-    code = "import numpy, sys; from gparm.backends.choose import open_backend as o; print(o('numba').members(numpy.array([[5]], 'u8')).vertices, 'numba' in sys.modules)"
+    code = (
+        "import numpy, sys; from gparm.backends.choose import open_backend; "
+        "print(open_backend('numba').members(numpy.array([[5]], 'u8')).vertices, 'numba' in sys.modules)"
+    )
 
     def run():
         done = subprocess.run(

@@ -32,11 +32,7 @@ def test_against_the_definition(client, seed):
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {"sample": 0.5},
-        {"sample": 0.5, "verify": True, "reduction": 0.5},
-        {"source_attributes": ["prize=physics"]},
-    ],
+    [{"sample": 0.5}, {"sample": 0.5, "verify": True, "reduction": 0.5}, {"source_attributes": ["prize=physics"]}],
 )
 def test_options(client, nobel, options):
     spread, alone = (gparm.mine(nobel, min_support=100, client=where, **options) for where in (client, None))
@@ -63,13 +59,9 @@ def test_a_checkpoint_resumes_on_the_cluster(client, nobel, tmp_path):
 
 def test_the_command_line(client, cli):
     assert (
-        cli("demo", "--min-support", 60, "--scheduler", client.scheduler.address, "--json").json()["rules"]
-        == 1_105_730
+        cli("demo", "--min-support", 60, "--scheduler", client.scheduler.address, "--json").json()["rules"] == 1_105_730
     )
-    assert (
-        "is allowed or free"
-        in cli("demo", "--scheduler", client.scheduler.address, "--memory-limit", "1kB").err
-    )
+    assert "is allowed or free" in cli("demo", "--scheduler", client.scheduler.address, "--memory-limit", "1kB").err
 
 
 def test_a_worker_is_killed_in_mid_run(client, nobel):
@@ -79,9 +71,7 @@ def test_a_worker_is_killed_in_mid_run(client, nobel):
         if stage == "Patterns of length 2" and victims:
             os.kill(victims.pop(), signal.SIGKILL)
 
-    assert_same(
-        gparm.mine(nobel, min_support=60, client=client, progress=kill), gparm.mine(nobel, min_support=60)
-    )
+    assert_same(gparm.mine(nobel, min_support=60, client=client, progress=kill), gparm.mine(nobel, min_support=60))
     assert not victims
     client.wait_for_workers(2)
 

@@ -47,16 +47,11 @@ assert issubclass(cupy.cuda.memory.OutOfMemoryError, MemoryError)
 def test_every_name_and_keyword_exists_in_the_real_cupy(device, cli, nobel):
     cli("doctor")
     gparm.mine(nobel, min_support=200, backend="cuda", max_hops=math.inf, memory_limit="1MB")
-    assert {"add.at", "RawKernel", "sparse.csr_matrix", "cuda.runtime.memGetInfo"} <= {
-        name for name, *_ in device.used
-    }
+    assert {"add.at", "RawKernel", "sparse.csr_matrix", "cuda.runtime.memGetInfo"} <= {name for name, *_ in device.used}
 
     def check(calls):
         return subprocess.run(
-            [sys.executable, "-c", CHECK_AGAINST_CUPY],
-            input=json.dumps(calls),
-            text=True,
-            capture_output=True,
+            [sys.executable, "-c", CHECK_AGAINST_CUPY], input=json.dumps(calls), text=True, capture_output=True
         )
 
     done = check(sorted(device.used))
@@ -67,16 +62,10 @@ def test_every_name_and_keyword_exists_in_the_real_cupy(device, cli, nobel):
 def test_the_stand_ins_are_strict(device):
     cupy, sparse = sys.modules["cupy"], sys.modules["cupyx.scipy.sparse"]
     numbers, words = cupy.arange(8, dtype=np.int32), cupy.zeros(8, dtype=np.uint64)
-    kernel, out = (
-        cupy.RawKernel(cuda_kernels.source_of("rows.cu"), "mix_words"),
-        cupy.zeros(8, dtype=np.uint64),
-    )
+    kernel, out = (cupy.RawKernel(cuda_kernels.source_of("rows.cu"), "mix_words"), cupy.zeros(8, dtype=np.uint64))
     kernel((1,), (256,), (words, 8, out))
     graph = fake_rapids.SGGraph(
-        None,
-        sys.modules["pylibcugraph"].GraphProperties(is_symmetric=False, is_multigraph=False),
-        numbers,
-        numbers,
+        None, sys.modules["pylibcugraph"].GraphProperties(is_symmetric=False, is_multigraph=False), numbers, numbers
     )
     for misuse in (
         lambda: numbers + np.arange(8),
@@ -98,9 +87,7 @@ def test_the_stand_ins_are_strict(device):
 
 def test_out_of_memory_halves_the_batch(device, nobel):
     device.largest_allocation = 250_000
-    assert_same(
-        gparm.mine(nobel, min_support=60, backend="cuda"), gparm.mine(nobel, min_support=60, backend="numpy")
-    )
+    assert_same(gparm.mine(nobel, min_support=60, backend="cuda"), gparm.mine(nobel, min_support=60, backend="numpy"))
     assert device.refusals > 0
 
 
@@ -164,8 +151,7 @@ def test_auto_leaves_a_gpu_that_miscounts(device, monkeypatch, cli):
 
 
 @pytest.mark.parametrize(
-    ("status", "message"),
-    [(None, "needs CuPy.*cuda13"), (35, "needs an NVIDIA driver"), (100, "no CUDA device")],
+    ("status", "message"), [(None, "needs CuPy.*cuda13"), (35, "needs an NVIDIA driver"), (100, "no CUDA device")]
 )
 def test_the_error_says_what_is_missing(device, monkeypatch, status, message):
     def fail():
@@ -180,9 +166,7 @@ def test_the_error_says_what_is_missing(device, monkeypatch, status, message):
 
 @pytest.mark.skipif(not HAS_CUPY or has_driver(), reason="needs CuPy on a machine without a driver")
 def test_the_real_cupy_without_a_driver():
-    done = subprocess.run(
-        [sys.executable, "-m", "gparm", "demo", "--backend", "cuda"], capture_output=True, text=True
-    )
+    done = subprocess.run([sys.executable, "-m", "gparm", "demo", "--backend", "cuda"], capture_output=True, text=True)
     assert done.returncode == 1 and "NVIDIA driver" in done.stderr and "Traceback" not in done.stderr
 
 
@@ -202,8 +186,7 @@ def cudf(request, monkeypatch):
 
 def test_cudf_frames(cudf, nobel):
     edges, vertices = (
-        cudf.DataFrame.from_arrow(pyarrow.csv.read_csv(NOBEL / f"{name}.csv"))
-        for name in ("edges", "vertices")
+        cudf.DataFrame.from_arrow(pyarrow.csv.read_csv(NOBEL / f"{name}.csv")) for name in ("edges", "vertices")
     )
     assert contents(gparm.Graph.from_frames(edges, vertices)) == contents(nobel)
     gaps = cudf.DataFrame.from_arrow(pa.table({"id": [7, 8], "n": [2, None], "tags": [["x", "y"], None]}))
@@ -213,8 +196,7 @@ def test_cudf_frames(cudf, nobel):
 
 @pytest.mark.filterwarnings("ignore:The graph has no attributes")
 @pytest.mark.parametrize(
-    ("last", "clean"),
-    [("NA,l,007", True), ('"x,y",l,z', False), ("x , l,z", False), (",,", False), ("parquet", True)],
+    ("last", "clean"), [("NA,l,007", True), ('"x,y",l,z', False), ("x , l,z", False), (",,", False), ("parquet", True)]
 )
 def test_large_clean_files_are_read_on_the_device(cudf, monkeypatch, tmp_path, last, clean):
     path = tmp_path / "edges.csv"
@@ -228,7 +210,5 @@ def test_large_clean_files_are_read_on_the_device(cudf, monkeypatch, tmp_path, l
         pq.write_table(pyarrow.csv.read_csv(path), path := tmp_path / "edges.parquet", row_group_size=400)
     expected, outcomes, on_device = contents(gparm.read_graph(path)), [], reading._on_device
     monkeypatch.setattr(reading, "MIN_BYTES", 0)
-    monkeypatch.setattr(
-        reading, "_on_device", lambda *given: outcomes.append(on_device(*given)) or outcomes[-1]
-    )
+    monkeypatch.setattr(reading, "_on_device", lambda *given: outcomes.append(on_device(*given)) or outcomes[-1])
     assert contents(gparm.read_graph(path)) == expected and (outcomes[0] is not None) == clean

@@ -10,16 +10,14 @@ from mlxtend.frequent_patterns import apriori, association_rules
 
 import gparm
 from gparm.backends import numba_backend
+from gparm.pattern import parse_rule
 from tests import oracle
 from tests.cases import Case, assert_matches, assert_same, case, contents, rows
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_random_graphs(backend, seed):
-    how = {
-        "pruning": ["walks", "suffix", "prefix"][seed % 3],
-        "reachability": ["auto", "bfs", "pull"][seed // 3 % 3],
-    }
+    how = {"pruning": ["walks", "suffix", "prefix"][seed % 3], "reachability": ["auto", "bfs", "pull"][seed // 3 % 3]}
     assert_matches(case(seed).mine(backend=backend, **how), case(seed))
 
 
@@ -63,12 +61,8 @@ def test_more_than_64_candidates_at_a_step(backend):
 def test_long_chains(backend, reachability, hops):
     attributes = {**dict.fromkeys(range(70), ("a",)), 70: ["end"]}
     graph = gparm.Graph.from_triples([(i, "next", i + 1) for i in range(70)], attributes)
-    result = gparm.mine(
-        graph, min_support=6, max_length=1, max_hops=hops, reachability=reachability, backend=backend
-    )
-    assert [count for text, count in rows(result.patterns, "pattern", "count") if "end" in text] == [
-        min(hops, 70)
-    ]
+    result = gparm.mine(graph, min_support=6, max_length=1, max_hops=hops, reachability=reachability, backend=backend)
+    assert [count for text, count in rows(result.patterns, "pattern", "count") if "end" in text] == [min(hops, 70)]
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -87,11 +81,7 @@ def test_constraints_equal_filtering_a_full_run(backend, seed):
         and not set(excluded) & set().union(*form.sets)
     }
     result = full.mine(
-        backend=backend,
-        labels=only,
-        exclude_labels=without,
-        source_attributes=required,
-        exclude_attributes=excluded,
+        backend=backend, labels=only, exclude_labels=without, source_attributes=required, exclude_attributes=excluded
     )
     assert_matches(result, full, left)
 
@@ -116,9 +106,7 @@ def test_threads_and_input_order_change_nothing(nobel, threads, monkeypatch):
     before, seen = set(threading.enumerate()), set()
 
     def watch(*_):
-        seen.update(
-            thread for thread in set(threading.enumerate()) - before if thread.name.startswith("gparm")
-        )
+        seen.update(thread for thread in set(threading.enumerate()) - before if thread.name.startswith("gparm"))
 
     assert_same(
         gparm.mine(shuffled, min_support=60, threads=threads, backend="numba", progress=watch),
@@ -139,16 +127,11 @@ def test_without_edges_it_is_itemset_mining(backend, seed):
         apriori(frame, min_support=7 / 64, use_colnames=True), min_threshold=0
     )  # theirs is >=, ours >
     ours = gparm.mine(gparm.Graph.from_triples([], baskets), min_support=6, backend=backend).rules
-    found = {
-        (r.antecedent.attributes[0], r.consequent.attributes[0]): (r.support, r.confidence, r.lift)
-        for r in ours
-    }
+    found = {tuple(side.attributes[0] for side in parse_rule(r)): (r.support, r.confidence, r.lift) for r in ours}
     found = {sides: measures for sides, measures in found.items() if not sides[0] & sides[1]}
     assert len(found) == len(theirs) > 0
     for rule in theirs.itertuples():
-        assert found[rule.antecedents, rule.consequents] == pytest.approx(
-            (rule.support, rule.confidence, rule.lift)
-        )
+        assert found[rule.antecedents, rule.consequents] == pytest.approx((rule.support, rule.confidence, rule.lift))
 
 
 @pytest.mark.parametrize(
@@ -168,14 +151,7 @@ def test_nothing_to_find(backend, triples, attributes, support, tmp_path):
     result.report(tmp_path / "report.html")
     for found in (result, gparm.load(tmp_path / "run.gparm")):
         rules = found.rules
-        assert list(found.patterns.to_pandas()) == [
-            "pattern",
-            "kind",
-            "length",
-            "count",
-            "support",
-            "class_id",
-        ]
+        assert list(found.patterns.to_pandas()) == ["pattern", "kind", "length", "count", "support", "class_id"]
         for table in (
             rules,
             rules.concise(),
@@ -184,16 +160,15 @@ def test_nothing_to_find(backend, triples, attributes, support, tmp_path):
             rules.non_redundant(),
             rules.filter(min_lift=1),
         ):
-            assert list(table.to_pandas()) == [
-                "antecedent",
-                "consequent",
-                "count",
-                "support",
-                "confidence",
-                "lift",
-            ]
+            assert list(table.to_pandas()) == ["antecedent", "consequent", "count", "support", "confidence", "lift"]
             assert len(table) == 0 and list(table) == []
         assert "support" in repr(found)
+
+
+def test_a_min_length_above_the_max_length_gives_patterns_and_a_warning(nobel):
+    with pytest.warns(gparm.GparmWarning, match="--min-length"):
+        result = gparm.mine(nobel, min_support=60, max_length=0, min_length=1)
+    assert (len(result.patterns), len(result.rules), result.summary()["suggested_support"]) == (35, 0, None)
 
 
 def test_a_run_without_rules_names_a_support_that_has_some(nobel):
@@ -205,6 +180,4 @@ def test_automatic_support_is_the_same_everywhere(backend):
     full = case(4)
     chosen = full.mine(min_support="auto", backend=backend)
     assert chosen.summary()["automatic_support"] and len(chosen.rules)
-    assert_same(
-        chosen, full.mine(min_support=full.mine(min_support="auto", backend="numpy").summary()["threshold"])
-    )
+    assert_same(chosen, full.mine(min_support=full.mine(min_support="auto", backend="numpy").summary()["threshold"]))

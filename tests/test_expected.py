@@ -25,9 +25,7 @@ def digest(table, *columns):
     return hashlib.sha256(memoryview(lines.buffers()[2])[:size]).hexdigest()[:16]
 
 
-@pytest.mark.parametrize(
-    "case", CASES, ids=lambda case: "-".join(map(str, [case["graph"], *case["options"].values()]))
-)
+@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, [case["graph"], *case["options"].values()])))
 def test_every_field(backend, case, request):
     if "device" in request.fixturenames and case["graph"] not in ("nobel", "rings"):
         pytest.skip("too large for the emulated device")
@@ -49,16 +47,12 @@ def test_every_field(backend, case, request):
 @pytest.mark.filterwarnings("ignore::gparm.GparmWarning")
 def test_air_routes():
     folder = data_folder("air-routes")
-    found = gparm.mine(
-        gparm.read_graph(folder, attribute_columns=["country", "runways"]), min_support=300
-    ).summary()
+    found = gparm.mine(gparm.read_graph(folder, attribute_columns=["country", "runways"]), min_support=300).summary()
     names = ("vertices", "edges", "attribute_sets", "simple", "reachability", "classes", "rules")
     assert [found[name] for name in names] == [3749, 57645, 7, 29422, 3527, 3347, 180_844_966]
     small = gparm.read_graph(folder / "air-routes-small-latest.graphml")
     assert (small.num_vertices, small.num_edges) == (47, 1390)
-    assert gparm.match(gparm.read_graph(folder), "{code=NAN}") and gparm.match(
-        gparm.read_graph(folder), "{code=NA}"
-    )
+    assert gparm.match(gparm.read_graph(folder), "{code=NAN}") and gparm.match(gparm.read_graph(folder), "{code=NA}")
 
 
 @pytest.mark.parametrize(("reduction", "kept"), [(0.2, 4.61), (0.4, 23.28), (0.6, 53.21), (0.8, 79.75)])

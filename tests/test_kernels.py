@@ -24,9 +24,7 @@ ARCHITECTURES = (75, 80, 90, 120)
 
 def random_bitmaps(random, rows, width):
     """With empty runs at either end, as real ones have."""
-    bitmaps = random.integers(0, 2**64, (rows, width), np.uint64) & random.integers(
-        0, 2**64, (rows, width), np.uint64
-    )
+    bitmaps = random.integers(0, 2**64, (rows, width), np.uint64) & random.integers(0, 2**64, (rows, width), np.uint64)
     bitmaps[: rows // 2, : width // 3] = bitmaps[rows // 2 :, width - width // 4 :] = bitmaps[3::7] = 0
     return bitmaps
 
@@ -38,9 +36,7 @@ def check_intersect(ops, rows, columns, width, upper=False):
     counts = np.bitwise_count(left[:, None] & right[None]).sum(2).astype(np.int64)
     for threshold in (0, 2 * width):
         at = np.nonzero((np.triu(counts) if upper else counts) > threshold)
-        assert np.array_equal(
-            ops.intersect(ops.upload(left), ops.upload(right), threshold, upper), [*at, counts[at]]
-        )
+        assert np.array_equal(ops.intersect(ops.upload(left), ops.upload(right), threshold, upper), [*at, counts[at]])
 
 
 def check_pull(ops, degrees):
@@ -54,15 +50,11 @@ def check_pull(ops, degrees):
         [np.empty(0, int), *(np.repeat(np.arange(len(row)), row) for row in degrees if row)]
     ).astype(np.int32)
     after, offsets = random.integers(0, 5000, len(before), np.int32), 5000 * np.arange(len(degrees) + 1)
-    values = (np.uint64(1) << random.integers(0, 64, offsets[-1], np.uint64)) * (
-        random.random(offsets[-1]) < 0.5
-    )
+    values = (np.uint64(1) << random.integers(0, 64, offsets[-1], np.uint64)) * (random.random(offsets[-1]) < 0.5)
     expected, bundle = np.zeros(sizes.sum(), np.uint64), np.repeat(np.arange(len(degrees)), counts)
     np.bitwise_or.at(expected, offsets_of(sizes)[bundle] + before, values[offsets[bundle] + after])
     links = Links(offsets_of(counts)[:-1], counts, ops.upload(before), ops.upload(after))
-    assert np.array_equal(
-        ops.download(ops.pull(links, Words(offsets, ops.upload(values)), sizes).values), expected
-    )
+    assert np.array_equal(ops.download(ops.pull(links, Words(offsets, ops.upload(values)), sizes).values), expected)
 
 
 @pytest.mark.parametrize(
@@ -91,14 +83,7 @@ def test_intersect_survives_a_full_buffer(device, monkeypatch):
 
 @pytest.mark.parametrize(
     "degrees",
-    [
-        [],
-        [[]],
-        [[0, 0]],
-        [[1]],
-        [[31, 1, 32, 33, 0, 2], [], [5] * 300, [0], [257, 3]],
-        [[3, 1_000_000, 0, 7]],
-    ],
+    [[], [[]], [[0, 0]], [[1]], [[31, 1, 32, 33, 0, 2], [], [5] * 300, [0], [257, 3]], [[3, 1_000_000, 0, 7]]],
 )
 def test_pull(backend, degrees):
     check_pull(open_backend(backend), degrees)
@@ -113,23 +98,17 @@ def test_to_bitmaps(backend, sizes, renamed):
         offsets_of(sizes),
         random.permutation(9001).astype(np.int32),
     )
-    vertices = np.concatenate(
-        [np.empty(0, int), *(np.sort(random.permutation(9001)[:size]) for size in sizes)]
-    ).astype(np.int32)
-    values = random.integers(0, 2**64, len(vertices), np.uint64) >> (64 - np.repeat(widths, sizes)).astype(
-        np.uint64
+    vertices = np.concatenate([np.empty(0, int), *(np.sort(random.permutation(9001)[:size]) for size in sizes)]).astype(
+        np.int32
     )
+    values = random.integers(0, 2**64, len(vertices), np.uint64) >> (64 - np.repeat(widths, sizes)).astype(np.uint64)
     firsts, expected = offsets_of(widths)[:-1], np.zeros((widths.sum(), 141 * 64), bool)
     for bit in range(64):
         on = (values >> np.uint64(bit)) & np.uint64(1) > 0
         expected[np.repeat(firsts, sizes)[on] + bit, (bits[vertices] if renamed else vertices)[on]] = True
     layer, words = Layer(offsets[:-1], sizes, ops.upload(vertices), None), Words(offsets, ops.upload(values))
-    found = ops.to_bitmaps(
-        layer, words, Bundles(firsts, firsts, widths), ops.upload(bits) if renamed else None, 141
-    )
-    assert np.array_equal(
-        ops.download(found), np.packbits(expected, axis=1, bitorder="little").view(np.uint64)
-    )
+    found = ops.to_bitmaps(layer, words, Bundles(firsts, firsts, widths), ops.upload(bits) if renamed else None, 141)
+    assert np.array_equal(ops.download(found), np.packbits(expected, axis=1, bitorder="little").view(np.uint64))
 
 
 @pytest.mark.parametrize("shape", [(0, 3), (1, 1), (300, 33), (5, 1024), (4, 2049)])
@@ -215,12 +194,8 @@ def test_no_register_spills(architecture, tmp_path):
     if shutil.which("nvcc") is None:
         pytest.skip("nvcc is not installed")
     kernels = ROOT / "kernels"
-    (tmp_path / "all.cu").write_text(
-        "".join((kernels / name).read_text() for name in ("common.cuh", *SOURCES))
-    )
+    (tmp_path / "all.cu").write_text("".join((kernels / name).read_text() for name in ("common.cuh", *SOURCES)))
     command = ["nvcc", *cuda_kernels.OPTIONS, f"-arch=sm_{architecture}", "-cubin", "-Xptxas", "-v", "all.cu"]
     report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
-    local_memory = re.findall(
-        r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", report
-    )
+    local_memory = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", report)
     assert local_memory == [("0", "0", "0")] * len(cuda_kernels.FILES)

@@ -18,13 +18,9 @@ def forms(names):
     simple = st.lists(names, max_size=3).flatmap(
         lambda labels: st.tuples(st.tuples(*[sets] * (len(labels) + 1)), st.just(tuple(labels)))
     )
-    reach = st.tuples(
-        st.tuples(sets, sets.filter(bool)), st.tuples(names), st.sampled_from([1, 2, 3, math.inf])
-    )
+    reach = st.tuples(st.tuples(sets, sets.filter(bool)), st.tuples(names), st.sampled_from([1, 2, 3, math.inf]))
     return (
-        st.one_of(simple, reach)
-        .map(lambda parts: oracle.Form(*parts))
-        .filter(lambda form: form.labels or form.sets[0])
+        st.one_of(simple, reach).map(lambda parts: oracle.Form(*parts)).filter(lambda form: form.labels or form.sets[0])
     )
 
 
@@ -38,7 +34,7 @@ def test_text_goes_both_ways(left, right):
 
 
 @settings(derandomize=True, deadline=None, max_examples=60)
-@given(st.lists(forms(st.sampled_from("ab")), min_size=8, max_size=16))
+@given(st.lists(forms(st.sampled_from("aaabbbc")), min_size=8, max_size=16))
 def test_dominance(some):
     patterns, graph = [Pattern(*form) for form in some], gparm.Graph.from_triples([])
     expected = [oracle.dominates(p, q) for p, q in product(some, some)]

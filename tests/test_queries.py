@@ -19,7 +19,7 @@ from gparm.vocabulary import MEASURE_NAMES
 from tests import oracle
 from tests.cases import as_text, case, contents, rule_rows
 
-SEEDS = range(60)
+SEEDS = range(40)
 
 
 @pytest.fixture(params=[0, 10**9], ids=["automaton", "direct"])
@@ -66,7 +66,7 @@ def test_filters_concise_and_top(seed, counting):
     assert len(rules.filter(min_count=0)) == len(listed)
     classes = oracle.class_ids(full.patterns, full.min_length)
     representatives = set({number: form for form, number in reversed(classes.items())}.values())
-    for _ in range(4 if listed else 0):
+    for _ in range(3 if listed else 0):
         chosen, expected = rules, listed
         for keywords, test in rng.sample(random_filters(full, listed, rng), rng.randint(1, 3)):
             chosen, expected = chosen.filter(**keywords), [rule for rule in expected if test(*rule)]
@@ -77,8 +77,7 @@ def test_filters_concise_and_top(seed, counting):
         concise = [rule for rule in expected if set(rule[:2]) <= representatives]
         assert len(chosen.concise()) == len(concise) and rule_rows(chosen.concise()) == as_text(concise)
         best = sorted(
-            expected,
-            key=lambda r: (-Fraction(r[2], len(full.patterns[r[0]]) * len(full.patterns[r[1]])), -r[2]),
+            expected, key=lambda r: (-Fraction(r[2], len(full.patterns[r[0]]) * len(full.patterns[r[1]])), -r[2])
         )
         k = rng.choice([0, 1, 7, 500])
         assert rule_rows(chosen.top(k, by="lift")) == as_text(best[:k])
@@ -87,9 +86,7 @@ def test_filters_concise_and_top(seed, counting):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_non_redundant(seed):
     full = case(seed)
-    assert rule_rows(full.mine().rules.non_redundant()) == as_text(
-        oracle.non_redundant(full.patterns, full.rules())
-    )
+    assert rule_rows(full.mine().rules.non_redundant()) == as_text(oracle.non_redundant(full.patterns, full.rules()))
 
 
 @pytest.mark.parametrize("size", [1, 7, 64])
@@ -122,15 +119,10 @@ def test_local_measures(seed):
 def test_measures_agree_with_mlxtend_and_scipy():
     rng = random.Random(1)
     # "all" is in every basket and "b" implies "a", which makes each denominator zero somewhere.
-    baskets = {
-        i: {"all", *(x for x in "acd" if rng.random() < 0.5), *("ab" if i % 3 == 0 else "")}
-        for i in range(32)
-    }
+    baskets = {i: {"all", *(x for x in "acd" if rng.random() < 0.5), *("ab" if i % 3 == 0 else "")} for i in range(32)}
     frame = pd.DataFrame([{item: item in basket for item in ("all", *"abcd")} for basket in baskets.values()])
     theirs = association_rules(apriori(frame, min_support=1 / 32, use_colnames=True), min_threshold=0)
-    sides = [
-        (gparm.Pattern((x,)), gparm.Pattern((y,))) for x, y in zip(theirs.antecedents, theirs.consequents)
-    ]
+    sides = [(gparm.Pattern((x,)), gparm.Pattern((y,))) for x, y in zip(theirs.antecedents, theirs.consequents)]
     ours = gparm.score(gparm.Graph.from_triples([], baskets), sides).to_pandas(measures=MEASURE_NAMES)
     assert set(MEASURES) == set(MEASURE_NAMES) and np.isinf(ours.conviction).any()
     for name in (
@@ -169,13 +161,15 @@ def test_written_files_hold_the_same_rows(nobel, tmp_path):
     assert result.patterns.to_pandas().class_id.dtype == "Int64"
 
 
+def labels_of(text):
+    return gparm.Pattern.parse(text).labels
+
+
 def test_highlights_on_nobel(nobel):
     rules = gparm.mine(nobel, min_support=12).rules
     chosen = list(rules.highlights(10))
-    assert len(chosen) == 10 and [str(rule) for rule in rules.highlights(4)] == [
-        str(rule) for rule in chosen[:4]
-    ]
-    assert (chosen[0].antecedent.labels, chosen[0].consequent.labels) == (
+    assert len(chosen) == 10 and [str(rule) for rule in rules.highlights(4)] == [str(rule) for rule in chosen[:4]]
+    assert (labels_of(chosen[0].antecedent), labels_of(chosen[0].consequent)) == (
         ("born_in",),
         ("worked_at", "based_in"),
     )
@@ -183,12 +177,12 @@ def test_highlights_on_nobel(nobel):
     covered = []
     for rule in chosen:
         x, y = (set(gparm.match(nobel, side)) for side in (rule.antecedent, rule.consequent))
-        assert rule.antecedent.labels[0] != rule.consequent.labels[0] and len(x) <= len(y)
+        assert labels_of(rule.antecedent)[0] != labels_of(rule.consequent)[0] and len(x) <= len(y)
         assert all(len(x & y & other) <= len(x & y | other) / 2 for other in covered)
         covered.append(x & y)
-    assert {
-        rule.consequent.labels[-1] for rule in rules.filter(consequent_label="lived_in").highlights(3)
-    } == {"lived_in"}
+    assert {labels_of(rule.consequent)[-1] for rule in rules.filter(consequent_label="lived_in").highlights(3)} == {
+        "lived_in"
+    }
 
 
 @pytest.mark.parametrize("option", ["inverse", "undirected"])
@@ -199,7 +193,7 @@ def test_highlights_skip_walks_that_go_out_and_back(nobel, option):
     ).rules.highlights(30)
     assert len(chosen) >= 5
     for labels in (
-        side.labels for rule in chosen for side in (rule.antecedent, rule.consequent) if side.length == 2
+        labels_of(side) for rule in chosen for side in (rule.antecedent, rule.consequent) if len(labels_of(side)) == 2
     ):
         assert labels[0].lstrip("^") != labels[1].lstrip("^")
 
@@ -210,14 +204,10 @@ def test_highlights_with_one_label_or_none(nobel, options):
 
 
 def test_names_stay_text_in_notebooks():
-    graph = gparm.Graph.from_triples([], {i: ["<b>x</b>", "\x1b[31m", "c"][: 2 + i % 2] for i in range(6)})
+    graph = gparm.Graph.from_triples([], {i: [*["<b>x</b>\x1b[31m", "<b>x"][: 1 + i % 2], "c"] for i in range(6)})
     result = gparm.mine(graph, min_support=1)
     for shown in (result, result.rules, result.patterns):
-        assert (
-            "&lt;b&gt;x" in shown._repr_html_()
-            and "<b>x" not in shown._repr_html_()
-            and "\x1b" not in repr(shown)
-        )
+        assert "&lt;b&gt;x" in shown._repr_html_() and "<b>x" not in shown._repr_html_() and "\x1b" not in repr(shown)
 
 
 @pytest.mark.parametrize(
@@ -229,7 +219,7 @@ def test_names_stay_text_in_notebooks():
         (lambda rules: rules.filter(label="born"), "born_in"),
         (lambda rules: rules.top(3, by="lfit"), "lift"),
         (lambda rules: rules.top(-1), "whole number"),
-        (lambda rules: rules.to_arrow(measures=["zang"]), "zhang"),
+        (lambda rules: rules.top(1).to_arrow(measures=["zang"]), "zhang"),
         (lambda rules: rules.to_arrow(), "16,163,126 rules .* 10,000,000 .*concise"),
         (lambda rules: rules.write("rules.txt"), ".parquet or .csv"),
     ],

@@ -71,18 +71,14 @@ def test_awkward_names_go_round(tmp_path, form, seed):
     }
     tables = [
         [header, *rows]
-        for header, rows in zip(
-            headers.get(form, (["source", "label", "target"], ["id", "p"])), (edges, vertices)
-        )
+        for header, rows in zip(headers.get(form, (["source", "label", "target"], ["id", "p"])), (edges, vertices))
     ]
     frames = [pa.table(dict(zip(table[0], map(list, zip(*table[1:]))))) for table in tables]
     if form == "parquet":
         for number, frame in enumerate(frames):
             pq.write_table(frame, tmp_path / f"{number}.parquet")
     elif form == "xlsx":
-        save_workbook(
-            tmp_path / "book.xlsx", {"One": tables[0], "Two": tables[1], "About": [["Made by a test"]]}
-        )
+        save_workbook(tmp_path / "book.xlsx", {"One": tables[0], "Two": tables[1], "About": [["Made by a test"]]})
     elif form == "graphml":
         network = nx.MultiDiGraph([(s, t, {"label": label}) for s, label, t in edges])
         network.add_nodes_from((vertex, {"p": value}) for vertex, value in vertices)
@@ -101,9 +97,7 @@ def test_awkward_names_go_round(tmp_path, form, seed):
 
 @pytest.mark.parametrize("form", ["pandas", "polars", "arrow", "parquet"])
 def test_numbers_and_nulls(tmp_path, form):
-    edges = pa.table(
-        {"source": [7, 8], "label": pa.array(["l", "l"]).dictionary_encode(), "target": [8.0, 7.0]}
-    )
+    edges = pa.table({"source": [7, 8], "label": pa.array(["l", "l"]).dictionary_encode(), "target": [8.0, 7.0]})
     vertices = pa.table(
         {
             "id": ["7", "8"],
@@ -132,23 +126,14 @@ def test_pandas_objects_and_indexes():
         pd.DataFrame({"c": ["x"], "id": ["a"]}, [9]),
         pd.DataFrame({"who": ["a"], "c": ["x"]}, [9]),
     ):
-        assert contents(Graph.from_frames(edges, vertices)) == (
-            {("7", "edge", "a")},
-            {"7": set(), "a": {"c=x"}},
-        )
+        assert contents(Graph.from_frames(edges, vertices)) == ({("7", "edge", "a")}, {"7": set(), "a": {"c=x"}})
 
 
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (
-            lambda: Graph.from_frames(pd.DataFrame({"source": [1, None], "target": [1, 2]})),
-            "row 1 .*source.* is empty",
-        ),
-        (
-            lambda: Graph.from_frames(pl.DataFrame({"source": ["a"], "target": [""]})),
-            "row 0 .*target.* is empty",
-        ),
+        (lambda: Graph.from_frames(pd.DataFrame({"source": [1, None], "target": [1, 2]})), "row 1 .*source.* is empty"),
+        (lambda: Graph.from_frames(pl.DataFrame({"source": ["a"], "target": [""]})), "row 0 .*target.* is empty"),
         (lambda: Graph.from_frames(None, pa.table({"id": [1], "s": [{"a": 1}]})), "column 's'.*struct"),
         (lambda: Graph.from_frames("edges.csv"), "pandas, Polars"),
         (lambda: Graph.from_frames(None, undirectd=True), "undirected"),
@@ -180,10 +165,7 @@ def test_workbooks(tmp_path):
     path = tmp_path / "book.xlsx"
     save_workbook(
         path,
-        {
-            "Links": [["My graph"], [], [None, "Source", "Target"], [None, 7, 8.0]],
-            "People": [["ID", "N"], ["7", 2.0]],
-        },
+        {"Links": [["My graph"], [], [None, "Source", "Target"], [None, 7, 8.0]], "People": [["ID", "N"], ["7", 2.0]]},
     )
     assert contents(gparm.read_graph(path)) == ({("7", "edge", "8")}, {"7": {"n=2"}, "8": set()})
     for rows, message in (
@@ -204,14 +186,14 @@ GRAPHML = """<?xml version="1.0" encoding="UTF-8"?>
     <edge source="a" target="b"/>
     <edge source="a" target="c" directed="true"><data key="e">owns</data></edge>
     <node id="a"><data key="v">person</data><data key="g"><y:Shape><y:node>x</y:node></y:Shape></data></node>
-    <node id="b"><data key="c">bl&#233; &amp; co</data><graph edgedefault="directed"><node id="c"/><edge source="c" target="b"/></graph></node>
+    <node id="b"><data key="c">bl&#233; &amp; co</data>
+      <graph edgedefault="directed"><node id="c"/><edge source="c" target="b"/></graph></node>
   </graph>
 </graphml>"""
 
 
 @pytest.mark.parametrize(
-    "data",
-    [GRAPHML.encode(), gzip.compress(GRAPHML.encode()), GRAPHML.replace("UTF-8", "UTF-16").encode("utf-16")],
+    "data", [GRAPHML.encode(), gzip.compress(GRAPHML.encode()), GRAPHML.replace("UTF-8", "UTF-16").encode("utf-16")]
 )
 def test_graphml(tmp_path, data):
     edges = {("a", "near", "b"), ("b", "near", "a"), ("a", "owns", "c"), ("c", "near", "b")}
@@ -224,9 +206,7 @@ def test_graphml(tmp_path, data):
 def test_rdf(tmp_path):
     files = {
         "a.ttl": '@prefix : <http://x.org/> . :ann a :Person ; :age 30 ; :name "A;B"@en ; :knows :bob, [ a :Person ] .',
-        "b.nt": '<http://y.org/bob> <http://y.org/ns#knows> _:n .\n_:n <http://x.org/age> "7" .\n'.encode(
-            "utf-16"
-        ),
+        "b.nt": '<http://y.org/bob> <http://y.org/ns#knows> _:n .\n_:n <http://x.org/age> "7" .\n'.encode("utf-16"),
     }
     edges, attributes = read(tmp_path, files)
     knows = "http://x.org/knows"
@@ -248,11 +228,7 @@ def test_rdf(tmp_path):
         ("g.graphml", GRAPHML[:-30], "truncated"),
         ("g.graphml", '<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entities"),
         ("g.graphml", "<graphml>" + "<graph>" * 300, "200 deep"),
-        (
-            "g.graphml",
-            '<graphml><graph>\n<edge source="a"/></graph></graphml>',
-            "line 2: this <edge> has no target",
-        ),
+        ("g.graphml", '<graphml><graph>\n<edge source="a"/></graph></graphml>', "line 2: this <edge> has no target"),
         ("g.graphml", "<graphml><graph><hyperedge/></graph></graphml>", "hyperedge"),
         ("g.xml", '<?xml version="1.0"?><gexf/>', "not <graphml>"),
         ("g.ttl", "<a> <b> <c> .\n<a> <b> .", "not valid Turtle.*line 2"),
@@ -267,9 +243,7 @@ def test_damaged_files(tmp_path, name, data, message):
         read(tmp_path, {name: data})
 
 
-@pytest.mark.parametrize(
-    ("module", "name", "extra"), [("pyoxigraph", "g.ttl", "rdf"), ("openpyxl", "g.xlsx", "xlsx")]
-)
+@pytest.mark.parametrize(("module", "name", "extra"), [("pyoxigraph", "g.ttl", "rdf"), ("openpyxl", "g.xlsx", "xlsx")])
 def test_a_missing_reader_names_its_extra(tmp_path, monkeypatch, module, name, extra):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(gparm.GparmError, match=rf"pip install 'gparm\[{extra}\]'"):
@@ -285,12 +259,7 @@ def test_the_limit_on_vertices(monkeypatch):
 def test_edges_too_wide_for_one_key():
     top, labels = 2**31 - 3, 1000
     edges = [
-        pa.array(column, pa.int32()).to_numpy()
-        for column in ([top, 5, top, top], [999, 1, 999, 999], [top, 2, 0, top])
+        pa.array(column, pa.int32()).to_numpy() for column in ([top, 5, top, top], [999, 1, 999, 999], [top, 2, 0, top])
     ]
     slots, offsets, targets = _sort_edges(edges, top + 1, labels)
-    assert (slots.tolist(), offsets.tolist(), targets.tolist()) == (
-        [5001, top * labels + 999],
-        [0, 1, 3],
-        [2, 0, top],
-    )
+    assert (slots.tolist(), offsets.tolist(), targets.tolist()) == ([5001, top * labels + 999], [0, 1, 3], [2, 0, top])

@@ -51,23 +51,18 @@ FORMS = {
     "all quoted": lambda rows: written(rows, quoting=csv.QUOTE_ALL),
     "title": lambda rows: 'The "Nobel" graph, exported today\n\n' + written(rows),
     "padded title": lambda rows: written([["Name"] + [""] * (len(rows[0]) - 1), *rows]),
-    "empty rows": lambda rows: written(
-        [[], *rows[:5], [""] * len(rows[0]), [], [" "], *rows[5:], [""] * len(rows[0])]
-    ),
+    "empty rows": lambda rows: written([[], *rows[:5], [""] * len(rows[0]), [], [" "], *rows[5:], [""] * len(rows[0])]),
     "capitals": lambda rows: written([[f" {name.upper()} " for name in rows[0]], *rows[1:]]),
     "title case": lambda rows: written([[name.title() for name in rows[0]], *rows[1:]]),
     "padding": lambda rows: "".join(
         " , ".join(written([[cell]]).strip() if cell else "" for cell in row) + "\n" for row in rows
     ),
     "reversed columns": lambda rows: written(row[::-1] for row in rows),
-    "pandas index": lambda rows: written(
-        [number - 1 if number else "", *row] for number, row in enumerate(rows)
-    ),
+    "pandas index": lambda rows: written([number - 1 if number else "", *row] for number, row in enumerate(rows)),
     "trailing separator": lambda rows: written([*row, ""] for row in rows),
     "repeated header": lambda rows: written([*rows[:9], rows[0], *rows[9:]]),
     **{
-        name: lambda rows, compress=compress: compress(written(rows).encode())
-        for name, compress in COMPRESSORS.items()
+        name: lambda rows, compress=compress: compress(written(rows).encode()) for name, compress in COMPRESSORS.items()
     },
 }
 
@@ -75,12 +70,9 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_nobel_as_users_save_it(nobel, tmp_path, form):
     tables = {
-        name: list(csv.reader((NOBEL / name).read_text("utf-8").splitlines()))
-        for name in ("vertices.csv", "edges.csv")
+        name: list(csv.reader((NOBEL / name).read_text("utf-8").splitlines())) for name in ("vertices.csv", "edges.csv")
     }
-    assert read(
-        tmp_path, {f"{i}.csv": FORMS[form](rows) for i, rows in enumerate(tables.values())}
-    ) == contents(nobel)
+    assert read(tmp_path, {f"{i}.csv": FORMS[form](rows) for i, rows in enumerate(tables.values())}) == contents(nobel)
 
 
 def test_windows_1252_is_read_with_a_note(tmp_path):
@@ -166,14 +158,13 @@ def test_edges(tmp_path, files, options, edges):
     ],
 )
 def test_vertices(tmp_path, files, options, attributes):
-    assert read(tmp_path, files, **options)[1] == {
-        vertex: set(held.split()) for vertex, held in attributes.items()
-    }
+    assert read(tmp_path, files, **options)[1] == {vertex: set(held.split()) for vertex, held in attributes.items()}
 
 
 def test_neo4j(tmp_path):
     files = {
-        "people.csv": "name,:LABEL,pid:ID(Person),tags:string[],secret:IGNORE,age:int\nAl; Jr,Person;Actor,1,a;b,x,30\n",
+        "people.csv": "name,:LABEL,pid:ID(Person),tags:string[],secret:IGNORE,age:int\n"
+        "Al; Jr,Person;Actor,1,a;b,x,30\n",
         "films-header.csv": ":ID(Film){id-type:long},:LABEL\n",
         "films-part1.csv": "1,Film\n",
         "ACTED_IN.csv": ":END_ID(Film),role,:START_ID(Person)\n1,Neo,1\n",
@@ -213,11 +204,7 @@ LONG = "source,label,target\n" + "".join(f"v{i},l,v{i + 1}\n" for i in range(300
         ({"edge": "a l b\na l\n"}, {}, "edge, line 2: expected 3 fields but found 2"),
         ({"edge": "a l\na l b\n"}, {}, "edge, line 1: expected 3"),
         ({"t.tsv": "a\tl\n" + "a\tl\tb\n" * 9}, {}, "line 1: expected 3"),
-        (
-            {"e.csv": "person,company\nal,acme\nbo,zed\n"},
-            {},
-            "header or an edge.*--source-column.*--no-header",
-        ),
+        ({"e.csv": "person,company\nal,acme\nbo,zed\n"}, {}, "header or an edge.*--source-column.*--no-header"),
         (
             {"e.csv": "person,relation,company\nal,at,acme\n"},
             {},
@@ -239,10 +226,7 @@ LONG = "source,label,target\n" + "".join(f"v{i},l,v{i + 1}\n" for i in range(300
         ({"e.csv": random.Random(0).randbytes(5000)}, {}, "not text"),
         ({"e.csv": "source,target\na," + "b" * 2**25}, {}, "at most 16 MiB"),
         ({"e.csv.gz": b""}, {}, "truncated"),
-        *[
-            ({f"e.csv.{name}": compress(LONG.encode())[:-9]}, {}, "truncated")
-            for name, compress in COMPRESSORS.items()
-        ],
+        *[({f"e.csv.{name}": compress(LONG.encode())[:-9]}, {}, "truncated") for name, compress in COMPRESSORS.items()],
     ],
 )
 def test_refusals(tmp_path, files, options, message):
@@ -286,9 +270,8 @@ def test_pieces_may_end_anywhere(tmp_path, monkeypatch, seed):
     monkeypatch.setattr(columns, "_PIECE_BYTES", 50)
     names = ["a\nb", 'say "x"\n\n"y"', "é,", "007", " pad "]
     edges = [
-        (str(rng.randrange(10 ** (1 + seed % 8))), "l", rng.choice(names) if i > 40 else str(i))
-        for i in range(80)
+        (str(rng.randrange(10 ** (1 + seed % 8))), "l", rng.choice(names) if i > 40 else str(i)) for i in range(80)
     ]
-    assert read(tmp_path, {"e.csv": written([("source", "label", "target"), *edges], quoting=csv.QUOTE_ALL)})[
-        0
-    ] == set(edges)
+    assert read(tmp_path, {"e.csv": written([("source", "label", "target"), *edges], quoting=csv.QUOTE_ALL)})[0] == set(
+        edges
+    )

@@ -56,9 +56,7 @@ def test_search_and_sort(visit, nobel):
 
 def test_names_stay_text(visit):
     names = ["</script><b>", "<img src=x onerror=alert(1)>", "`${1}`{{7*7}}", "\x1b[31m"]
-    attributes = {
-        f"<i>{i}": [name for bit, name in enumerate(names) if i >> bit & 1 or i > 40] for i in range(64)
-    }
+    attributes = {f"<i>{i}": [name for bit, name in enumerate(names) if i >> bit & 1 or i > 40] for i in range(64)}
     page = visit(
         gparm.mine(
             gparm.Graph.from_triples([(v, "</svg><u>", v) for v in attributes], attributes),
@@ -67,7 +65,5 @@ def test_names_stay_text(visit):
         )
     )
     text = page.text_content("main")
-    assert (
-        all(name in text for name in [*names[:3], "\\u001b[31m", "</svg><u>", "<i>"]) and "\x1b" not in text
-    )
+    assert all(name in text for name in [*names[:3], "\\u001b[31m", "</svg><u>", "<i>"]) and "\x1b" not in text
     assert page.locator("img, u, main i").count() == 0 and page.locator("script").count() == 1

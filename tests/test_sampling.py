@@ -22,20 +22,12 @@ def test_a_sampled_run_is_the_definition_on_the_sampled_sources(backend, seed):
     patterns = full.oracle().patterns(**options | {"min_support": threshold / 2}, among=sample)
     reduction = 0.5 if seed % 2 else None
     patterns = {
-        f: v
-        for f, v in patterns.items()
-        if not reduction or full.oracle().survives_reduction(f, reduction, threshold)
+        f: v for f, v in patterns.items() if not reduction or full.oracle().survives_reduction(f, reduction, threshold)
     }
     result = full.mine(
-        sample=0.5,
-        seed=seed,
-        reduction=reduction,
-        backend=backend,
-        pruning=["walks", "suffix"][seed // 2 % 2],
+        sample=0.5, seed=seed, reduction=reduction, backend=backend, pruning=["walks", "suffix"][seed // 2 % 2]
     )
-    assert rows(result.patterns, "pattern", "count") == [
-        (oracle.text(f), 2.0 * len(v)) for f, v in patterns.items()
-    ]
+    assert rows(result.patterns, "pattern", "count") == [(oracle.text(f), 2.0 * len(v)) for f, v in patterns.items()]
     if len(patterns) < 400:
         expected = oracle.rules(patterns, threshold / 2, full.min_length)
         assert len(result.rules) == len(expected) and rows(result.rules, "count") == [
@@ -53,9 +45,7 @@ def test_verified_runs_have_no_false_rule(backend, seed):
 def test_verifying_misses_little(nobel):
     exact = len(gparm.mine(nobel, min_support=60).rules)
     assert (
-        np.mean(
-            [len(gparm.mine(nobel, min_support=60, sample=0.4, verify=True, seed=s).rules) for s in range(10)]
-        )
+        np.mean([len(gparm.mine(nobel, min_support=60, sample=0.4, verify=True, seed=s).rules) for s in range(10)])
         > 0.99 * exact
     )
 
@@ -69,14 +59,10 @@ def test_a_whole_sample_is_the_exact_run(nobel):
 def test_samples_keep_strata_and_ignore_input_order(nobel):
     edges, attributes = contents(nobel)
     other = gparm.Graph.from_triples(sorted(edges, reverse=True), dict(reversed(attributes.items())))
-    samples = [
-        set(graph._vertices.take(np.flatnonzero(draw_sample(graph, 0, 0.3, 5)))) for graph in (nobel, other)
-    ]
+    samples = [set(graph._vertices.take(np.flatnonzero(draw_sample(graph, 0, 0.3, 5)))) for graph in (nobel, other)]
     assert samples[0] == samples[1]
     drawn = Counter(frozenset(attributes[v]) for v in samples[0])
-    assert all(
-        abs(drawn[s] - 0.3 * size) <= 1 for s, size in Counter(map(frozenset, attributes.values())).items()
-    )
+    assert all(abs(drawn[s] - 0.3 * size) <= 1 for s, size in Counter(map(frozenset, attributes.values())).items())
 
 
 def lone_strata():

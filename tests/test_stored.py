@@ -54,14 +54,11 @@ def test_a_saved_graph_reopens(tmp_path, graph, backend):
     graph().save(tmp_path / "g")
     reopened = gparm.read_graph(tmp_path / "g")
     assert contents(reopened) == contents(graph()) and binary.identity(reopened) == binary.identity(graph())
-    assert_same(
-        gparm.mine(reopened, backend=backend, **case(4).options), gparm.mine(graph(), **case(4).options)
-    )
+    assert_same(gparm.mine(reopened, backend=backend, **case(4).options), gparm.mine(graph(), **case(4).options))
 
 
 @pytest.mark.parametrize(
-    ("name", "load", "same"),
-    [("run-1.gparm", gparm.load, assert_same), ("graph-1.arrow", gparm.read_graph, None)],
+    ("name", "load", "same"), [("run-1.gparm", gparm.load, assert_same), ("graph-1.arrow", gparm.read_graph, None)]
 )
 def test_damage_is_an_error_or_harmless(tmp_path, name, load, same):
     data, path, refused = (FORMATS / name).read_bytes(), tmp_path / name, 0

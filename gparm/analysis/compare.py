@@ -55,9 +55,7 @@ def _members(graph: Graph, groups: tuple[str, ...]) -> list[Array]:
         if not (left.any() and right.any()):
             raise OptionError(f"The group {b if left.any() else a!r} has no vertices. Choose another.")
         if shared := int((left & right).sum()):
-            message = (
-                f"{shared:,} vertices are in both {a!r} and {b!r}; the tests treat the groups as separate."
-            )
+            message = f"{shared:,} vertices are in both {a!r} and {b!r}; the tests treat the groups as separate."
             warnings.warn(message, GparmWarning, stacklevel=3)
     return members
 
@@ -139,8 +137,7 @@ def compare_groups(
     group, bit = np.nonzero(np.stack(members)[:, classes.vertices] & (classes.vertices >= 0))
     bitmaps = bitmaps_from(group, bit, (len(names), classes.bitmaps.shape[1]))
     counts = [
-        shared_bits(classes.bitmaps, catalogue.class_id, bitmaps, np.full(len(catalogue), g))
-        for g in range(len(names))
+        shared_bits(classes.bitmaps, catalogue.class_id, bitmaps, np.full(len(catalogue), g)) for g in range(len(names))
     ]
 
     pairs = list(combinations(range(len(names)), 2))
@@ -162,10 +159,5 @@ def compare_groups(
         }
         for name, size, count in zip(names, sizes, counts)
     }
-    summary = {
-        "vertices": graph.num_vertices,
-        "threshold": threshold,
-        "patterns": len(catalogue),
-        "groups": sums,
-    }
+    summary = {"vertices": graph.num_vertices, "threshold": threshold, "patterns": len(catalogue), "groups": sums}
     return Comparison(pa.table(columns | {name: column[order] for name, column in numbers.items()}), summary)

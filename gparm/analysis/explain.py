@@ -47,9 +47,7 @@ class Explanation:
         else:
             lift = "" if self.lift is None else f", lift {self.lift:.2f}"
             matching = counted(self.antecedent_count, "such vertex", "such vertices")
-            lines.append(
-                f"That holds for {self.count:,} of {matching} (confidence {self.confidence:.0%}{lift})."
-            )
+            lines.append(f"That holds for {self.count:,} of {matching} (confidence {self.confidence:.0%}{lift}).")
         failing = self.antecedent_count - self.count
         for title, examples, total, link in (
             ("Examples", self.examples, self.count, "and"),
@@ -58,9 +56,7 @@ class Explanation:
             lines += ["", f"{title} ({len(examples):,} of {total:,}):"] if examples else []
             for example in examples:
                 second = (
-                    _walk_text(example.consequent)
-                    if len(example.consequent) > 1 or link == "and"
-                    else "no such walk"
+                    _walk_text(example.consequent) if len(example.consequent) > 1 or link == "and" else "no such walk"
                 )
                 lines += [f"      {_walk_text(example.antecedent)}", f"  {link} {second}"]
         return "\n".join(map(printable, lines))
@@ -72,9 +68,7 @@ class Explanation:
 
 
 def _walk_text(walk: Walk) -> str:
-    return walk[0] + "".join(
-        f" -[{quote(label)}]-> {vertex}" for label, vertex in zip(walk[1::2], walk[2::2])
-    )
+    return walk[0] + "".join(f" -[{quote(label)}]-> {vertex}" for label, vertex in zip(walk[1::2], walk[2::2]))
 
 
 def _walk(matcher: Matcher, pattern: Pattern, vertex: int) -> Walk:

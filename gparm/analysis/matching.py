@@ -23,9 +23,7 @@ class Matcher:
         self.graph = graph
         patterns = list(patterns)
         self.labels = _numbers(graph._labels, {label for p in patterns for label in p.labels})
-        self._attributes = _numbers(
-            graph._attributes, {a for p in patterns for names in p.attributes for a in names}
-        )
+        self._attributes = _numbers(graph._attributes, {a for p in patterns for names in p.attributes for a in names})
         self.edges = cache(lambda label: graph._index.edges_of(self.labels[label]))
         self._holders = cache(lambda name: graph._index.vertices_with(self._attributes[name]))
         self.suffix = lru_cache(1 + _CACHED_BYTES // max(1024, graph.num_vertices))(self._suffix)
@@ -60,9 +58,7 @@ class Matcher:
     def match(self, pattern: Pattern) -> Array:
         if pattern.max_hops is None:
             return self.suffix(pattern.attributes, pattern.labels)
-        return self.having(pattern.attributes[0]) & self.before(
-            pattern.labels[0], np.isfinite(self.distances(pattern))
-        )
+        return self.having(pattern.attributes[0]) & self.before(pattern.labels[0], np.isfinite(self.distances(pattern)))
 
     def ids(self, vertices: Array, limit: int | None = None) -> list[str]:
         names = self.graph._vertices
@@ -102,9 +98,7 @@ def features(graph: Graph, patterns: Iterable[Any]) -> Features:
 
     items = [patterns] if isinstance(patterns, str | Pattern) else patterns
     if not isinstance(items, Iterable):
-        raise OptionError(
-            f"features takes a list of patterns or a pattern table, not {type(patterns).__name__}."
-        )
+        raise OptionError(f"features takes a list of patterns or a pattern table, not {type(patterns).__name__}.")
     parsed = [Pattern.parse(getattr(item, "pattern", item)) for item in items]
     matcher = Matcher(graph, parsed)
     order = np.argsort(graph._vertices.ranks)
@@ -113,7 +107,5 @@ def features(graph: Graph, patterns: Iterable[Any]) -> Features:
         np.concatenate([np.empty(0, np.int32), *columns]),
         offsets_of(np.array(list(map(len, columns)), int)),
     )
-    matrix = csc_matrix(
-        (np.ones(len(rows), np.float32), rows, offsets), shape=(graph.num_vertices, len(parsed))
-    )
+    matrix = csc_matrix((np.ones(len(rows), np.float32), rows, offsets), shape=(graph.num_vertices, len(parsed)))
     return Features(matrix.tocsr(), graph._vertices.take(order), list(map(str, parsed)))

@@ -64,6 +64,4 @@ def score(graph: Graph, rules: Any) -> Rules:
     )
     row_of = {pattern: row for row, pattern in enumerate(patterns)}
     left, right = np.array([[row_of[side] for side in rule] for rule in parsed], np.int64).reshape(-1, 2).T
-    return Rules(
-        Listed(mined, Rows(left, right, shared_bits(bitmaps, class_id[left], bitmaps, class_id[right])))
-    )
+    return Rules(Listed(mined, Rows(left, right, shared_bits(bitmaps, class_id[left], bitmaps, class_id[right]))))

@@ -70,9 +70,7 @@ class ArrayBackend:
         found = self.xp.flatnonzero(sorted_keys[self.xp.minimum(at, len(sorted_keys) - 1)] == keys)
         return found, at[found]
 
-    def _product(
-        self, offsets: Device, columns: Device, weights: Device, matrix: Any
-    ) -> tuple[Device, Device, Device]:
+    def _product(self, offsets: Device, columns: Device, weights: Device, matrix: Any) -> tuple[Device, Device, Device]:
         """Sparse rows of walk counts times ``matrix``, as sorted (row, column, value) entries."""
         if not len(columns) or not matrix.nnz:
             none = self.xp.zeros(0, dtype=np.int64)
@@ -102,9 +100,7 @@ class ArrayBackend:
         ones = xp.ones(len(found), dtype=np.int32)
         return Layer(offsets[:-1], np.diff(offsets), found if vertices is None else vertices[found], ones)
 
-    def follow(
-        self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None
-    ) -> tuple[Layer, Links]:
+    def follow(self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:
         """Push each row's walks along its label, to wherever they lead or only ``onto`` given vertices.
 
         The rows of ``onto`` must be adjacent and sorted by vertex.
@@ -114,9 +110,7 @@ class ArrayBackend:
         wanted = layer.vertices[at].astype(np.int64) * graph.index.num_labels + self.upload(labels)[row]
         found, slot = self._find(graph.slot_keys, xp.where(layer.weights[at] > 0, wanted, -1))
         row, at = row[found], at[found]
-        new_row, vertex, walks = self._product(
-            self._offsets(row, count), slot, layer.weights[at], graph.adjacency
-        )
+        new_row, vertex, walks = self._product(self._offsets(row, count), slot, layer.weights[at], graph.adjacency)
         keys, walks = new_row * size + vertex, xp.minimum(walks, graph.cap).astype(np.int32)
         if onto is None:
             offsets = self.download(self._offsets(new_row, count))
@@ -143,9 +137,7 @@ class ArrayBackend:
         for layer in layers:
             row, at = self._elements(layer.starts, layer.sizes)
             cell = row * size + layer.vertices[at]
-            walks[cell] = xp.minimum(walks[cell].astype(np.int64) + layer.weights[at], graph.cap).astype(
-                np.int32
-            )
+            walks[cell] = xp.minimum(walks[cell].astype(np.int64) + layer.weights[at], graph.cap).astype(np.int32)
         cell = xp.flatnonzero(walks)
         offsets = self.download(self._offsets(cell // size, count))
         return Layer(offsets[:-1], np.diff(offsets), (cell % size).astype(np.int32), walks[cell])
@@ -154,9 +146,7 @@ class ArrayBackend:
         row, at = self._elements(extents.starts, extents.sizes)
         return row, at if extents.places is None else extents.places[at]
 
-    def _held(
-        self, table: tuple[Device, Device], row: Device, vertex: Device, wanted: Device
-    ) -> tuple[Device, ...]:
+    def _held(self, table: tuple[Device, Device], row: Device, vertex: Device, wanted: Device) -> tuple[Device, ...]:
         """The entries of the vertices in ``table`` whose (row, key) is wanted: owner, entry, which is wanted."""
         offsets, keys = table
         first = offsets[vertex]
@@ -164,9 +154,7 @@ class ArrayBackend:
         found, which = self._find(wanted, (row[owner] << 32) | keys[entry])
         return owner[found], entry[found], which
 
-    def bound(
-        self, graph: Resident, layer: Layer, extents: Extents, by: str, threshold: int, salt: int
-    ) -> Tally:
+    def bound(self, graph: Resident, layer: Layer, extents: Extents, by: str, threshold: int, salt: int) -> Tally:
         """Sum each extent's walks ``by`` "label" or "attribute", keeping the sums above ``threshold``."""
         xp = self.xp
         row, place = self._places(extents)
@@ -181,9 +169,7 @@ class ArrayBackend:
         owner, entry, which = self._held(graph.table(by), row, vertex, wanted)
         sums = xp.zeros((3, len(passed)), dtype=np.uint64)
         if by == "label":
-            xp.add.at(
-                sums[0], which, (graph.edge_offsets[entry + 1] - graph.edge_offsets[entry]).astype(np.uint64)
-            )
+            xp.add.at(sums[0], which, (graph.edge_offsets[entry + 1] - graph.edge_offsets[entry]).astype(np.uint64))
         else:
             xp.add.at(sums[0], which, np.uint64(1))
             names = vertex.astype(np.uint64) + np.uint64(salt)
@@ -260,17 +246,13 @@ class ArrayBackend:
             sets = self.members(words.values[span].reshape(-1, 1))
             word, _ = self._elements(sets.starts, sets.sizes)
             own = slice(int(links.starts[step]), int(links.starts[step] + links.sizes[step]))
-            tails = xp.concatenate(
-                [links.after[own], (size + word // size * 64 + sets.vertices).astype(np.int32)]
-            )
+            tails = xp.concatenate([links.after[own], (size + word // size * 64 + sets.vertices).astype(np.int32)])
             heads = xp.concatenate([links.before[own], (word % size).astype(np.int32)])
             within = self.searcher(tails, heads, size + 64 * len(mine))
             for number, bundle in enumerate(mine):
                 row = reached.values[int(words.offsets[bundle]) : int(words.offsets[bundle + 1])]
                 for bit in range(int(bundles.sizes[bundle])):
-                    row |= within(size + 64 * number + bit, hops + 1)[:size].astype(np.uint64) << np.uint64(
-                        bit
-                    )
+                    row |= within(size + 64 * number + bit, hops + 1)[:size].astype(np.uint64) << np.uint64(bit)
         return reached
 
     def searcher(self, tails: Device, heads: Device, size: int) -> Any:
@@ -278,13 +260,9 @@ class ArrayBackend:
         from scipy.sparse.csgraph import dijkstra
 
         matrix = self.sparse.csr_matrix((np.ones(len(tails)), (tails, heads)), shape=(size, size))
-        return lambda source, depth: np.isfinite(
-            dijkstra(matrix, indices=source, unweighted=True, limit=depth)
-        )
+        return lambda source, depth: np.isfinite(dijkstra(matrix, indices=source, unweighted=True, limit=depth))
 
-    def to_bitmaps(
-        self, layer: Layer, words: Words, bundles: Bundles, bits: Device | None, width: int
-    ) -> Device:
+    def to_bitmaps(self, layer: Layer, words: Words, bundles: Bundles, bits: Device | None, width: int) -> Device:
         """One bitmap per extent, from a row of ``layer`` per bundle. ``bits`` maps vertices to their bits."""
         bitmaps = np.zeros(int(bundles.sizes.sum()) * width, np.uint64)
         bundle, at = arrays.expand(layer.starts, layer.sizes)
@@ -294,9 +272,7 @@ class ArrayBackend:
         while len(live := np.flatnonzero(left)):  # each turn moves the lowest bit of every word
             left, cell, mask = left[live], cell[live], mask[live]
             rest = left & (left - np.uint64(1))
-            np.add.at(
-                bitmaps, cell + np.bitwise_count((left ^ rest) - np.uint64(1)).astype(np.int64) * width, mask
-            )
+            np.add.at(bitmaps, cell + np.bitwise_count((left ^ rest) - np.uint64(1)).astype(np.int64) * width, mask)
             left = rest
         return bitmaps.reshape(-1, width)
 

@@ -94,9 +94,7 @@ class Tally(NamedTuple):
 
     rows: Array
     keys: Array
-    bounds: (
-        Array  # the walks that arrive at these vertices, so at least the count of any pattern through them
-    )
+    bounds: Array  # the walks that arrive at these vertices, so at least the count of any pattern through them
     sizes: Array  # edges for a label, vertices for an attribute
     fingerprints: Array  # (n, 2) uint64 of the vertices; for attributes only
 

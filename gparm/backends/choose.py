@@ -28,9 +28,7 @@ def open_backend(name: str = "auto", threads: int | None = None, reachability: s
     try:
         from gparm.backends.numba_backend import NumbaBackend
     except ImportError as error:
-        raise BackendError(
-            f"numba cannot be imported ({error}). Reinstall it, or use the numpy back end."
-        ) from error
+        raise BackendError(f"numba cannot be imported ({error}). Reinstall it, or use the numpy back end.") from error
     return NumbaBackend(count, reachability)
 
 

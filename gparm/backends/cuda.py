@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
 from importlib.util import find_spec
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -66,7 +67,7 @@ class CudaBackend(ArrayBackend):
             offsets_of(np.array([len(c) for c in columns])),
             self.upload(np.concatenate(columns, dtype=np.int64)),
         )
-        return [joined[int(start) : int(stop)] for start, stop in zip(ends, ends[1:])]
+        return [joined[int(start) : int(stop)] for start, stop in pairwise(ends)]
 
     def _expand(self, offsets: Device, starts: Device, total: int) -> tuple[Device, Device]:
         owners, elements = self.xp.empty(total, dtype=np.int64), self.xp.empty(total, dtype=np.int64)
@@ -96,23 +97,15 @@ class CudaBackend(ArrayBackend):
         pulled = Words.zeros(self.xp, sizes)
         tables = self._tables(offsets_of(links.sizes), links.starts, words.offsets, pulled.offsets)
         self._launch(
-            "pull",
-            links.sizes.sum(),
-            *tables,
-            len(sizes),
-            links.before,
-            links.after,
-            words.values,
-            pulled.values,
+            "pull", links.sizes.sum(), *tables, len(sizes), links.before, links.after, words.values, pulled.values
         )
         return pulled
 
-    def to_bitmaps(
-        self, layer: Layer, words: Words, bundles: Bundles, bits: Device | None, width: int
-    ) -> Device:
+    def to_bitmaps(self, layer: Layer, words: Words, bundles: Bundles, bits: Device | None, width: int) -> Device:
         bitmaps = self.xp.zeros((int(bundles.sizes.sum()), width), dtype=np.uint64)
+        tables = self._tables(words.offsets, layer.starts, bundles.firsts)
         self._launch(
-            "to_bitmaps", len(words.values), *self._tables(words.offsets, layer.starts, bundles.firsts), len(bundles.firsts),
+            "to_bitmaps", len(words.values), *tables, len(bundles.firsts),
             layer.vertices, layer.vertices if bits is None else bits, bits is not None, words.values, width, bitmaps,
         )  # fmt: skip
         return bitmaps
@@ -139,9 +132,7 @@ class CudaBackend(ArrayBackend):
             capacity = total
             keys, counts = xp.empty(capacity, dtype=np.int64), xp.empty(capacity, dtype=np.int32)
             found = xp.zeros(1, dtype=np.uint64)
-            self._launch(
-                "intersect", threads, *sides, left.shape[1], threshold, upper, capacity, keys, counts, found
-            )
+            self._launch("intersect", threads, *sides, left.shape[1], threshold, upper, capacity, keys, counts, found)
             total = int(found[0])
         order = xp.argsort(keys[:total])
         return Overlaps(*unpack(self.download(keys[order])), self.download(counts[order]).astype(np.int64))

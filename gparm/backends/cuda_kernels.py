@@ -23,18 +23,14 @@ _BLOCKS_PER_MULTIPROCESSOR = 32  # kernels stride over the rest
 
 def source_of(file: str) -> str:
     package = Path(__file__).parent.parent
-    folder = (
-        package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"
-    )  # in a clone
+    folder = package / "kernels" if (package / "kernels").is_dir() else package.parent / "kernels"  # in a clone
     return "".join((folder / name).read_text(encoding="utf-8") for name in ("common.cuh", file))
 
 
 class Kernels:
     def __init__(self, cupy: Any) -> None:
         self._cupy = cupy
-        self._kernels = {
-            name: cupy.RawKernel(source_of(file), name, options=OPTIONS) for name, file in FILES.items()
-        }
+        self._kernels = {name: cupy.RawKernel(source_of(file), name, options=OPTIONS) for name, file in FILES.items()}
         self._max_blocks = _BLOCKS_PER_MULTIPROCESSOR * cupy.cuda.Device().attributes["MultiProcessorCount"]
 
     def launch(self, name: str, threads: int, *arguments: Any) -> None:

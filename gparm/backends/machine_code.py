@@ -35,12 +35,8 @@ def target_machine() -> Any:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    relocation = (
-        "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
-    )
-    return target.create_target_machine(
-        *_processor(), opt=3, reloc=relocation, codemodel="jitdefault", jit=True
-    )
+    relocation = "static" if target.name.startswith("x86") else "pic" if target.name.startswith("ppc") else "default"
+    return target.create_target_machine(*_processor(), opt=3, reloc=relocation, codemodel="jitdefault", jit=True)
 
 
 def _processor() -> tuple[str, str]:
@@ -54,16 +50,12 @@ def _processor() -> tuple[str, str]:
 def _folders() -> list[Path]:
     """Where the cache may be, in numba's order. A cache is for one processor and one version of the sources."""
     parts = [llvmlite.__version__, llvm.get_process_triple(), *_processor()]
-    key = hashlib.sha256(
-        " ".join(parts).encode() + b"".join(path.read_bytes() for path in _SOURCES)
-    ).hexdigest()[:16]
+    key = hashlib.sha256(" ".join(parts).encode() + b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:16]
     chosen, home = (
         os.environ.get("NUMBA_CACHE_DIR"),
         os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
     )
-    return [
-        Path(folder) / f"gparm-{key}" for folder in ([chosen] if chosen else [_HERE / "__pycache__", home])
-    ]
+    return [Path(folder) / f"gparm-{key}" for folder in ([chosen] if chosen else [str(_HERE / "__pycache__"), home])]
 
 
 def _read(name: str) -> bytes | None:
@@ -102,9 +94,7 @@ def _load(kernel: str, kinds: list[str], parameters: int) -> tuple[Callable[...,
     engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_int64] * parameters)(
-        engine.get_function_address(symbol)
-    ), engine
+    return ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_int64] * parameters)(engine.get_function_address(symbol)), engine
 
 
 def flatten(arguments: list[Any]) -> tuple[list[str], list[int]]:

@@ -63,9 +63,7 @@ class NumbaBackend(ArrayBackend):
         self._run("members", sizes, bitmaps, offsets, found)
         return Layer(offsets[:-1], sizes, found if vertices is None else vertices[found], np.ones_like(found))
 
-    def follow(
-        self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None
-    ) -> tuple[Layer, Links]:
+    def follow(self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:
         size = graph.index.num_vertices
         slot_starts, edges = offsets_of(layer.sizes), np.empty_like(layer.sizes)
         slots = np.empty(slot_starts[-1], np.int64)
@@ -76,18 +74,14 @@ class NumbaBackend(ArrayBackend):
         # Rows get room for the most they could hold; pages that stay untouched cost nothing.
         if onto is None:
             room = offsets_of(np.minimum(edges, size))
-            new = Layer(
-                room[:-1], np.zeros_like(edges), np.empty(room[-1], np.int32), np.empty(room[-1], np.int32)
-            )
+            new = Layer(room[:-1], np.zeros_like(edges), np.empty(room[-1], np.int32), np.empty(room[-1], np.int32))
         else:
             new = Layer(onto.starts, onto.sizes, onto.vertices, np.empty_like(onto.vertices))
         room = offsets_of(edges)
-        links = Links(
-            room[:-1], np.empty_like(edges), np.empty(room[-1], np.int32), np.empty(room[-1], np.int32)
-        )
+        links = Links(room[:-1], np.empty_like(edges), np.empty(room[-1], np.int32), np.empty(room[-1], np.int32))
 
         def work(low: int, high: int) -> None:
-            run("follow", 
+            run("follow",
                 low, high, self._scratch("seen", 2 * size, np.int32), layer.starts, layer.sizes, layer.weights,
                 slot_starts, slots, graph.edge_offsets, graph.targets, graph.cap, onto is None,
                 new.starts, new.sizes, new.vertices, new.weights, links.starts, links.sizes, links.before, links.after,
@@ -102,14 +96,11 @@ class NumbaBackend(ArrayBackend):
 
         parts = self._share(work, np.sum([layer.sizes for layer in layers], axis=0))
         sizes, vertices, weights = (
-            np.concatenate([getattr(part, name) for part in parts])
-            for name in ("sizes", "vertices", "weights")
+            np.concatenate([getattr(part, name) for part in parts]) for name in ("sizes", "vertices", "weights")
         )
         return Layer(offsets_of(sizes)[:-1], sizes, vertices, weights)
 
-    def bound(
-        self, graph: Resident, layer: Layer, extents: Extents, by: str, threshold: int, salt: int
-    ) -> Tally:
+    def bound(self, graph: Resident, layer: Layer, extents: Extents, by: str, threshold: int, salt: int) -> Tally:
         width = graph.index.num_labels if by == "label" else graph.index.num_attributes
         bases = layer.starts[extents.steps]
 
@@ -118,11 +109,11 @@ class NumbaBackend(ArrayBackend):
             touched, found = np.empty(width, np.int32), [np.empty((0, 5), np.uint64)]
             while low < high:
                 out, reached = np.empty((width + 16384, 5), np.uint64), np.empty(2, np.int64)
-                run("bound", 
+                run("bound",
                     low, high, bases, *_places(extents), layer.vertices, layer.weights, *graph.table(by),
                     graph.edge_offsets, by == "label", threshold, salt, sums, touched, out, reached,
                 )  # fmt: skip
-                low, written = reached
+                low, written = reached.tolist()
                 found.append(out.take(np.argsort(out[:written, 0]), axis=0))
             return np.concatenate(found)
 
@@ -137,7 +128,7 @@ class NumbaBackend(ArrayBackend):
         bases = layer.starts[parents.steps]
 
         def work(low: int, high: int) -> None:
-            run("narrow", 
+            run("narrow",
                 low, high, self._scratch("cursor", graph.index.num_attributes, np.int64), bases, *_places(parents),
                 layer.vertices, *graph.table("attribute"), children, chosen.keys, offsets, places,
             )  # fmt: skip
@@ -171,7 +162,7 @@ class NumbaBackend(ArrayBackend):
             for bundle in range(low, high):
                 row = reached[words.offsets[bundle] : words.offsets[bundle + 1]]
                 own = slice(links.starts[bundle], links.starts[bundle] + links.sizes[bundle])
-                run("spread", 
+                run("spread",
                     row, links.before[own], links.after[own], int(min(hops, len(row))),
                     np.empty(len(row), np.int64), np.empty(links.sizes[bundle], np.int64),
                     np.empty((2, len(row)), np.int32), np.empty((2, len(row)), np.uint64),
@@ -180,13 +171,11 @@ class NumbaBackend(ArrayBackend):
         self._share(work, 4 * links.sizes)
         return Words(words.offsets, reached)
 
-    def to_bitmaps(
-        self, layer: Layer, words: Words, bundles: Bundles, bits: Array | None, width: int
-    ) -> Array:
+    def to_bitmaps(self, layer: Layer, words: Words, bundles: Bundles, bits: Array | None, width: int) -> Array:
         bitmaps = np.empty((bundles.sizes.sum(), width), np.uint64)
 
         def work(low: int, high: int) -> None:
-            run("to_bitmaps", 
+            run("to_bitmaps",
                 low, high, layer.starts, layer.sizes, layer.vertices, _NONE if bits is None else bits, bits is not None,
                 words.offsets, words.values, bundles.firsts, bundles.sizes, np.empty(64, np.uint64), bitmaps,
             )  # fmt: skip
@@ -203,10 +192,7 @@ class NumbaBackend(ArrayBackend):
 
     def _outlined(self, bitmaps: Array) -> tuple[Array, Array, Array]:
         bitmaps = np.ascontiguousarray(bitmaps)
-        segments, spans = (
-            np.empty((len(bitmaps), SEGMENTS), np.int32),
-            np.empty((len(bitmaps), 2), np.int64),
-        )
+        segments, spans = (np.empty((len(bitmaps), SEGMENTS), np.int32), np.empty((len(bitmaps), 2), np.int64))
         self._run("outline", np.full(len(bitmaps), bitmaps.shape[1] // 4), bitmaps, segments, spans)
         return bitmaps, segments, spans
 

@@ -54,15 +54,10 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        address, number = (
-            builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer()),
-            ir.IntType(32),
-        )
+        address, number = (builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer()), ir.IntType(32))
         kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
         name = "llvm.prefetch.p0" if str(address.type) == "ptr" else "llvm.prefetch.p0i8"
-        builder.call(
-            builder.module.declare_intrinsic(name, (), kind), [address, number(0), number(3), number(1)]
-        )
+        builder.call(builder.module.declare_intrinsic(name, (), kind), [address, number(0), number(3), number(1)])
         return context.get_dummy_value()
 
     return numba.void(array, numba.int64), generate
@@ -215,9 +210,7 @@ def narrow(
             if i + 2 * AHEAD < sizes[row]:
                 later, soon = i + 2 * AHEAD, i + AHEAD
                 prefetch(offsets, vertices[u64(base + (later if whole else places[u64(start + later)]))])
-                prefetch(
-                    keys, offsets[u64(vertices[u64(base + (soon if whole else places[u64(start + soon)]))])]
-                )
+                prefetch(keys, offsets[u64(vertices[u64(base + (soon if whole else places[u64(start + soon)]))])])
             place = i if whole else places[u64(start + i)]
             vertex = u64(vertices[u64(base + place)])
             for entry in range(offsets[vertex], offsets[vertex + ONE]):

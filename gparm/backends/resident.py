@@ -26,18 +26,12 @@ class Resident:
 
     def table(self, by: str) -> tuple[Device, Device]:
         """Per vertex, the labels of its slots or its attributes: (offsets, keys)."""
-        return (
-            (self.slot_offsets, self.slot_labels)
-            if by == "label"
-            else (self.attribute_offsets, self.attributes)
-        )
+        return (self.slot_offsets, self.slot_labels) if by == "label" else (self.attribute_offsets, self.attributes)
 
     @cached_property
     def slot_keys(self) -> Device:
         index = self.index
-        return self._backend.upload(
-            index.slot_vertices().astype(np.int64) * index.num_labels + index.slot_labels
-        )
+        return self._backend.upload(index.slot_vertices().astype(np.int64) * index.num_labels + index.slot_labels)
 
     @cached_property
     def adjacency(self) -> Any:
@@ -55,6 +49,4 @@ class Resident:
         ones = self._backend.xp.ones(len(columns), dtype=self._dtype)
         if len(columns) < 2**31:
             offsets = offsets.astype(np.int32)
-        return self._backend.sparse.csr_matrix(
-            (ones, columns, offsets), shape=(len(offsets) - 1, max(1, width))
-        )
+        return self._backend.sparse.csr_matrix((ones, columns, offsets), shape=(len(offsets) - 1, max(1, width)))

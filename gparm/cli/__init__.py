@@ -1,6 +1,7 @@
 """The command line. Commands import what they need when they run, so that --help is instant."""
 
 import gc
+import io
 import os
 import signal
 import sys
@@ -32,10 +33,7 @@ for command in (
 
 
 def _show_note(message: Any, category: type[Warning], *_: Any) -> None:
-    click.echo(
-        printable(f"{'Note' if issubclass(category, GparmWarning) else category.__name__}: {message}"),
-        err=True,
-    )
+    click.echo(printable(f"{'Note' if issubclass(category, GparmWarning) else category.__name__}: {message}"), err=True)
 
 
 def main(arguments: list[str] | None = None) -> int:
@@ -46,8 +44,9 @@ def main(arguments: list[str] | None = None) -> int:
             warnings.showwarning = _show_note  # type: ignore[assignment]
             return int(commands.main(arguments, "gparm", standalone_mode=False) or DONE)
     except click.ClickException as error:
-        error.message = printable_lines(error.message)
-        error.show()
+        shown = io.StringIO()
+        error.show(shown)
+        click.echo(printable_lines(shown.getvalue()), err=True, nl=False)
         return error.exit_code
     except (GparmError, OSError) as error:
         click.echo(printable(f"Error: {error}"), err=True)
@@ -85,9 +84,7 @@ def run() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     if find_spec("cudf") is None and not any(argument.startswith("--scheduler") for argument in sys.argv):
         sys.meta_path.insert(0, _WithoutPandas())
-    os.environ.setdefault(
-        "OPENBLAS_NUM_THREADS", "1"
-    )  # nothing here uses BLAS, and its threads are slow to start
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses BLAS, and its threads are slow to start
     gc.set_threshold(100_000)  # the default spends a tenth of a short run scanning imported modules
     status = main()
     gc.freeze()

@@ -30,9 +30,7 @@ def _finite(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return list(map(_finite, value))
     return (
-        (None if math.isnan(value) else str(value))
-        if isinstance(value, float) and not math.isfinite(value)
-        else value
+        (None if math.isnan(value) else str(value)) if isinstance(value, float) and not math.isfinite(value) else value
     )
 
 
@@ -40,9 +38,7 @@ def print_json(value: Any) -> None:
     click.echo(json.dumps(_finite(value), indent=2))
 
 
-def print_table(
-    headings: Sequence[str], rows: Iterable[Sequence[str | list[str]]], text_columns: int = 1
-) -> None:
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[Sequence[str]]], text_columns: int = 1) -> None:
     """The first ``text_columns`` wrap and the others are numbers. A list is several lines of one cell."""
     from rich.console import Console
     from rich.table import Table
@@ -52,15 +48,10 @@ def print_table(
     for number, heading in enumerate(headings):
         is_text = number < text_columns
         table.add_column(
-            Text(printable(heading)),
-            justify="left" if is_text else "right",
-            overflow="fold",
-            no_wrap=not is_text,
+            Text(printable(heading)), justify="left" if is_text else "right", overflow="fold", no_wrap=not is_text
         )
     for row in rows:
-        table.add_row(
-            *(Text("\n".join(map(printable, [cell] if isinstance(cell, str) else cell))) for cell in row)
-        )
+        table.add_row(*(Text("\n".join(map(printable, [cell] if isinstance(cell, str) else cell))) for cell in row))
     console = Console(width=_width())
     with console.capture() as captured:
         console.print(table)
@@ -69,13 +60,7 @@ def print_table(
 
 def percent(share: float) -> str:
     """Never rounded up to 100% or down to 0%, which would say more than is true."""
-    return (
-        "-"
-        if math.isnan(share)
-        else f"{share:.0%}"
-        if share in (0, 1)
-        else f"{min(max(share, 0.01), 0.99):.0%}"
-    )
+    return "-" if math.isnan(share) else f"{share:.0%}" if share in (0, 1) else f"{min(max(share, 0.01), 0.99):.0%}"
 
 
 def _side(word: str, pattern: Any, room: int) -> list[str]:
@@ -113,10 +98,7 @@ def print_rules(rules: Any, measures: Sequence[str] = ()) -> None:
     room = _width() - sum(2 + max(map(len, column)) for column in zip(headings, *numbers))
     rows = (
         [
-            [
-                *_side("if", Pattern.parse(r["antecedent"]), room),
-                *_side("then", Pattern.parse(r["consequent"]), room),
-            ],
+            [*_side("if", Pattern.parse(r["antecedent"]), room), *_side("then", Pattern.parse(r["consequent"]), room)],
             *cells,
         ]
         for r, cells in zip(records, numbers)

@@ -26,20 +26,14 @@ def read(paths: Any, values: dict[str, Any]) -> "Graph":
 
 
 def _outputs(values: dict[str, Any]) -> dict[str, str]:
-    return {
-        name: values[name]
-        for name in (*_TABLES, "report", "save", "save_graph")
-        if values.get(name) is not None
-    }
+    return {name: values[name] for name in (*_TABLES, "report", "save", "save_graph") if values.get(name) is not None}
 
 
 def _refuse_overwriting(values: dict[str, Any], inputs: list[str]) -> None:
     taken = {os.path.realpath(path) for path in inputs}
     for path in _outputs(values).values():
         if os.path.realpath(path) in taken:
-            raise OptionError(
-                f"{path} is also an input or another output of this command. Give it another name."
-            )
+            raise OptionError(f"{path} is also an input or another output of this command. Give it another name.")
         taken.add(os.path.realpath(path))
 
 
@@ -65,16 +59,12 @@ def rules_in(path: str) -> list[Any]:
     stream = Stream(Path(path))
     try:
         if stream.suffix == ".parquet":
-            return parse_rules(
-                pyarrow.parquet.ParquetFile(stream.seekable()).read(["antecedent", "consequent"])
-            )
+            return parse_rules(pyarrow.parquet.ParquetFile(stream.seekable()).read(["antecedent", "consequent"]))
         text = b"".join(block for _, block in stream.blocks())
         if stream.suffix == ".csv":
             separator = ";" if b";" in text.partition(b"\n")[0] else ","
             return parse_rules(
-                pyarrow.csv.read_csv(
-                    pa.BufferReader(text), parse_options=pyarrow.csv.ParseOptions(delimiter=separator)
-                )
+                pyarrow.csv.read_csv(pa.BufferReader(text), parse_options=pyarrow.csv.ParseOptions(delimiter=separator))
             )
     except (pa.ArrowException, OptionError, OSError) as error:
         raise InputError(

@@ -8,18 +8,22 @@ from typing import Any
 import click
 
 from gparm.vocabulary import (
-    BACKENDS, FORMATS, LENGTH_FILTERS, MEASURE_FILTERS, MEASURE_NAMES, PRUNINGS, REACHABILITY, TEXT_FILTERS, WILDCARDS,
+    BACKENDS,
+    FORMATS,
+    LENGTH_FILTERS,
+    MEASURE_FILTERS,
+    MEASURE_NAMES,
+    PRUNINGS,
+    REACHABILITY,
+    TEXT_FILTERS,
+    WILDCARDS,
 )  # fmt: skip
 
 
 def _names(_: Any, __: Any, values: tuple[str, ...]) -> list[str] | None:
     """A list flag may be repeated, or hold several names with commas between. Quotes keep a comma in a name."""
     return (
-        [
-            name
-            for value in values
-            for name in next(csv.reader([value.replace("\n", " ")], skipinitialspace=True), [])
-        ]
+        [name for value in values for name in next(csv.reader([value.replace("\n", " ")], skipinitialspace=True), [])]
         if values
         else None
     )
@@ -41,9 +45,7 @@ def _bins(_: Any, __: Any, values: tuple[str, ...]) -> dict[str, Any] | None:
         except ValueError:
             name = ""
         if not name:
-            raise click.BadParameter(
-                f"{value!r} is neither like age=4 (a number of bins) nor like age=18,65 (edges)."
-            )
+            raise click.BadParameter(f"{value!r} is neither like age=4 (a number of bins) nor like age=18,65 (edges).")
     return bins or None
 
 
@@ -56,11 +58,7 @@ def flag(
     if kind is bool:
         return click.Option(spellings, is_flag=True, default=None, help=text)
     return click.Option(
-        spellings,
-        type=click.Choice(kind) if isinstance(kind, tuple) else kind,
-        metavar=metavar,
-        help=text,
-        **more,
+        spellings, type=click.Choice(kind) if isinstance(kind, tuple) else kind, metavar=metavar, help=text, **more
     )
 
 
@@ -90,18 +88,9 @@ READING = [
     flag("inverse", "Add a reversed ^label edge for every edge.", bool),
 ]
 MINING = [
-    flag(
-        "min_support",
-        "Frequent means more vertices than this: 20, 0.02, 2% or auto.  [default: auto]",
-        metavar="N",
-    ),
+    flag("min_support", "Frequent means more vertices than this: 20, 0.02, 2% or auto.  [default: auto]", metavar="N"),
     flag("max_length", "Most edges in a simple pattern.  [default: 2]", int, "N"),
-    flag(
-        "max_hops",
-        "Hop limit of reachability patterns, or inf.  [default: max-length]",
-        metavar="N",
-        callback=_hops,
-    ),
+    flag("max_hops", "Hop limit of reachability patterns, or inf.  [default: max-length]", metavar="N", callback=_hops),
     flag("min_length", "Fewest edges in a side of a rule.  [default: 1]", int, "N"),
     flag("max_attributes", "Most attributes at one position.", int, "N"),
     flag("wildcards", "Where {} may stand.  [default: none]", WILDCARDS),
@@ -128,7 +117,8 @@ RUNNING = [
 ]
 
 _FILTER_HELP = {
-    "min_confidence": f"Keep rules at least this confident. There is a --min-... and a --max-... flag for each of {', '.join(MEASURE_NAMES)}.",
+    "min_confidence": f"Keep rules at least this confident. There is a --min-... and a --max-... flag for each of "
+    f"{', '.join(MEASURE_NAMES)}.",
     "consequent": "Keep rules with this pattern on the right. Each --consequent... flag has an --antecedent... twin.",
     "consequent_label": "Keep rules with one of these labels on the right.",
     "consequent_attribute": "Keep rules with one of these attributes on the right.",
@@ -143,15 +133,14 @@ _FILTER_HELP = {
 FILTERS = [
     flag(name, _FILTER_HELP.get(name, ""), kind, metavar, hidden=name not in _FILTER_HELP)
     for names, kind, metavar in (
-        (MEASURE_FILTERS, float, "X"), (TEXT_FILTERS[:2], str, "PATTERN"), (TEXT_FILTERS[2:], list, None), (LENGTH_FILTERS, int, "N"),
+        (MEASURE_FILTERS, float, "X"), (TEXT_FILTERS[:2], str, "PATTERN"),
+        (TEXT_FILTERS[2:], list, None), (LENGTH_FILTERS, int, "N"),
     )
     for name in names
 ]  # fmt: skip
 # In `gparm mine` these would be mistaken for the options that shape the search.
 FILTERS_WHILE_MINING = [
-    option
-    for option in FILTERS
-    if option.name not in ("label", "attribute", "min_length", "max_length", "min_support")
+    option for option in FILTERS if option.name not in ("label", "attribute", "min_length", "max_length", "min_support")
 ]
 CHOOSING = [
     flag("concise", "Keep one rule for each pair of vertex sets.", bool),
@@ -180,11 +169,7 @@ def only(options: list[click.Option], *names: str) -> list[click.Option]:
 
 def given(values: dict[str, Any], options: list[click.Option]) -> dict[str, Any]:
     """The values of those of ``options`` that were set, so that the Python defaults hold for the rest."""
-    return {
-        str(option.name): value
-        for option in options
-        if (value := values.get(str(option.name))) not in (None, ())
-    }
+    return {str(option.name): value for option in options if (value := values.get(str(option.name))) not in (None, ())}
 
 
 class _Command(click.Command):
@@ -196,9 +181,7 @@ class _Command(click.Command):
                 formatter.write_dl([record for option in options if (record := option.get_help_record(ctx))])
 
 
-def command(
-    argument: str | None, **sections: list[click.Option]
-) -> Callable[[Callable[..., Any]], click.Command]:
+def command(argument: str | None, **sections: list[click.Option]) -> Callable[[Callable[..., Any]], click.Command]:
     """A command whose help lists its flags in sections. ``argument`` names its positional arguments."""
 
     def make(function: Callable[..., Any]) -> click.Command:

@@ -29,9 +29,7 @@ def _file_lines(file: dict[str, Any]) -> list[str]:
     ]
 
 
-_SAVE_GRAPH = flags.flag(
-    "save_graph", "Write the graph in a binary form that reopens at once.", metavar="FILE"
-)
+_SAVE_GRAPH = flags.flag("save_graph", "Write the graph in a binary form that reopens at once.", metavar="FILE")
 
 
 @flags.command("GRAPH...", Output=[flags.JSON, _SAVE_GRAPH], Reading=flags.READING)
@@ -57,12 +55,11 @@ def info(arguments: tuple[str, ...], **values: Any) -> None:
     if values["json"]:
         display.print_json(facts)
         return
-    display.say(
-        *(line for file in facts["files"] for line in _file_lines(file)), "", display.graph_line(graph)
-    )
+    display.say(*(line for file in facts["files"] for line in _file_lines(file)), "", display.graph_line(graph))
     if "repeated_edges" in facts:
         display.say(
-            f"Repeated edges, counted once: {facts['repeated_edges']:,}. Ids seen only in edges: {facts['ids_only_in_edges']:,}."
+            f"Repeated edges, counted once: {facts['repeated_edges']:,}. Ids seen only in edges: "
+            f"{facts['ids_only_in_edges']:,}."
         )
     for kind, unit in (("label", "edges"), ("attribute", "vertices")):
         if commonest := facts[f"commonest_{kind}s"]:
@@ -72,7 +69,8 @@ def info(arguments: tuple[str, ...], **values: Any) -> None:
             )
     display.say(
         "",
-        f"A support to start from, then lower: --min-support {facts['suggested_support']}. Without it, `gparm mine` chooses one.",
+        f"A support to start from, then lower: --min-support {facts['suggested_support']}. Without it, `gparm mine` "
+        f"chooses one.",
     )
 
 

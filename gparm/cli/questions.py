@@ -11,17 +11,13 @@ from gparm.errors import OptionError
 _PRINTED = 20  # rows
 
 _RULES = [
-    flags.flag(
-        "rule", "A rule, 'X => Y'. It may also be given among the files.", metavar="TEXT", multiple=True
-    ),
+    flags.flag("rule", "A rule, 'X => Y'. It may also be given among the files.", metavar="TEXT", multiple=True),
     flags.flag("rules", "A file of rules: one a line, or a table written by -o.", metavar="FILE"),
 ]
 _COMPARING = [
     flags.flag("groups", "Two or more attributes, as in sex=F,sex=M.", list),
     *flags.only(flags.MINING, "labels", "max_attributes", "interval_level"),
-    flags.flag(
-        "min_support", "As in `gparm mine`.  [default: about a twentieth of the smallest group]", metavar="N"
-    ),
+    flags.flag("min_support", "As in `gparm mine`.  [default: about a twentieth of the smallest group]", metavar="N"),
     flags.flag("target_attributes", "Use only these attributes.", list),
     *flags.only(flags.RUNNING, "backend", "threads", "memory_limit", "max_patterns"),
 ]
@@ -37,10 +33,7 @@ def _graph_and_rules(arguments: tuple[str, ...], values: dict[str, Any]) -> tupl
             "Give a rule, as in '{a} -[knows]-> {b} => {a} -[likes]-> {c}', or a file of them with --rules."
         )
     files.check_outputs(values, [*paths, *filter(None, [values["rules"]])])
-    rules = [
-        *map(parse_rule, (*typed, *values["rule"])),
-        *(files.rules_in(values["rules"]) if values["rules"] else ()),
-    ]
+    rules = [*map(parse_rule, (*typed, *values["rule"])), *(files.rules_in(values["rules"]) if values["rules"] else ())]
     return files.read(paths, values), rules
 
 
@@ -89,10 +82,7 @@ def explain(arguments: tuple[str, ...], **values: Any) -> None:
     if values["json"]:
         lists = ("examples", "counterexamples")
         display.print_json(
-            [
-                dataclasses.asdict(e) | {name: [x._asdict() for x in getattr(e, name)] for name in lists}
-                for e in found
-            ]
+            [dataclasses.asdict(e) | {name: [x._asdict() for x in getattr(e, name)] for name in lists} for e in found]
         )
     else:
         display.say(*"\n\n".join(map(str, found)).split("\n"))
@@ -104,14 +94,7 @@ def explain(arguments: tuple[str, ...], **values: Any) -> None:
     Output=[
         flags.OUTPUT,
         flags.JSON,
-        flags.flag(
-            "max_rows",
-            "Refuse more rows than this.",
-            click.IntRange(0),
-            "N",
-            default=10**7,
-            show_default=True,
-        ),
+        flags.flag("max_rows", "Refuse more rows than this.", click.IntRange(0), "N", default=10**7, show_default=True),
     ],
     Reading=flags.READING,
 )
@@ -126,9 +109,7 @@ def exceptions(arguments: tuple[str, ...], **values: Any) -> None:
     elif len(table):
         rows = table._head(_PRINTED).to_pylist()
         display.print_table(
-            ["vertex", "rule", "conf"],
-            ([r["vertex"], r["rule"], display.percent(r["confidence"])] for r in rows),
-            2,
+            ["vertex", "rule", "conf"], ([r["vertex"], r["rule"], display.percent(r["confidence"])] for r in rows), 2
         )
         _say_if_cut(table)
     else:
@@ -150,7 +131,8 @@ def compare(arguments: tuple[str, ...], **values: Any) -> None:
         display.print_json(summary | {"rows": table.to_arrow().to_pylist()})
         return
     display.say(
-        f"{summary['patterns']:,} patterns match more than {summary['threshold']:,} of {summary['vertices']:,} vertices.",
+        f"{summary['patterns']:,} patterns match more than {summary['threshold']:,} of {summary['vertices']:,} "
+        f"vertices.",
         "",
     )
     display.print_table(
@@ -166,8 +148,7 @@ def compare(arguments: tuple[str, ...], **values: Any) -> None:
                 r["pattern"],
                 "  "
                 + ", ".join(
-                    f"{r[f'group_{g}']} {display.percent(r[f'confidence_{g}'])} ({r[f'count_{g}']:,})"
-                    for g in "ab"
+                    f"{r[f'group_{g}']} {display.percent(r[f'confidence_{g}'])} ({r[f'count_{g}']:,})" for g in "ab"
                 ),
             ],
             [f"{r['difference']:+.0%}", f"{r['difference_low']:+.0%} to {r['difference_high']:+.0%}"],

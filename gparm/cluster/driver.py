@@ -31,15 +31,11 @@ def connect(address: str) -> Any:
     try:
         return distributed.Client(address, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
-        raise BackendError(
-            f"No Dask scheduler answers at {address}. Start one, or check the address."
-        ) from error
+        raise BackendError(f"No Dask scheduler answers at {address}. Start one, or check the address.") from error
 
 
 class Cluster:
-    def __init__(
-        self, client: Any, backend: str, threads: int | None, reachability: str, memory: int | None
-    ) -> None:
+    def __init__(self, client: Any, backend: str, threads: int | None, reachability: str, memory: int | None) -> None:
         self._distributed = require("distributed", "dask", "Running on a cluster")
         if not isinstance(client, self._distributed.Client):
             raise OptionError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
@@ -116,14 +112,10 @@ class Cluster:
 class SpreadWorkspace:
     """Has the methods of ``Workspace``. A share whose worker dies is rebuilt elsewhere from the log of calls."""
 
-    def __init__(
-        self, cluster: Cluster, index: Index, sources: Sources, options: Options, threshold: int
-    ) -> None:
+    def __init__(self, cluster: Cluster, index: Index, sources: Sources, options: Options, threshold: int) -> None:
         self._cluster, self._index, self._sources, self._threshold = cluster, index, sources, threshold
         self._depth = max(options.max_length, options.max_hops if options.has_reachability else 0)
-        assigned = partition(
-            source_costs(index, sources, threshold, options.wildcards != "none"), cluster.shares
-        )
+        assigned = partition(source_costs(index, sources, threshold, options.wildcards != "none"), cluster.shares)
         self._members = [np.flatnonzero(assigned == share) for share in range(cluster.shares)]
         self.keys = [f"gparm-{uuid.uuid4().hex}" for _ in self._members]
         self._addresses = [""] * cluster.shares
@@ -148,9 +140,7 @@ class SpreadWorkspace:
         self._addresses[share] = ""
         address = min(cluster.workers(), key=self._addresses.count)
         payload = worker.Share(part, sources, eligible, self._threshold, share)
-        placed = cluster.result(
-            cluster.send(address, payload, worker.open_share, self.keys[share], *cluster.settings)
-        )
+        placed = cluster.result(cluster.send(address, payload, worker.open_share, self.keys[share], *cluster.settings))
         if not isinstance(placed, worker.Lost):
             address = placed[0]
             cluster.backends.add(placed[1])
@@ -195,17 +185,13 @@ class SpreadWorkspace:
 
     def vertices(self) -> Array:
         shares = (self._sources.vertices[members] for members in self._members)
-        return np.concatenate(
-            [np.pad(v, (0, 64 * words_for(len(v)) - len(v)), constant_values=-1) for v in shares]
-        )
+        return np.concatenate([np.pad(v, (0, 64 * words_for(len(v)) - len(v)), constant_values=-1) for v in shares])
 
     def keep(self, name: str, rows: Array) -> None:
         try:
             self._call("keep", name, rows)
         except MemoryError as error:  # other shares have kept theirs, so a smaller batch cannot start afresh
-            raise LimitError(
-                f"A worker ran out of memory ({error}). Lower {option('memory_limit')}."
-            ) from error
+            raise LimitError(f"A worker ran out of memory ({error}). Lower {option('memory_limit')}.") from error
 
     def fetch(self, name: str, rows: Array) -> Array:
         return np.concatenate(self._call("fetch", name, rows), axis=1)

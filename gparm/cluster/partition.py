@@ -13,9 +13,7 @@ def source_costs(index: Index, sources: Sources, threshold: int, wildcard: bool)
     """The paper's cost: out-edges with frequent labels times frequent attributes, counting {} where allowed."""
     frequent_labels = np.bincount(index.slot_labels, minlength=index.num_labels) > threshold
     edges = np.bincount(
-        index.slot_vertices(),
-        np.diff(index.edge_offsets) * frequent_labels[index.slot_labels],
-        index.num_vertices,
+        index.slot_vertices(), np.diff(index.edge_offsets) * frequent_labels[index.slot_labels], index.num_vertices
     )
     attributes = np.bincount(
         index.attribute_vertices(), np.isin(index.attributes, sources.attributes), index.num_vertices

@@ -13,7 +13,7 @@ Call = tuple[str, tuple[Any, ...]]
 
 
 class Share(NamedTuple):
-    index: Index
+    part: Index
     sources: Array
     eligible: Array
     threshold: int

@@ -56,14 +56,10 @@ def open_graph(path: Path) -> Graph:
         reader = pa.ipc.open_file(pa.memory_map(str(path)))
         metadata = reader.schema.metadata or {}
         if _KEY not in metadata:
-            raise InputError(
-                f"{path} is an Arrow file but not a saved graph. Save the table as Parquet or CSV."
-            )
+            raise InputError(f"{path} is an Arrow file but not a saved graph. Save the table as Parquet or CSV.")
         header = json.loads(metadata[_KEY])
         if header["version"] > VERSION:
-            raise InputError(
-                f"{path} was saved by a newer gparm (graph format {header['version']}). Upgrade gparm."
-            )
+            raise InputError(f"{path} was saved by a newer gparm (graph format {header['version']}). Upgrade gparm.")
         batch = reader.get_batch(0)
         batch.validate()
         arrays = {name: batch[name].values for name in batch.schema.names}
@@ -75,8 +71,6 @@ def open_graph(path: Path) -> Graph:
     except InputError:
         raise
     except (OSError, ValueError, KeyError, TypeError, IndexError, pa.ArrowException) as error:
-        raise InputError(
-            f"{path} is a damaged saved graph ({error}). Save it again from its source."
-        ) from error
+        raise InputError(f"{path} is a damaged saved graph ({error}). Save it again from its source.") from error
     origin = {"files": [{"file": str(path), "form": "saved graph", "role": "graph"}]}
     return Graph(index, names[0], names[1], names[2], origin)

@@ -17,12 +17,7 @@ class Graph:
     """
 
     def __init__(
-        self,
-        index: Index,
-        vertices: Names,
-        labels: Names,
-        attributes: Names,
-        origin: dict[str, Any] | None = None,
+        self, index: Index, vertices: Names, labels: Names, attributes: Names, origin: dict[str, Any] | None = None
     ) -> None:
         self._index = index
         self._vertices = vertices
@@ -32,9 +27,7 @@ class Graph:
 
     @staticmethod
     def from_triples(
-        triples: Iterable[tuple[Any, Any, Any]],
-        attributes: Mapping[Any, Iterable[Any]] | None = None,
-        **shaping: Any,
+        triples: Iterable[tuple[Any, Any, Any]], attributes: Mapping[Any, Iterable[Any]] | None = None, **shaping: Any
     ) -> "Graph":
         """A graph from (source, label, target) triples and a mapping of vertices to their attributes."""
         from gparm.reading.objects import from_triples
@@ -79,6 +72,4 @@ class Graph:
 
 def check_graph(graph: Any) -> None:
     if not isinstance(graph, Graph):
-        raise OptionError(
-            f"Expected a gparm.Graph, not {type(graph).__name__}. Make one with gparm.read_graph."
-        )
+        raise OptionError(f"Expected a gparm.Graph, not {type(graph).__name__}. Make one with gparm.read_graph.")

@@ -30,9 +30,7 @@ def value_text(value: Any) -> str | None:
     if isinstance(value, Integral):
         return str(int(value))
     if isinstance(value, Real):
-        return (
-            None if math.isnan(value) else str(int(float(value))) if float(value).is_integer() else str(value)
-        )
+        return None if math.isnan(value) else str(int(float(value))) if float(value).is_integer() else str(value)
     if isinstance(value, datetime.datetime) and value.tzinfo is None and value.time() == datetime.time():
         return value.date().isoformat()
     return value.decode() if isinstance(value, bytes) else str(value)
@@ -96,8 +94,8 @@ class Column(NamedTuple):
 
     def first_blank(self) -> int | None:
         blank = self.blank()
-        found = np.flatnonzero(blank[self.codes]) if blank.any() else ()
-        return int(found[0]) if len(found) else None
+        cells = blank[self.codes] if blank.any() else blank
+        return int(cells.argmax()) if cells.any() else None
 
     def take(self, cells: Array) -> "Column":
         """Some cells, without the values that only others use."""
@@ -108,9 +106,7 @@ class Column(NamedTuple):
 
     def filled(self, keep_empty: bool = False) -> "Column":
         """The cells that hold something, with their rows."""
-        cells = np.flatnonzero(
-            ~(np.asarray(self.values.is_null()) if keep_empty else self.blank())[self.codes]
-        )
+        cells = np.flatnonzero(~(np.asarray(self.values.is_null()) if keep_empty else self.blank())[self.codes])
         return self.take(cells)._replace(rows=self.row_numbers()[cells])
 
     def split(self, separator: str, escapes: bool = False) -> "Column":
@@ -136,10 +132,7 @@ def _small_numbers(chunk: Any) -> Array | None:
     if chunk.type == TEXT:
         offsets = np.frombuffer(chunk.buffers()[1], np.int64, len(chunk) + 1, 8 * chunk.offset)
         text, lengths = np.frombuffer(chunk.buffers()[2] or b"", np.uint8), np.diff(offsets)
-        if (
-            not 0 < lengths.min() <= lengths.max() < 10
-            or (text[offsets[0] : offsets[-1]] - ord("0")).max() > 9
-        ):
+        if not 0 < lengths.min() <= lengths.max() < 10 or (text[offsets[0] : offsets[-1]] - ord("0")).max() > 9:
             return None
         if ((text[offsets[:-1]] == ord("0")) & (lengths > 1)).any():
             return None
@@ -218,9 +211,7 @@ class _Encoder:
 
 def _hashable(kind: Any) -> Any:
     if pa.types.is_nested(kind):
-        raise InputError(
-            f"its values are of type {kind}, and only single values and lists of them can be read"
-        )
+        raise InputError(f"its values are of type {kind}, and only single values and lists of them can be read")
     plain = pa.types.is_null(kind) or pa.types.is_string_view(kind) or pa.types.is_string(kind)
     return TEXT if plain else pa.float32() if pa.types.is_float16(kind) else kind
 

@@ -73,13 +73,7 @@ class Delimited:
     """The rows of a file from ``first_line`` on, each of ``width`` cells."""
 
     def __init__(
-        self,
-        stream: Stream,
-        dialect: Dialect,
-        width: int,
-        first_line: int,
-        header: list[str] | None,
-        comments: bool,
+        self, stream: Stream, dialect: Dialect, width: int, first_line: int, header: list[str] | None, comments: bool
     ) -> None:
         self.stream, self.dialect, self.width = stream, dialect, width
         self._first_line, self._header, self._comments = first_line, header, comments
@@ -112,9 +106,9 @@ class Delimited:
         """The data rows of a block. One that the block ends in the middle of is left in ``rest``."""
         for number, cells, start in records(text, self.dialect, line):
             if cells is None:
-                unfinished = re.compile(
-                    '(?:[^"]++|"(?:[^"]++|"")*+"(?![^\\W_]))*+"(?:[^"]++|"")*+'
-                ).fullmatch(text, start)
+                unfinished = re.compile('(?:[^"]++|"(?:[^"]++|"")*+"(?![^\\W_]))*+"(?:[^"]++|"")*+').fullmatch(
+                    text, start
+                )
                 rest[:] = number, text[start:].encode()
                 if not unfinished or len(rest[1]) > MAX_LINE:
                     raise self._quote_error(*rest)
@@ -163,9 +157,7 @@ class Delimited:
         has_quotes = dialect.quoted and b'"' in block
         if (
             has_quotes
-            and not pc.match_substring_regex(_one_value(block, pa.large_binary()), _strict(dialect))[
-                0
-            ].as_py()
+            and not pc.match_substring_regex(_one_value(block, pa.large_binary()), _strict(dialect))[0].as_py()
         ):
             return None
         spaced = dialect.separator == WHITESPACE
@@ -178,9 +170,7 @@ class Delimited:
                 pa.BufferReader(block),
                 pyarrow.csv.ReadOptions(column_names=names, block_size=max(1 << 20, len(block) // 4)),
                 pyarrow.csv.ParseOptions(
-                    delimiter=separator,
-                    quote_char='"' if has_quotes else False,
-                    newlines_in_values=has_quotes,
+                    delimiter=separator, quote_char='"' if has_quotes else False, newlines_in_values=has_quotes
                 ),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, TEXT), check_utf8=False),
             ).columns
@@ -196,9 +186,7 @@ class Delimited:
         words, sizes = split_lines(block, self._comments)
         if (sizes != self.width).any():
             return None
-        return self._data_only(
-            [words.take(np.arange(i, len(words), self.width)) for i in range(self.width)], False
-        )
+        return self._data_only([words.take(np.arange(i, len(words), self.width)) for i in range(self.width)], False)
 
     def _data_only(self, columns: list[Any], has_hash: bool) -> list[Any]:
         """Without empty rows, repeated headers and comments."""
@@ -215,9 +203,7 @@ class Delimited:
 
 
 def _one_value(block: bytes, kind: Any) -> Any:
-    return pa.Array.from_buffers(
-        kind, 1, [None, pa.py_buffer(np.array([0, len(block)])), pa.py_buffer(block)]
-    )
+    return pa.Array.from_buffers(kind, 1, [None, pa.py_buffer(np.array([0, len(block)])), pa.py_buffer(block)])
 
 
 def _strict(dialect: Dialect) -> str:

@@ -14,11 +14,7 @@ _TABLES = (".csv", ".tsv", ".tab", ".txt", ".psv", ".edges", ".edgelist", ".parq
 _WHOLE_GRAPHS = (".graphml", ".nt", ".ttl")
 _DOCUMENTS = re.compile(r"readme|licen[cs]e|copying|notice|changelog|citation|[._]|~\$", re.IGNORECASE)
 _OUTPUTS = re.compile(r"(rules|patterns)\b|.*2id$", re.IGNORECASE)
-_UNREAD = {
-    b"\xd0\xcf\x11\xe0": "an old Excel workbook",
-    b"%PDF": "a PDF",
-    b"SQLite format": "an SQLite database",
-}
+_UNREAD = {b"\xd0\xcf\x11\xe0": "an old Excel workbook", b"%PDF": "a PDF", b"SQLite format": "an SQLite database"}
 
 
 def _plain_name(path: Path) -> Path:
@@ -32,18 +28,13 @@ def files_in(folder: Path, notes: list[str]) -> list[Path]:
     except OSError as error:
         raise InputError(f"Cannot read the folder {folder}: {error.strerror}.") from error
     parts = [
-        part
-        for entry in entries
-        if entry.is_dir() and entry.suffix == ".parquet"
-        for part in sorted(entry.iterdir())
+        part for entry in entries if entry.is_dir() and entry.suffix == ".parquet" for part in sorted(entry.iterdir())
     ]
     files = [path for path in entries + parts if path.is_file() and not _DOCUMENTS.match(path.name)]
     names = {path: _plain_name(path) for path in files if not _OUTPUTS.match(_plain_name(path).stem)}
     paper = [path for path, name in names.items() if str(name) in ("edge", "vertex")]
     tables = [
-        path
-        for path, name in names.items()
-        if name.suffix.lower() in _TABLES or str(name) in ("edges", "vertices")
+        path for path, name in names.items() if name.suffix.lower() in _TABLES or str(name) in ("edges", "vertices")
     ]
     whole = [path for path, name in names.items() if name.suffix.lower() in _WHOLE_GRAPHS]
     chosen = paper if len(paper) > 1 else paper + tables or whole
@@ -66,21 +57,18 @@ def format_of(stream: Stream) -> str:
             return form
     for magic, what in _UNREAD.items():
         if start.startswith(magic):
-            raise InputError(
-                f"{stream.name} is {what}, which gparm does not read. Export it as CSV or .xlsx."
-            )
+            raise InputError(f"{stream.name} is {what}, which gparm does not read. Export it as CSV or .xlsx.")
     if stream.suffix in _BY_SUFFIX:
         return _BY_SUFFIX[stream.suffix]
     text = start.decode(stream.encoding, "ignore").lstrip()
     if re.match(r"<\?xml|<graphml|<!DOCTYPE|<!--", text):
         return "graphml"
-    if re.search(
-        r"^(@prefix|@base|PREFIX) .*<|^(<\w+:[^>\s]*>|_:\S+)\s+<[^>\s]+>\s.*\.\s*$", text, re.MULTILINE
-    ):
+    if re.search(r"^(@prefix|@base|PREFIX) .*<|^(<\w+:[^>\s]*>|_:\S+)\s+<[^>\s]+>\s.*\.\s*$", text, re.MULTILINE):
         return "turtle"
     if stream.suffix in (".json", ".jsonl", ".jsonld", ".gml", ".dot", ".mtx", ".html", ".gparm"):
         raise InputError(
-            f"{stream.name}: {stream.suffix} files are not read as graphs. Export it as CSV, Parquet, GraphML or Turtle, "
+            f"{stream.name}: {stream.suffix} files are not read as graphs. Export it as CSV, Parquet, GraphML or "
+            f"Turtle, "
             f"or give its {option('format')}."
         )
     return "table"

@@ -76,9 +76,7 @@ class Draft:
         self._vertices.append(_Ids(ids, space))
         return len(self._vertices) - 1
 
-    def add_attributes(
-        self, ids: int, name: str | None, values: Column, where: Callable[[int], str] = str
-    ) -> None:
+    def add_attributes(self, ids: int, name: str | None, values: Column, where: Callable[[int], str] = str) -> None:
         """Every cell of ``values`` becomes an attribute, bare if ``name`` is None."""
         self._facts.setdefault(name, []).append(_Facts(ids, values, where))
 
@@ -109,9 +107,7 @@ class Draft:
         names, maps = _unify([joined(f"{s}:", c.values) if qualify and s else c.values for c, s in ids])
         if len(names) > MAX_VERTICES:
             raise LimitError(f"The graph has {len(names):,} vertices, and the limit is {MAX_VERTICES:,}.")
-        only_in_edges = self._check_ids(
-            names, maps[:listed], maps[len(self._vertices) :] if self._edges else []
-        )
+        only_in_edges = self._check_ids(names, maps[:listed], maps[len(self._vertices) :] if self._edges else [])
         attribute_names, owners, attributes = self._attributes(names, maps)
         label_names, labels = _sorted_codes([column for _, column, _ in self._edges])
         ends = [
@@ -137,19 +133,13 @@ class Draft:
             warnings.warn(note, GparmWarning, stacklevel=3)
         origin = {"files": self.files, "repeated_edges": repeated, "ids_only_in_edges": only_in_edges}
         return Graph(
-            index,
-            Names("vertex", names),
-            Names("label", label_names),
-            Names("attribute", attribute_names),
-            origin,
+            index, Names("vertex", names), Names("label", label_names), Names("attribute", attribute_names), origin
         )
 
     def _types_from_edges(self, label: str) -> None:
         known = {name for _, labels, _ in self._edges for name in labels.values.to_pylist()}
         if label not in known:
-            raise OptionError(
-                f"{option('type_label')}: no edge has the label {label!r}. {near(label, sorted(known))}"
-            )
+            raise OptionError(f"{option('type_label')}: no edge has the label {label!r}. {near(label, sorted(known))}")
         edges, self._edges = self._edges, []
         for sources, labels, targets in edges:
             typing = np.asarray(pc.equal(labels.values, label))[labels.codes]
@@ -167,8 +157,10 @@ class Draft:
         stray, unused = np.flatnonzero(in_edges & ~in_table), np.flatnonzero(in_table & ~in_edges)
         if len(unused) and len(stray) > in_edges.sum() / 2:
             self.notes.append(
-                f"{len(stray):,} of the {in_edges.sum():,} ids in the edges are not in the vertex table: the edges have "
-                f"{names[stray[0]].as_py()!r} and the table has {names[unused[0]].as_py()!r}. Check {option('id_column')}."
+                f"{len(stray):,} of the {in_edges.sum():,} ids in the edges are not in the vertex table: the edges "
+                f"have "
+                f"{names[stray[0]].as_py()!r} and the table has {names[unused[0]].as_py()!r}. Check "
+                f"{option('id_column')}."
             )
         return len(stray)
 
@@ -176,9 +168,7 @@ class Draft:
         owners, columns, numeric = [], [], []
         bins = {name.strip().casefold(): how for name, how in self.shaping.bins.items()}
         for name, facts in self._facts.items():
-            owners += [
-                maps[ids][self._vertices[ids].column.codes[values.row_numbers()]] for ids, values, _ in facts
-            ]
+            owners += [maps[ids][self._vertices[ids].column.codes[values.row_numbers()]] for ids, values, _ in facts]
             column = Column.concat([values for _, values, _ in facts])
             if name is not None and name.casefold() in bins:
                 self._check_numbers(name, facts)
@@ -213,16 +203,10 @@ class Draft:
         sources, labels = np.repeat(index.slot_vertices(), degrees), np.repeat(index.slot_labels, degrees)
         targets = index.targets
         if self.shaping.undirected:
-            sources, labels, targets = (
-                np.append(sources, targets),
-                np.tile(labels, 2),
-                np.append(targets, sources),
-            )
+            sources, labels, targets = (np.append(sources, targets), np.tile(labels, 2), np.append(targets, sources))
         if self.shaping.inverse:
             count = len(names)
-            names, labels = _sorted_codes(
-                [Column(labels, names), Column(labels, joined("^", names).cast(TEXT))]
-            )
+            names, labels = _sorted_codes([Column(labels, names), Column(labels, joined("^", names).cast(TEXT))])
             if len(names) < 2 * count:
                 raise OptionError(
                     f"{option('inverse')} adds ^label for every label, but the graph has such labels already. "

@@ -64,15 +64,12 @@ def _frame_source(frame: Any, role: str) -> Source:
         columns = []
         for i in wanted:
             with _reading(
-                f"column {names[i]!r} of {origin}",
-                f"Convert it, or leave it out of {option('attribute_columns')}.",
+                f"column {names[i]!r} of {origin}", f"Convert it, or leave it out of {option('attribute_columns')}."
             ):
                 columns.append(column(i))
         return columns
 
-    return Source(
-        origin, role, role, names, read, lambda row: f"row {row:,} (counting from 0)", {"form": "frame"}
-    )
+    return Source(origin, role, role, names, read, lambda row: f"row {row:,} (counting from 0)", {"form": "frame"})
 
 
 def from_frames(edges: Any, vertices: Any, options: Mapping[str, Any]) -> Graph:
@@ -87,7 +84,9 @@ def from_frames(edges: Any, vertices: Any, options: Mapping[str, Any]) -> Graph:
 def add_parquet(draft: Draft, stream: Stream, role: str | None) -> None:
     import pyarrow.parquet as pq
 
-    advice = f"If it is damaged, make it again; if a column is the cause, choose others with {option('attribute_columns')}."
+    advice = (
+        f"If it is damaged, make it again; if a column is the cause, choose others with {option('attribute_columns')}."
+    )
     source = stream.seekable()
     with _reading(stream.name, "It is truncated or is not Parquet: fetch or make it again."):
         file = pq.ParquetFile(source, pre_buffer=False, page_checksum_verification=True)
@@ -100,9 +99,7 @@ def add_parquet(draft: Draft, stream: Stream, role: str | None) -> None:
         found = device.read_parquet(stream.path, file, chosen) if isinstance(source, str) else None
         with _reading(stream.name, advice):
             batches = file.iter_batches(1 << 20, columns=chosen)
-            return found or encode_pieces(
-                ([batch[name] for name in chosen] for batch in batches), len(chosen)
-            )
+            return found or encode_pieces(([batch[name] for name in chosen] for batch in batches), len(chosen))
 
     header, hint = (
         Header(names, draft.shaping),
@@ -113,8 +110,5 @@ def add_parquet(draft: Draft, stream: Stream, role: str | None) -> None:
         role = "vertices" if role_from_name(stream.stem) == "vertices" and has_id else "edges"
     role = role or role_from_name(stream.stem) or ("vertices" if has_id else hint or "edges")
     add_table(
-        draft,
-        Source(
-            stream.name, stream.stem, role, names, read, lambda row: f"row {row + 1:,}", {"form": "Parquet"}
-        ),
+        draft, Source(stream.name, stream.stem, role, names, read, lambda row: f"row {row + 1:,}", {"form": "Parquet"})
     )

@@ -35,9 +35,7 @@ class _Reader:
         self.fail(f"XML entities such as {name!r} are not read. Write their text in place.")
 
     def _need(self, tag: str, attributes: dict[str, str], name: str) -> str:
-        return attributes.get(name) or self.fail(
-            f"this <{tag}> has no {name}. Add it, or remove the element."
-        )
+        return attributes.get(name) or self.fail(f"this <{tag}> has no {name}. Add it, or remove the element.")
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         space, _, tag = name.rpartition(" ")
@@ -109,25 +107,14 @@ def add_graphml(draft: Draft, stream: Stream) -> None:
     except InputError:
         raise
     except (expat.ExpatError, LookupError, ValueError) as error:
-        raise InputError(
-            f"{stream.name} is truncated or is not well-formed XML ({error}). Export it again."
-        ) from error
+        raise InputError(f"{stream.name} is truncated or is not well-formed XML ({error}). Export it again.") from error
     keys = {key for *_, data in reader.edges for key in data}
     key = label_key(keys, draft.shaping, stream.name)
     for source, target, directed, data in reader.edges:
         reader.records.add_edge(source, data.get(key or "") or DEFAULT_LABEL, target, not directed)
     reader.records.add_to(draft, split=True)
     draft.note_unused(stream.name, sorted(keys - {key}))
-    columns = {
-        "label": key,
-        "attributes": [name for name in reader.records.properties if name and draft.wants(name)],
-    }
+    columns = {"label": key, "attributes": [name for name in reader.records.properties if name and draft.wants(name)]}
     draft.files.append(
-        {
-            "file": stream.name,
-            "role": "graph",
-            "form": "GraphML",
-            "compression": stream.compression,
-            "columns": columns,
-        }
+        {"file": stream.name, "role": "graph", "form": "GraphML", "compression": stream.compression, "columns": columns}
     )

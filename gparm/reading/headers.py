@@ -73,9 +73,7 @@ class Header:
         elif any(name.lower() in ("~id", "~from") for name in self.names):
             self.form = "Neptune CSV"
             roles = [_NEPTUNE_ROLES.get(name.lower()) for name in self.names]
-            self.fields = [
-                Field(name, role) if role else _typed(name) for name, role in zip(self.names, roles)
-            ]
+            self.fields = [Field(name, role) if role else _typed(name) for name, role in zip(self.names, roles)]
         else:
             self.form = ""
             self.fields = [Field(name) for name in self.names]
@@ -83,10 +81,7 @@ class Header:
     def named(self, name: str) -> int | None:
         """The column of this name, ignoring case if need be; failing that, of this number from 1."""
         names = [field.name for field in self.fields]
-        for candidates, wanted in (
-            (self.names, name),
-            ([n.casefold() for n in names], name.strip().casefold()),
-        ):
+        for candidates, wanted in ((self.names, name), ([n.casefold() for n in names], name.strip().casefold())):
             if wanted in candidates:
                 return candidates.index(wanted)
         return int(name) - 1 if name.isdecimal() and 0 < int(name) <= len(names) else None

@@ -47,8 +47,7 @@ def find_header(rows: list[Row], shaping: Shaping) -> tuple[int, str] | None:
             any(map(is_usual, cells))
             or header.form
             or shaping.source_column
-            or {"s", "h", "u"} & set(cells[:1])
-            and _letters(cells)
+            or ({"s", "h", "u"} & set(cells[:1]) and _letters(cells))
         )
         if header.is_edges() and evident:
             return at, "edges"
@@ -56,11 +55,7 @@ def find_header(rows: list[Row], shaping: Shaping) -> tuple[int, str] | None:
         if identifier is not None and header.names_column("id") and not is_comment(cells):
             return at, "vertices"
         following = len(rows[at + 1][1]) if at + 1 < len(rows) else 0
-        if (
-            not cells[0].startswith(("#", "%"))
-            and len(cells) == following
-            and _filled(cells) >= max(2, widest - 1)
-        ):
+        if not cells[0].startswith(("#", "%")) and len(cells) == following and _filled(cells) >= max(2, widest - 1):
             break  # the table has begun; a later row that looks like a header is data
     return None
 
@@ -90,11 +85,12 @@ def find_layout(
     numeric = all(_NUMBER.fullmatch(cells[0]) for _, cells in data[-20:])
     while len(data) > 1 and data[0][1][0].startswith(("#", "%")) and (numeric or len(data[0][1]) != width):
         data = data[1:]
+    # A title fills only its first cell; a header may lack just that one, over an index.
     titled = next(
         (
             at
             for at, (_, cells) in enumerate(data[:_SEARCHED])
-            if _filled(cells) >= max(min(2, width), width - 1)
+            if _filled(cells[1:]) >= max(min(1, width - 1), width - 2)
         ),
         0,
     )
@@ -144,13 +140,12 @@ def _check_triples(rows: list[list[str]], origin: str) -> None:
     else:
         doubtful = len(second & first) > len(third & first) and len(second) > len(third)
         doubtful |= (
-            len(second & first) > 0
-            and all(_NUMBER.fullmatch(cell) for cell in third - first)
-            and not third & first
+            len(second & first) > 0 and all(_NUMBER.fullmatch(cell) for cell in third - first) and not third & first
         )
     if doubtful:
         raise InputError(
-            f"{origin} has three columns and no header, and the second does not look like labels ({' '.join(rows[0])!r}). "
+            f"{origin} has three columns and no header, and the second does not look like labels "
+            f"({' '.join(rows[0])!r}). "
             f"If they are source, label, target, set {option('label_column')} to 2; if the second is the target, set "
             f"{option('target_column')} to 2, and label_column to 3 if the third is a label."
         )

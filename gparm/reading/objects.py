@@ -17,12 +17,8 @@ def _texts(value: Any) -> list[str | None]:
     return [value_text(item) for item in (value if many else [value])]
 
 
-def _properties(
-    data: Mapping[Any, Any], bare: tuple[str, ...] = ()
-) -> Iterator[tuple[str | None, str | None]]:
-    return (
-        (None if key in bare else str(key), text) for key, value in data.items() for text in _texts(value)
-    )
+def _properties(data: Mapping[Any, Any], bare: tuple[str, ...] = ()) -> Iterator[tuple[str | None, str | None]]:
+    return ((None if key in bare else str(key), text) for key, value in data.items() for text in _texts(value))
 
 
 def _name(value: Any, where: str) -> str:
@@ -32,21 +28,15 @@ def _name(value: Any, where: str) -> str:
     return text
 
 
-def from_triples(
-    triples: Iterable[Any], attributes: Mapping[Any, Any] | None, options: Mapping[str, Any]
-) -> Graph:
+def from_triples(triples: Iterable[Any], attributes: Mapping[Any, Any] | None, options: Mapping[str, Any]) -> Graph:
     draft, records = Draft(Shaping.check(options)), Records("the triples")
     draft.shaping.refuse((*COLUMN_OPTIONS, *TEXT_OPTIONS, "list_separator"), "triples")
     if not isinstance(triples, Iterable) or not isinstance(attributes, Mapping | None):
-        raise OptionError(
-            "from_triples takes a list of (source, label, target) and a mapping {vertex: attributes}."
-        )
+        raise OptionError("from_triples takes a list of (source, label, target) and a mapping {vertex: attributes}.")
     for number, triple in enumerate(triples):
         parts = list(triple) if isinstance(triple, Iterable) and not isinstance(triple, str) else []
         if len(parts) != 3:
-            raise InputError(
-                f"Triple {number:,} (counting from 0) is {triple!r}. Give (source, label, target)."
-            )
+            raise InputError(f"Triple {number:,} (counting from 0) is {triple!r}. Give (source, label, target).")
         source, label, target = (_name(part, f"Triple {number}") for part in parts)
         records.add_edge(source, label, target)
     for vertex, held in (attributes or {}).items():
@@ -61,9 +51,7 @@ def label_key(keys: Iterable[str], shaping: Shaping, origin: str) -> str | None:
     names = sorted(keys)
     if shaping.label_column is not None:
         if shaping.label_column not in names:
-            raise OptionError(
-                f"{origin}: edges have no {shaping.label_column!r}. {near(shaping.label_column, names)}"
-            )
+            raise OptionError(f"{origin}: edges have no {shaping.label_column!r}. {near(shaping.label_column, names)}")
         return shaping.label_column
     at = Header(names, shaping).column("label")
     return "labelE" if "labelE" in names else None if at is None else names[at]
@@ -76,9 +64,7 @@ def from_networkx(graph: Any, options: Mapping[str, Any]) -> Graph:
     if not hasattr(graph, "is_directed"):
         raise OptionError(f"from_networkx takes a NetworkX graph, not {type(graph).__name__}.")
     for node, data in graph.nodes(data=True):
-        records.add_vertex(
-            _name(node, "A node"), _properties(graph.graph.get("node_default", {}) | data, ("labelV",))
-        )
+        records.add_vertex(_name(node, "A node"), _properties(graph.graph.get("node_default", {}) | data, ("labelV",)))
     if len(set(records.ids)) < len(records.ids):
         draft.notes.append("Some nodes have the same text, such as 7 and '7', and were read as one vertex.")
     defaults = graph.graph.get("edge_default", {})

@@ -32,10 +32,7 @@ def _short_names(iris: set[str]) -> dict[str, str]:
     """Each IRI's last segment, where no other IRI of the same kind ends in it."""
     short = {iri: iri if iri.startswith("_:") else re.split(r"[/#]", iri)[-1] or iri for iri in iris}
     uses = Counter(short.values())
-    return {
-        iri: name if uses[name] == 1 and (name == iri or name not in iris) else iri
-        for iri, name in short.items()
-    }
+    return {iri: name if uses[name] == 1 and (name == iri or name not in iris) else iri for iri, name in short.items()}
 
 
 def _statements(stream: Stream, form: str, blanks: dict[Any, str]) -> Iterator[tuple[str, str, str, bool]]:
@@ -46,9 +43,7 @@ def _statements(stream: Stream, form: str, blanks: dict[Any, str]) -> Iterator[t
         if isinstance(term, oxigraph.BlankNode):  # its own name is random, or holds within one file only
             return blanks.setdefault((stream.name, term), f"_:b{len(blanks)}")
         if not hasattr(term, "value"):
-            raise InputError(
-                f"{stream.name}: the quoted triple {term} cannot be a vertex. Export it without RDF-star."
-            )
+            raise InputError(f"{stream.name}: the quoted triple {term} cannot be a vertex. Export it without RDF-star.")
         return str(term.value)
 
     try:
@@ -61,9 +56,7 @@ def _statements(stream: Stream, form: str, blanks: dict[Any, str]) -> Iterator[t
                 isinstance(quad.object, oxigraph.Literal),
             )
     except SyntaxError as error:
-        raise InputError(
-            f"{stream.name} is not valid {_FORMS[form][1]}: {error.msg}. Mend that line."
-        ) from error
+        raise InputError(f"{stream.name} is not valid {_FORMS[form][1]}: {error.msg}. Mend that line.") from error
     except MemoryError as error:
         raise InputError(f"{stream.name} has a term longer than the parser's limit ({error}).") from error
 
@@ -71,17 +64,13 @@ def _statements(stream: Stream, form: str, blanks: dict[Any, str]) -> Iterator[t
 def add_rdf(draft: Draft, files: list[tuple[Stream, str]]) -> None:
     """All RDF files at once, since a short name must be unambiguous across them."""
     blanks: dict[Any, str] = {}
-    edges, types, literals = [], [], []
+    edges, types, literals = (list[tuple[str, str, str]]() for _ in range(3))
     for stream, form in files:
         for subject, predicate, value, is_literal in _statements(stream, form, blanks):
-            (literals if is_literal else types if predicate == _TYPE else edges).append(
-                (subject, predicate, value)
-            )
+            (literals if is_literal else types if predicate == _TYPE else edges).append((subject, predicate, value))
         details = {"form": _FORMS[form][1], "compression": stream.compression, "encoding": stream.encoding}
         draft.files.append({"file": stream.name, "role": "graph", **details})
-    vertex = _short_names(
-        {row[0] for rows in (edges, types, literals) for row in rows} | {row[2] for row in edges}
-    )
+    vertex = _short_names({row[0] for rows in (edges, types, literals) for row in rows} | {row[2] for row in edges})
     predicate_name = _short_names({row[1] for rows in (edges, literals) for row in rows})
     class_name = _short_names({row[2] for row in types})
     records = Records(", ".join(stream.name for stream, _ in files))

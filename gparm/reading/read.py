@@ -64,9 +64,7 @@ def read_graph(
         return _open_saved(streams, shaping)
     _check_options(shaping, kinds)
     texts = [
-        TextFile(s, shaping, roles[s.path], forms[s] == "paper")
-        for s in streams
-        if forms[s] in ("table", "paper")
+        TextFile(s, shaping, roles[s.path], forms[s] == "paper") for s in streams if forms[s] in ("table", "paper")
     ]
     _add_texts(draft, texts)
     for stream in streams:
@@ -87,9 +85,7 @@ def _flatten(paths: Any) -> list[Path]:
         or hasattr(paths, "read")
         or hasattr(paths, "columns")
     ):
-        raise OptionError(
-            f"read_graph takes paths, not {type(paths).__name__}. For tables, use Graph.from_frames."
-        )
+        raise OptionError(f"read_graph takes paths, not {type(paths).__name__}. For tables, use Graph.from_frames.")
     return [path for item in paths for path in _flatten(item)]
 
 
@@ -106,9 +102,7 @@ def _check_options(shaping: Shaping, kinds: set[str]) -> None:
     what = f"{' and '.join(sorted(kinds))} files"
     if not kinds & {"table", "paper"}:
         rdf, sheets = kinds & {"ntriples", "turtle"}, "xlsx" in kinds
-        shaping.refuse(
-            (n for n in TEXT_OPTIONS if not (n == "encoding" and rdf or n == "header" and sheets)), what
-        )
+        shaping.refuse((n for n in TEXT_OPTIONS if not ((n == "encoding" and rdf) or (n == "header" and sheets))), what)
     if not kinds & {"table", "paper", "parquet", "xlsx"}:
         shaping.refuse((n for n in COLUMN_OPTIONS if not (n == "label_column" and "graphml" in kinds)), what)
 
@@ -128,13 +122,7 @@ def _add_texts(draft: Draft, texts: list[TextFile]) -> None:
             text.dialect = headers[owner].dialect
             text.add_to(draft, headers[owner].rows[0][1])
             continue
-        if (
-            number
-            and text.role is None
-            and not text.has_names
-            and role_from_name(stem) is None
-            and text.is_ragged()
-        ):
+        if number and text.role is None and not text.has_names and role_from_name(stem) is None and text.is_ragged():
             text.role = "vertices"
         layout = text.add_to(draft)
         if layout and layout.header is None and layout.role == "edges" and text.role is None:

@@ -24,9 +24,7 @@ class Records:
         self.ids.append(name)
 
     def add_edge(self, source: str, label: str, target: str, both_ways: bool = False) -> None:
-        for edge in ((source, label, target), (target, label, source))[
-            : 1 + (both_ways and source != target)
-        ]:
+        for edge in ((source, label, target), (target, label, source))[: 1 + (both_ways and source != target)]:
             for column, value in zip(self.edges, edge):
                 column.append(value)
 
@@ -44,9 +42,7 @@ class Records:
                     column = column.split(draft.shaping.list_separator) if split and key else column
                     draft.add_attributes(ids, key, column.filled(keep_empty=exact), self._where)
         except UnicodeEncodeError as error:
-            raise InputError(
-                f"{self._origin}: {error.object!r} is not valid Unicode text. Mend the name."
-            ) from error
+            raise InputError(f"{self._origin}: {error.object!r} is not valid Unicode text. Mend the name.") from error
 
     def _where(self, row: int) -> str:
         return f"{self._origin}, vertex {self.ids[row]!r}"

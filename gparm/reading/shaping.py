@@ -40,9 +40,7 @@ class Shaping:
         values: dict[str, Any] = {}
         for name, value in given.items():
             if name not in Shaping.__dataclass_fields__:
-                raise OptionError(
-                    f"There is no reading option {name!r}. {near(name, Shaping.__dataclass_fields__)}"
-                )
+                raise OptionError(f"There is no reading option {name!r}. {near(name, Shaping.__dataclass_fields__)}")
             if value is not None:
                 values[name] = _CHECKS.get(name, _text)(name, value)
         return Shaping(**values)
@@ -84,9 +82,7 @@ def _bins(name: str, value: Any) -> dict[str, int | tuple[float, ...]]:
     bins: dict[str, int | tuple[float, ...]] = {}
     for column, how in value.items():
         edges = (
-            tuple(checks.number(name, e) for e in how)
-            if isinstance(how, Iterable) and not isinstance(how, str)
-            else ()
+            tuple(checks.number(name, e) for e in how) if isinstance(how, Iterable) and not isinstance(how, str) else ()
         )
         if any(map(math.isfinite, edges)) and all(a < b for a, b in pairwise(edges)):
             bins[str(column)] = tuple(filter(math.isfinite, edges))

@@ -49,9 +49,7 @@ class Stream:
                 start = raw.read(16)
         except OSError as error:
             raise InputError(f"Cannot read {path}: {reason(error)}. Check the path.") from error
-        self.compression = next(
-            (name for name, (magic, _) in _OPENERS.items() if re.match(magic, start)), None
-        )
+        self.compression = next((name for name, (magic, _) in _OPENERS.items() if re.match(magic, start)), None)
         plain = Path(path.stem) if path.suffix.lower() in COMPRESSED else path
         if plain is not path and not self.compression and len(start) < 10:
             raise InputError(f"{path} is a truncated archive of {len(start)} bytes. Fetch or make it again.")
@@ -62,7 +60,7 @@ class Stream:
         self.guessed = False
 
     def _raw(self) -> Any:
-        return open(self.path, "rb") if self._held is None else io.BytesIO(self._held)  # noqa: SIM115
+        return open(self.path, "rb") if self._held is None else io.BytesIO(self._held)
 
     @contextmanager
     def open(self) -> Iterator[Any]:
@@ -71,9 +69,7 @@ class Stream:
             with self._raw() as raw:
                 yield _OPENERS[self.compression][1](raw) if self.compression else raw
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
-            raise InputError(
-                f"{self.name} is truncated or damaged ({error}). Fetch or make it again."
-            ) from error
+            raise InputError(f"{self.name} is truncated or damaged ({error}). Fetch or make it again.") from error
 
     def seekable(self) -> Any:
         """A path or buffer for readers that jump about."""
@@ -92,11 +88,7 @@ class Stream:
         return None
 
     def _transcoded(self, size: int) -> Iterator[bytes]:
-        decoder = (
-            None
-            if self.encoding == "utf-8" or self.guessed
-            else codecs.getincrementaldecoder(self.encoding)()
-        )
+        decoder = None if self.encoding == "utf-8" or self.guessed else codecs.getincrementaldecoder(self.encoding)()
         with self.open() as stream:
             try:
                 while data := stream.read(size):
@@ -116,9 +108,7 @@ class Stream:
             data = rest + (b"\n" if piece is None else piece)
             end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, len(data) - 1) + 1
             block, rest = data[:end], data[end:]
-            if b"\0" in block or (
-                line == 1 and len(_CONTROLS.findall(data, 0, 4096)) > 8 + len(data[:4096]) / 50
-            ):
+            if b"\0" in block or (line == 1 and len(_CONTROLS.findall(data, 0, 4096)) > 8 + len(data[:4096]) / 50):
                 raise InputError(
                     f"{self.name} is not text (near line {line + data.count(10, 0, max(0, data.find(0))):,}), and not "
                     "a binary form that gparm reads. Unpack it, or export it as CSV or Parquet."

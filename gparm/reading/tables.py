@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from gparm.errors import InputError, near, option
+from gparm.reading.binning import are_numbers
 from gparm.reading.columns import Column
 from gparm.reading.draft import Draft
 from gparm.reading.headers import Header, is_index, plain
@@ -36,9 +37,7 @@ def add_table(draft: Draft, source: Source) -> None:
     add = _add_edges if source.role == "edges" else _add_vertices
     columns = add(draft, source, header)
     form = {"form": header.form} if header.form else {}
-    draft.files.append(
-        {"file": source.origin, "role": source.role, **source.details, **form, "columns": columns}
-    )
+    draft.files.append({"file": source.origin, "role": source.role, **source.details, **form, "columns": columns})
 
 
 def _required(source: Source, header: Header, role: str, given: str | None) -> InputError:
@@ -57,9 +56,7 @@ def _check_filled(source: Source, column: Column, role: str, name: str) -> None:
     if column.rows is not None:
         raise InputError(f"{source.origin}: the {role} column {name!r} holds lists. Give it one value a row.")
     if (row := column.first_blank()) is not None:
-        raise InputError(
-            f"{source.where(row)}: the {role} (column {name!r}) is empty. Fill it in or remove the row."
-        )
+        raise InputError(f"{source.where(row)}: the {role} (column {name!r}) is empty. Fill it in or remove the row.")
 
 
 def _add_edges(draft: Draft, source: Source, header: Header) -> dict[str, Any]:
@@ -77,9 +74,7 @@ def _add_edges(draft: Draft, source: Source, header: Header) -> dict[str, Any]:
             raise _required(source, header, role, given)
     used = {role: column for role, column in at.items() if column is not None}
     if len(set(used.values())) < len(used):
-        raise InputError(
-            f"{source.origin}: the source, label and target must be different columns. Check the options."
-        )
+        raise InputError(f"{source.origin}: the source, label and target must be different columns. Check the options.")
     columns = dict(zip(used, source.read(list(used.values()))))
     for role, column_number in used.items():
         _check_filled(source, columns[role], role, header.names[column_number])
@@ -89,9 +84,7 @@ def _add_edges(draft: Draft, source: Source, header: Header) -> dict[str, Any]:
     spaces = header.fields[used["source"]].space, header.fields[used["target"]].space
     draft.add_edges(columns["source"], columns.get("label"), columns["target"], spaces)
     others = (f for i, f in enumerate(header.fields) if i not in used.values() and f.role is None)
-    draft.note_unused(
-        source.origin, [f.name for f in others if not is_index(f.name) and plain(f.name) != "id"]
-    )
+    draft.note_unused(source.origin, [f.name for f in others if not is_index(f.name) and plain(f.name) != "id"])
     return {role: header.names[column] for role, column in used.items()}
 
 
@@ -104,10 +97,11 @@ def _id_column(draft: Draft, source: Source, header: Header) -> int:
     if at is None and draft.shaping.id_column is not None:
         raise _required(source, header, "id", draft.shaping.id_column)
     first = int(len(header.names) > 1 and is_index(header.names[0]))
-    if first and at is None:  # either row numbers, or the ids saved as an index
-        values = source.read([0])[0].values.to_pylist()
-        first = int(any(values == list(map(str, range(start, start + len(values)))) for start in (0, 1)))
-        first = int(first and len(source.read([1])[0].values) == len(values))
+    if first and at is None:  # an index: either the ids, or row numbers that a filter may have left gaps in
+        index, following = source.read([0, 1])
+        first = int(are_numbers(index.values).all())
+        if first and len(following.values) < len(following.codes):
+            raise _required(source, header, "id", None)
     # `name` or `key` is a property where a column such as `person_id` comes first.
     weak = at is not None and draft.shaping.id_column is None and plain(header.names[at]) in ("name", "key")
     return first if at is None or (weak and plain(header.names[first]).endswith("id")) else at
@@ -115,11 +109,7 @@ def _id_column(draft: Draft, source: Source, header: Header) -> int:
 
 def _add_vertices(draft: Draft, source: Source, header: Header) -> dict[str, Any]:
     at, fields = _id_column(draft, source, header), header.fields
-    others = [
-        i
-        for i, f in enumerate(fields)
-        if i != at and f.role != "ignore" and not (i == 0 and is_index(f.name))
-    ]
+    others = [i for i, f in enumerate(fields) if i != at and f.role != "ignore" and not (i == 0 and is_index(f.name))]
     others = [i for i in others if not fields[i].name.startswith("__index_level_")]
     long_form = len(others) == 1 and plain(fields[others[0]].name) in ("attribute", "attributes")
     bare = [i for i in others if fields[i].role in ("label", "labels") or long_form or not source.has_header]
@@ -140,16 +130,9 @@ def _add_vertices(draft: Draft, source: Source, header: Header) -> dict[str, Any
             continue
         # An attribute that has a row to itself, or is an item of a real list, is whole already.
         whole = (
-            columns[i].rows is not None
-            or plain(fields[i].name) == "attribute"
-            and long_form
-            or not fields[i].is_list
+            columns[i].rows is not None or (plain(fields[i].name) == "attribute" and long_form) or not fields[i].is_list
         )
-        values = (
-            columns[i]
-            if whole
-            else columns[i].split(draft.shaping.list_separator, header.form == "Neptune CSV")
-        )
+        values = columns[i] if whole else columns[i].split(draft.shaping.list_separator, header.form == "Neptune CSV")
         draft.add_attributes(ids, None if i in bare else fields[i].name, values.filled(), source.where)
     return {
         "id": header.names[at],

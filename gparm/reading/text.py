@@ -13,15 +13,7 @@ from gparm.errors import InputError, option
 from gparm.graph.names import text_array
 from gparm.reading import device
 from gparm.reading.columns import Column, encode_pieces
-from gparm.reading.delimited import (
-    WHITESPACE,
-    Delimited,
-    Dialect,
-    QuoteError,
-    is_comment,
-    records,
-    split_lines,
-)
+from gparm.reading.delimited import WHITESPACE, Delimited, Dialect, QuoteError, is_comment, records, split_lines
 from gparm.reading.draft import Draft
 from gparm.reading.layout import Layout, Row, find_header, find_layout, role_from_name
 from gparm.reading.shaping import Shaping
@@ -59,9 +51,7 @@ class TextFile:
         self.rows = _sample_rows(self._text, self.dialect, 100)
         self.rows = [row for row in self.rows if not (row[0] == 1 and re.match(r'"?sep=', self._text))]
         self.has_names = bool(self.rows) and find_header(self.rows, shaping) is not None
-        self._paper = paper or (
-            named_as_paper and self.dialect.separator == WHITESPACE and not self._names_first()
-        )
+        self._paper = paper or (named_as_paper and self.dialect.separator == WHITESPACE and not self._names_first())
 
     def _names_first(self) -> bool:
         first = self.rows[0][1] if self.rows else []
@@ -107,7 +97,7 @@ class TextFile:
         best = max(ranked, key=lambda entry: entry[:5])
         if named_as_paper and not (best[0] and best[5].separator in ",;|"):
             return Dialect(WHITESPACE, False)
-        return best[5] if any(best[:4]) or self.stream.suffix == ".csv" and " " not in text else spaced
+        return best[5] if any(best[:4]) or (self.stream.suffix == ".csv" and " " not in text) else spaced
 
     def is_ragged(self) -> bool:
         widths = Counter(len(cells) for _, cells in self.rows if not is_comment(cells))
@@ -132,17 +122,14 @@ class TextFile:
                     len(self.rows) and self._skipped() :
                 ]
                 if not rows:
-                    raise InputError(
-                        f"{stream.name} starts with too many empty lines to be recognised. Remove them."
-                    )
-                layout = find_layout(
-                    rows, stream.name, stream.stem, self.role, shaping, self.dialect.separator
-                )
+                    raise InputError(f"{stream.name} starts with too many empty lines to be recognised. Remove them.")
+                layout = find_layout(rows, stream.name, stream.stem, self.role, shaping, self.dialect.separator)
             add_table(draft, self._source(layout))
             draft.files[-1]["encoding"] = stream.encoding
         if stream.guessed:
             draft.notes.append(
-                f"{stream.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give its {option('encoding')}."
+                f"{stream.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give its "
+                f"{option('encoding')}."
             )
         return layout
 
@@ -178,9 +165,7 @@ class TextFile:
             header = header[:-1]  # only the header ends in a separator
         names = layout.names[: len(header)] if header else layout.names
         first_line = layout.first_line + sum(cell.count("\n") for cell in header or ())
-        comments = not self._paper and (
-            header is None or is_comment(header) or self.dialect.separator == WHITESPACE
-        )
+        comments = not self._paper and (header is None or is_comment(header) or self.dialect.separator == WHITESPACE)
         if header and header[0] == "#" and self.dialect.separator == WHITESPACE:
             names, header = names[1:], None
         table = Delimited(self.stream, self.dialect, len(names), first_line, header, comments)
@@ -191,18 +176,12 @@ class TextFile:
                     ([piece[i] for i in wanted] for piece in table.pieces()), len(wanted)
                 )
             except QuoteError:
-                if table.dialect != Dialect("\t") or re.search(
-                    r'(^|\t)"[^"\t\n]*"(\t|\r?$)', self._text, re.MULTILINE
-                ):
+                if table.dialect != Dialect("\t") or re.search(r'(^|\t)"[^"\t\n]*"(\t|\r?$)', self._text, re.MULTILINE):
                     raise
-                table.dialect = Dialect(
-                    "\t", quoted=False
-                )  # TSV proper has no quoting: these quotes are text
+                table.dialect = Dialect("\t", quoted=False)  # TSV proper has no quoting: these quotes are text
                 return read(wanted)
 
-        form = (
-            "the paper's edge list" if self._paper else "table" if layout.header else "table without a header"
-        )
+        form = "the paper's edge list" if self._paper else "table" if layout.header else "table without a header"
         return Source(
             self.stream.name, self.stream.stem, layout.role, names, read, lambda row: f"line {table.line_of(row):,}",
             self._details(form), layout.header is not None,
@@ -234,6 +213,4 @@ class TextFile:
         if self._paper and re.search(r"^# ", self._text, re.MULTILINE):
             draft.notes.append(f"{self.stream.name}: this form has no comments, so '#' was read as a vertex.")
         draft.add_attributes(draft.add_vertices(ids), None, attributes)
-        draft.files.append(
-            {"file": self.stream.name, "role": "vertices", **self._details("the paper's vertex list")}
-        )
+        draft.files.append({"file": self.stream.name, "role": "vertices", **self._details("the paper's vertex list")})

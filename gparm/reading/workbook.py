@@ -40,10 +40,7 @@ def _sheets(stream: Stream) -> dict[str, list[Row]]:
                 for d in (True, False)
             ]
             pairs = zip(books[0].worksheets, books[1].worksheets)
-            return {
-                sheet.title: _rows(sheet, twin, f"{stream.name}, sheet {sheet.title}")
-                for sheet, twin in pairs
-            }
+            return {sheet.title: _rows(sheet, twin, f"{stream.name}, sheet {sheet.title}") for sheet, twin in pairs}
         except InputError:
             raise
         except Exception as error:  # openpyxl raises whatever its ZIP and XML libraries do
@@ -54,26 +51,18 @@ def _sheets(stream: Stream) -> dict[str, list[Row]]:
 
 def add_workbook(draft: Draft, stream: Stream, role: str | None) -> None:
     sheets = {title: rows for title, rows in _sheets(stream).items() if rows}
-    known = [
-        title for title, rows in sheets.items() if find_header(rows, draft.shaping) or role_from_name(title)
-    ]
+    known = [title for title, rows in sheets.items() if find_header(rows, draft.shaping) or role_from_name(title)]
     for title, rows in sheets.items():
         origin = f"{stream.name}, sheet {title}"
         if known and title not in known:
             draft.notes.append(f"{origin} was not read: it has no header of edges or vertices.")
         else:
-            _add_sheet(
-                draft, origin, title if len(sheets) > 1 or role_from_name(title) else stream.stem, rows, role
-            )
+            _add_sheet(draft, origin, title if len(sheets) > 1 or role_from_name(title) else stream.stem, rows, role)
 
 
 def _add_sheet(draft: Draft, origin: str, stem: str, rows: list[Row], role: str | None) -> None:
     layout = find_layout(rows[:3000], origin, stem, role, draft.shaping)
-    data = [
-        row
-        for row in rows
-        if row[0] >= layout.first_line and (not layout.header or row[1] != layout.header[1])
-    ]
+    data = [row for row in rows if row[0] >= layout.first_line and (not layout.header or row[1] != layout.header[1])]
 
     def read(wanted: list[int]) -> list[Column]:
         return [Column.of(cells[i] for _, cells in data) for i in wanted]

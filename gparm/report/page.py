@@ -7,6 +7,7 @@ import numpy as np
 
 from gparm._version import __version__
 from gparm.files import PathLike, replacing
+from gparm.pattern import parse_rule
 from gparm.report.plot import scatter
 from gparm.result.rules import Rules
 from gparm.result.selection import Rows
@@ -29,7 +30,8 @@ def _highlights(rules: Rules) -> list[dict[str, Any]]:
         cards.append(
             {
                 "rule": rule,
-                "sentence": sentence(rule.antecedent, rule.consequent),
+                "sides": parse_rule(rule),
+                "sentence": sentence(*parse_rule(rule)),
                 "examples": classes.vertex_names(x & y, _EXAMPLES),
                 "counterexamples": classes.vertex_names(x & ~y, _EXAMPLES),
                 "alike": [(len(rows), catalogue.texts(rows[:_EXAMPLES]).to_pylist()) for rows in alike],

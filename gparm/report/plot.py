@@ -30,9 +30,7 @@ def scatter(rows: list[dict[str, Any]]) -> dict[str, Any]:
     return {
         "size": (WIDTH, HEIGHT),
         "box": (_LEFT, _TOP, _RIGHT, _BOTTOM),
-        "points": [
-            (x(support[i]), y(rows[i]["confidence"]), _colour(shade[i]), rows[i]) for i in np.argsort(lift)
-        ],
+        "points": [(x(support[i]), y(rows[i]["confidence"]), _colour(shade[i]), rows[i]) for i in np.argsort(lift)],
         "x_ticks": [(x(step * i), f"{100 * step * i:.3g}%") for i in range(5)],
         "y_ticks": [(y(i / 4), f"{25 * i}%") for i in range(5)],
         "ramp": [_colour(share) for share in np.linspace(0, 1, len(_RAMP))],

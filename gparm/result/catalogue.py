@@ -54,11 +54,7 @@ class Catalogue:
 
     @staticmethod
     def of(
-        patterns: Sequence[Pattern],
-        class_id: Array,
-        count: Array,
-        known_labels: Names,
-        known_attributes: Names,
+        patterns: Sequence[Pattern], class_id: Array, count: Array, known_labels: Names, known_attributes: Names
     ) -> "Catalogue":
         """A catalogue of the given patterns, which need not be frequent or keep to a graph's names."""
         every_set = list({frozenset(), *(names for p in patterns for names in p.attributes)})
@@ -91,9 +87,7 @@ class Catalogue:
         return np.asarray((tail > 0).astype(np.int8) + (self.tails.hops[tail] > 0))
 
     def counts_by_kind(self) -> dict[str, int]:
-        return dict(
-            zip(("attribute_sets", "simple", "reachability"), np.bincount(self.kinds(), minlength=3).tolist())
-        )
+        return dict(zip(("attribute_sets", "simple", "reachability"), np.bincount(self.kinds(), minlength=3).tolist()))
 
     def steps(self, rows: Array) -> Array:
         """(longest, len(rows)): the tail that ends at each step of each pattern, or 0 past its end."""
@@ -113,8 +107,7 @@ class Catalogue:
                 pack(np.maximum(self.tails.label[tails], 0), self.tails.hops[tails]), return_inverse=True
             )
             text = joined(
-                arrow_texts(self.labels, *unpack(keys)).take(arrow),
-                self.sets.texts.take(self.tails.target[tails]),
+                arrow_texts(self.labels, *unpack(keys)).take(arrow), self.sets.texts.take(self.tails.target[tails])
             )
             parts.append(text.take(np.ma.masked_array(which, step == 0)).fill_null(""))
         return joined(*parts)
@@ -122,9 +115,7 @@ class Catalogue:
     def pattern(self, row: int) -> Pattern:
         steps, tails = self.steps(np.array([row]))[:, 0], self.tails
         sets = tuple(map(self.sets.names_of, [self.source[row], *tails.target[steps]]))
-        return Pattern(
-            sets, tuple(self.labels.take(tails.label[steps])), hop_limit(tails.hops[self.tail[row]])
-        )
+        return Pattern(sets, tuple(self.labels.take(tails.label[steps])), hop_limit(tails.hops[self.tail[row]]))
 
     def _along(self, marked: Array) -> Array:
         """Which patterns have a marked tail at any of their steps."""
@@ -144,18 +135,13 @@ class Catalogue:
         def number(names: frozenset[str]) -> int:
             at = self.sets.empty
             for attribute in np.sort(self.sets.names.numbers(names)):
-                at = int(
-                    np.append(np.flatnonzero((self.sets.parent == at) & (self.sets.last == attribute)), -2)[0]
-                )
+                at = int(np.append(np.flatnonzero((self.sets.parent == at) & (self.sets.last == attribute)), -2)[0])
             return at
 
         tails, at, hops = self.tails, 0, min(pattern.max_hops or 0, UNBOUNDED)
         for label, names in zip(self.labels.numbers(pattern.labels), pattern.attributes[1:]):
             same = (
-                (tails.parent == at)
-                & (tails.label == label)
-                & (tails.target == number(names))
-                & (tails.hops == hops)
+                (tails.parent == at) & (tails.label == label) & (tails.target == number(names)) & (tails.hops == hops)
             )
             at = int(np.append(np.flatnonzero(same), -2)[0])
         return np.asarray((self.tail == at) & (self.source == number(pattern.attributes[0])))
@@ -195,9 +181,7 @@ class Catalogue:
         left, right = self._signatures.take(these), self._signatures.take(those)
         both = left | right
         down, up = np.flatnonzero(both == left), np.flatnonzero(both == right)
-        return np.append(
-            down[self.dominates(these[down], those[down])], up[self.dominates(those[up], these[up])]
-        )
+        return np.append(down[self.dominates(these[down], those[down])], up[self.dominates(those[up], these[up])])
 
     def dominates(self, these: Array, those: Array, sources: bool = True) -> Array:
         """``Pattern.dominates`` for pairs of rows; without ``sources``, whatever their first sets."""
@@ -213,9 +197,7 @@ class Catalogue:
             a = np.where(longer, tails.parent[a], a)
         while len(at):
             result[at[a == b]] = True
-            target = np.where(
-                tails.hops[a] > 0, sets.empty, tails.target[a]
-            )  # a reach implies only its first edge
+            target = np.where(tails.hops[a] > 0, sets.empty, tails.target[a])  # a reach implies only its first edge
             going = np.flatnonzero(
                 (a != b) & (tails.label[a] == tails.label[b]) & sets.include(target, tails.target[b])
             )

@@ -42,13 +42,9 @@ class Classes:
                 span = slice(filled[0], filled[-1] + 1)
                 shared = maybe[~(bitmap[span] & ~self.attributes[maybe, span]).any(1)]
                 types[row] = numbers.setdefault(tuple(shared.tolist()), len(numbers))
-        return types, np.stack(
-            [np.bitwise_and.reduce(self.attributes[list(shared)], axis=0) for shared in numbers]
-        )
+        return types, np.stack([np.bitwise_and.reduce(self.attributes[list(shared)], axis=0) for shared in numbers])
 
-    def local_counts(
-        self, a: Array, b: Array, a_typed: Array, b_typed: Array, everyone: int
-    ) -> tuple[Array, ...]:
+    def local_counts(self, a: Array, b: Array, a_typed: Array, b_typed: Array, everyone: int) -> tuple[Array, ...]:
         """For pairs of classes: each one's vertices that have the other's type, and all vertices with both types."""
         types, vertices = self._types
         a_type, b_type = types[a] * a_typed, types[b] * b_typed

@@ -6,6 +6,7 @@ A filter breaks that closure, and then dominance.py does the counting.
 """
 
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,10 +17,8 @@ from gparm.result.mined import Mined
 
 def levels(catalogue: Catalogue) -> list[slice]:
     """The tails of each length from 1."""
-    ends = np.searchsorted(
-        catalogue.tails.length, np.arange(1, catalogue.tails.length[-1] + 2, dtype=np.int32)
-    )
-    return [slice(start, stop) for start, stop in zip(ends, ends[1:])]
+    ends = np.searchsorted(catalogue.tails.length, np.arange(1, catalogue.tails.length[-1] + 2, dtype=np.int32))
+    return [slice(start, stop) for start, stop in pairwise(ends)]
 
 
 def reach_roots(catalogue: Catalogue) -> Array:
@@ -49,8 +48,7 @@ def first_reached(catalogue: Catalogue) -> Iterator[tuple[Array, Array]]:
     by_set = np.flatnonzero(tails.hops > 0)
     by_set = by_set[np.argsort(pack(tails.label[by_set], tails.target[by_set]))]
     smaller = find(
-        pack(tails.label[by_set], tails.target[by_set]),
-        pack(tails.label[reach], sets.parent[tails.target[reach]]),
+        pack(tails.label[by_set], tails.target[by_set]), pack(tails.label[reach], sets.parent[tails.target[reach]])
     )
     keys = pack(by_set[smaller], sets.last[tails.target[reach]])
     order, end, lower = np.argsort(keys), np.arange(len(ends)), root_of[end_labels]
@@ -79,9 +77,7 @@ def _dominated_tails(catalogue: Catalogue, min_length: int, bare_targets: bool) 
         np.add.at(dominated, tail, 1)
     for length, level in enumerate(levels(catalogue), 1):
         # For a reachability tail, the empty subset stands for the simple `-[label]-> {}` that it dominates.
-        alike[level] = alike.take(tails.parent[level]) * (
-            subsets.take(tails.target[level]) - (not bare_targets)
-        )
+        alike[level] = alike.take(tails.parent[level]) * (subsets.take(tails.target[level]) - (not bare_targets))
         dominated[level] += dominated.take(tails.parent[level]) + alike[level] * (length >= min_length)
     return dominated
 
@@ -98,8 +94,6 @@ def count_rules(mined: Mined, min_length: int, wildcards: str, required: int) ->
     subsets = np.int64(1) << np.maximum(catalogue.sets.sizes - required, 0)
     filled = (subsets - (required == 0)).take(catalogue.source[sides])
     sources = filled + (required == 0 and wildcards != "none")
-    dominated = int(
-        sources @ _dominated_tails(catalogue, min_length, wildcards == "all").take(catalogue.tail[sides])
-    )
+    dominated = int(sources @ _dominated_tails(catalogue, min_length, wildcards == "all").take(catalogue.tail[sides]))
     dominated += int(filled.sum()) * (min_length == 0)
     return pairs - len(sources) - 2 * (dominated - len(sources))

@@ -11,8 +11,18 @@ from typing import NamedTuple
 import numpy as np
 
 from gparm.arrays import (
-    Array, distinct, expand_rows, find, fingerprint_of, offsets_of, pack, number_fingerprints, slices, stable_order,
-    sum_by, unpack,
+    Array,
+    distinct,
+    expand_rows,
+    find,
+    fingerprint_of,
+    number_fingerprints,
+    offsets_of,
+    pack,
+    slices,
+    stable_order,
+    sum_by,
+    unpack,
 )  # fmt: skip
 from gparm.result.catalogue import Catalogue
 from gparm.result.counting import first_reached, levels, reach_roots
@@ -101,9 +111,7 @@ class _TailTrie:
         step[1:] = (np.diff(tails.parent) != 0) | (np.diff(tails.label) != 0) | (np.diff(tails.hops) != 0)
         np.cumsum(step, out=step)
         bare = tails.target == sets.empty
-        smaller = np.searchsorted(
-            pack(step, tails.target), pack(step, np.maximum(sets.parent[tails.target], 0))
-        )
+        smaller = np.searchsorted(pack(step, tails.target), pack(step, np.maximum(sets.parent[tails.target], 0)))
         self.up = np.where(bare, tails.parent, smaller)
         self.token = np.where(
             bare, _STEP + 2 * tails.label.astype(np.int64) + (tails.hops > 0), sets.last[tails.target]
@@ -121,15 +129,11 @@ def _across_kinds(catalogue: Catalogue, automaton: _Automaton) -> tuple[Pairs, P
     tails, root_of = catalogue.tails, reach_roots(catalogue)
 
     def pairs(upper: Array, lower: Array) -> Pairs:
-        return Pairs(
-            automaton.node[upper], automaton.node[lower] | _CUT, np.ones(len(upper), np.int64)
-        ).merged()
+        return Pairs(automaton.node[upper], automaton.node[lower] | _CUT, np.ones(len(upper), np.int64)).merged()
 
     bare = np.flatnonzero((tails.length == 1) & (tails.hops == 0) & (tails.target == catalogue.sets.empty))
     bare = bare[root_of[tails.label[bare]] >= 0]
-    return pairs(root_of[tails.label[bare]], bare), Pairs.of(
-        [pairs(*found) for found in first_reached(catalogue)]
-    )
+    return pairs(root_of[tails.label[bare]], bare), Pairs.of([pairs(*found) for found in first_reached(catalogue)])
 
 
 def _source_automaton(
@@ -145,13 +149,9 @@ def _source_automaton(
     whose, which = unpack(keys)
     colours = np.full(len(keys), -1)
     colours[np.searchsorted(keys, given)] = colour
-    up = np.where(
-        which == sets.empty, -1, np.searchsorted(keys, pack(whose, np.maximum(sets.parent[which], 0)))
-    )
+    up = np.where(which == sets.empty, -1, np.searchsorted(keys, pack(whose, np.maximum(sets.parent[which], 0))))
     automaton = _Automaton(up, sets.last[which], sets.sizes[which], colours)
-    return automaton, automaton.node[
-        np.searchsorted(keys, pack(np.arange(owners), np.full(owners, sets.empty)))
-    ]
+    return automaton, automaton.node[np.searchsorted(keys, pack(np.arange(owners), np.full(owners, sets.empty)))]
 
 
 def count_dominance(catalogue: Catalogue, colour: Array) -> Pairs:
@@ -174,9 +174,7 @@ def count_dominance(catalogue: Catalogue, colour: Array) -> Pairs:
     automaton = _Automaton(trie.up, trie.token, trie.depth, tail_colour)
     first_edges, targets = _across_kinds(catalogue, automaton)
     start = Pairs(automaton.node[:1], automaton.node[:1], np.ones(1, np.int64))
-    ending_here = Pairs(
-        automaton.colour[targets.upper], automaton.colour[targets.lower % _CUT], targets.weights
-    )
+    ending_here = Pairs(automaton.colour[targets.upper], automaton.colour[targets.lower % _CUT], targets.weights)
     both = (ending_here.upper >= 0) & (ending_here.lower >= 0)
     walked = automaton.walk(Pairs.of([start, first_edges, automaton.advance(targets, steps_only=True)]))
     tail_pairs = Pairs.of([walked, Pairs(*(column[both] for column in ending_here))])

@@ -29,9 +29,7 @@ def check_filters(keywords: dict[str, Any]) -> dict[str, Any]:
             continue
         if name in MEASURE_FILTERS:
             value = (
-                checks.share(name, value, zero=True, one=True)
-                if name[4:] in _SHARES
-                else checks.number(name, value)
+                checks.share(name, value, zero=True, one=True) if name[4:] in _SHARES else checks.number(name, value)
             )
         elif name in LENGTH_FILTERS:
             value = checks.whole(name, value)
@@ -69,7 +67,5 @@ def condition_of(catalogue: Catalogue, keywords: dict[str, Any]) -> Condition:
             condition &= Condition(either=(_mask(catalogue, name, value),))
         else:
             mask = (_mask(catalogue, name, value),)
-            condition &= Condition(
-                (), () if "consequent" in name else mask, () if "antecedent" in name else mask
-            )
+            condition &= Condition((), () if "consequent" in name else mask, () if "antecedent" in name else mask)
     return condition

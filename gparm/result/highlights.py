@@ -31,9 +31,7 @@ class _Forms:
         )
         self.first_label = labels[0][which]
         self.out_and_back = returns[which]
-        self.ease = (
-            _PER_STEP ** (np.maximum(catalogue.lengths(unique) - 1, 0) + star) * _PER_ATTRIBUTE**extra
-        )[which]
+        self.ease = (_PER_STEP ** (np.maximum(catalogue.lengths(unique) - 1, 0) + star) * _PER_ATTRIBUTE**extra)[which]
 
 
 def _rate(mined: Mined, rows: Rows) -> tuple[Array, Array]:
@@ -42,9 +40,7 @@ def _rate(mined: Mined, rows: Rows) -> tuple[Array, Array]:
     left, right = _Forms(mined, rows.antecedents), _Forms(mined, rows.consequents)
     excess, confidence = counts.measure("excess"), np.nan_to_num(counts.measure("confidence"))
     # Excess alone favours what is common; the share of the count that it makes up favours what is telling.
-    score = (
-        excess * np.abs(excess) / np.maximum(counts.measure("count"), 1) * confidence * left.ease * right.ease
-    )
+    score = excess * np.abs(excess) / np.maximum(counts.measure("count"), 1) * confidence * left.ease * right.ease
     catalogue = mined.catalogue
     same_start = (left.first_label == right.first_label) & (left.first_label >= 0)
     # Along one label, a side that contains the other mostly restates a hierarchy: the USA is in North America.
@@ -84,9 +80,7 @@ def _first_unlike(mined: Mined, rows: Rows, waiting: Array, covered: list[Array]
             span = slice(filled.min(initial=len(vertices)), filled.max(initial=0) + 1)
             both = bitmaps[class_id[some.antecedents], span] & bitmaps[class_id[some.consequents], span]
             shared = np.bitwise_count(both & vertices[span]).sum(1, np.int64)
-            left = left[
-                shared <= _MAX_OVERLAP * (int(np.bitwise_count(vertices).sum()) + some.counts - shared)
-            ]
+            left = left[shared <= _MAX_OVERLAP * (int(np.bitwise_count(vertices).sum()) + some.counts - shared)]
             if not len(left):
                 break
         else:

@@ -40,10 +40,7 @@ class Scale:
 
 def wilson(successes: Array, trials: Array | float, z: float) -> tuple[Array, Array]:
     share = np.minimum(successes / trials, 1)
-    centre, spread = (
-        share + z * z / (2 * trials),
-        z * np.sqrt(share * (1 - share) / trials + (z / (2 * trials)) ** 2),
-    )
+    centre, spread = (share + z * z / (2 * trials), z * np.sqrt(share * (1 - share) / trials + (z / (2 * trials)) ** 2))
     return (centre - spread) / (1 + z * z / trials), (centre + spread) / (1 + z * z / trials)
 
 
@@ -55,13 +52,7 @@ class Counts:
     """The counts behind some rules: ``both`` of ``x`` antecedent and ``y`` consequent vertices, out of ``n``."""
 
     def __init__(
-        self,
-        catalogue: Catalogue,
-        classes: Classes,
-        scale: Scale,
-        antecedents: Array,
-        consequents: Array,
-        both: Array,
+        self, catalogue: Catalogue, classes: Classes, scale: Scale, antecedents: Array, consequents: Array, both: Array
     ) -> None:
         self._catalogue, self._classes, self._sides, self.scale = (
             catalogue,

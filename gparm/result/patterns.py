@@ -8,9 +8,9 @@ import pyarrow as pa
 
 from gparm.arrays import chunks
 from gparm.graph.names import text_array
-from gparm.pattern import KINDS, Pattern
+from gparm.pattern import KINDS
 from gparm.result.mined import Mined
-from gparm.result.table import Table, named_rows
+from gparm.result.table import Table
 
 
 class Patterns(Table):
@@ -24,27 +24,17 @@ class Patterns(Table):
     def __len__(self) -> int:
         return len(self._mined.catalogue)
 
-    def __iter__(self) -> Iterator[Any]:
-        """Rows with the table's columns as fields; ``pattern`` is a Pattern."""
-        for row in named_rows(self._batches(4096)):
-            row.pattern = Pattern.parse(row.pattern)
-            yield row
-
     def _batches(self, size: int) -> Iterator[Any]:
         catalogue, scale = self._mined.catalogue, self._mined.scale
         for part in list(chunks(len(self), min(size, 1 << 18))) or [slice(0, 0)]:
             rows, counts = np.arange(part.start, part.stop), catalogue.count[part]
             columns = {
-                "pattern": pa.DictionaryArray.from_arrays(
-                    np.arange(len(rows), dtype=np.int32), catalogue.texts(rows)
-                ),
+                "pattern": pa.DictionaryArray.from_arrays(np.arange(len(rows), dtype=np.int32), catalogue.texts(rows)),
                 "kind": pa.DictionaryArray.from_arrays(catalogue.kinds(part), text_array(KINDS)),
                 "length": catalogue.lengths(part).astype(np.int64),
                 "count": scale.estimate(counts),
                 "support": scale.estimate(counts) / max(1, scale.vertices),
-                "class_id": pa.array(
-                    catalogue.class_id[part].astype(np.int64), mask=catalogue.class_id[part] < 0
-                ),
+                "class_id": pa.array(catalogue.class_id[part].astype(np.int64), mask=catalogue.class_id[part] < 0),
             }
             if scale.sampled is not None:
                 columns["count_low"], columns["count_high"] = scale.interval(counts)

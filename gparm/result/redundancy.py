@@ -18,12 +18,8 @@ class Redundancy:
         self._sizes = catalogue.count[catalogue.representatives].astype(np.int64)
         self._members = self._sides[np.argsort(catalogue.class_id[self._sides], kind="stable")]
         self._offsets = offsets_of(np.bincount(catalogue.class_id[self._sides], minlength=len(self._sizes)))
-        inner = np.concatenate(
-            [low[self._counts == self._sizes[low]], high[self._counts == self._sizes[high]]]
-        )
-        outer = np.concatenate(
-            [high[self._counts == self._sizes[low]], low[self._counts == self._sizes[high]]]
-        )
+        inner = np.concatenate([low[self._counts == self._sizes[low]], high[self._counts == self._sizes[high]]])
+        outer = np.concatenate([high[self._counts == self._sizes[low]], low[self._counts == self._sizes[high]]])
         inner, self._outer = unpack(distinct(pack(inner, outer)))
         self._outer_offsets = offsets_of(np.bincount(inner, minlength=len(self._sizes)))
 

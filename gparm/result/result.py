@@ -16,9 +16,7 @@ from gparm.result.wording import describe
 class Result:
     """``patterns`` and ``rules`` are tables; ``summary()`` says how the run went."""
 
-    def __init__(
-        self, mined: Mined, summary: dict[str, Any], suggest: Callable[[], int | None] | None = None
-    ) -> None:
+    def __init__(self, mined: Mined, summary: dict[str, Any], suggest: Callable[[], int | None] | None = None) -> None:
         self._mined, self._summary, self._suggest = mined, summary, suggest
         self.patterns = Patterns(mined)
         self.rules = Rules(Lazy(mined, known_count=summary["rules"]))

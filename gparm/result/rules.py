@@ -1,7 +1,6 @@
 """The table of rules: lazy, queried by chaining, and listed only on output."""
 
 from collections.abc import Iterable, Iterator
-from functools import lru_cache
 from itertools import chain
 from types import SimpleNamespace
 from typing import Any
@@ -13,21 +12,20 @@ from gparm import checks
 from gparm.arrays import Array, distinct, run_starts
 from gparm.errors import LimitError, OptionError, option
 from gparm.files import PathLike
-from gparm.pattern import Pattern
 from gparm.progress import reporting
 from gparm.result.filters import condition_of
 from gparm.result.highlights import choose_highlights
 from gparm.result.measures import MEASURES, STANDARD
 from gparm.result.redundancy import Redundancy
 from gparm.result.selection import BATCH, Condition, Listed, Rows, Selection
-from gparm.result.table import Table, named_rows, rows_at_once
+from gparm.result.table import Table, rows_at_once
 
 MAX_IN_MEMORY = 10_000_000
 MAX_IN_FILE = 100_000_000
 
 
 class Rule(SimpleNamespace):
-    """One row of a rule table. Its sides are Pattern objects, and ``str(rule)`` is the rule's text."""
+    """One row of a rule table. It has a field per column, and ``str(rule)`` is the rule's text."""
 
     def __str__(self) -> str:
         return f"{self.antecedent} => {self.consequent}"
@@ -37,6 +35,7 @@ class Rules(Table):
     """Rules in a fixed order (docs/results.md). Every query returns a new table and leaves this one as it is."""
 
     _noun = "rules"
+    _row = Rule
 
     def __init__(self, selection: Selection) -> None:
         self._selection, self._mined = selection, selection.mined
@@ -44,13 +43,6 @@ class Rules(Table):
 
     def __len__(self) -> int:
         return self._selection.count()
-
-    def __iter__(self) -> Iterator[Rule]:
-        parse = lru_cache(1 << 14)(Pattern.parse)
-        for row in named_rows(self._batches(4096)):
-            yield Rule(
-                **vars(row) | {"antecedent": parse(row.antecedent), "consequent": parse(row.consequent)}
-            )
 
     def concise(self) -> "Rules":
         """The rules whose sides are both the representative of their class."""
@@ -83,9 +75,7 @@ class Rules(Table):
         """Without the rules that a more general antecedent gives at least as confidently. This lists the rules."""
         self._guard(max_rules, "checked for redundancy")
         if not self._mined.searched:
-            raise OptionError(
-                "non_redundant compares with all rules of a run, and scored rules have none. Mine them."
-            )
+            raise OptionError("non_redundant compares with all rules of a run, and scored rules have none. Mine them.")
         keep = Redundancy(self._mined).keep
         return Rules(Listed(self._mined, Rows.of([keep(rows) for rows in self._selection.batches()])))
 
@@ -101,12 +91,7 @@ class Rules(Table):
         return self._device_frame(self.to_arrow(measures=measures, max_rules=max_rules))
 
     def write(
-        self,
-        path: PathLike,
-        *,
-        measures: Iterable[str] = (),
-        max_rules: int = MAX_IN_FILE,
-        progress: Any = None,
+        self, path: PathLike, *, measures: Iterable[str] = (), max_rules: int = MAX_IN_FILE, progress: Any = None
     ) -> None:
         """Stream the rules to a .parquet or .csv file."""
         self._guard(max_rules, "written")
@@ -141,7 +126,7 @@ class Rules(Table):
         else:
             present = np.zeros(len(catalogue), bool)
             present[patterns] = True
-            used, which = np.flatnonzero(present), (np.cumsum(present, dtype=np.int32) - 1).take(patterns)
+            used, which = np.flatnonzero(present), np.asarray((np.cumsum(present, dtype="i4") - 1).take(patterns))
         return pa.DictionaryArray.from_arrays(which.astype(np.int32, copy=False), catalogue.texts(used))
 
     def _batches(self, size: int, measures: Iterable[str] = ()) -> Iterator[Any]:
@@ -160,6 +145,4 @@ class Rules(Table):
             values |= {name: counts.measure(name) for name in further}
             lengths = np.diff(runs, append=len(rows.counts))
             sides = {"antecedent": self._texts(rows.antecedents), "consequent": self._texts(rows.consequents)}
-            yield pa.record_batch(
-                sides | {name: np.repeat(column, lengths) for name, column in values.items()}
-            )
+            yield pa.record_batch(sides | {name: np.repeat(column, lengths) for name, column in values.items()})

@@ -75,13 +75,9 @@ class _Archive:
 
 
 def _read(archive: _Archive, header: dict[str, Any]) -> Mined:
-    sets = AttributeSets(
-        archive.names("attributes", "attribute"), *archive.columns("sets", ("parent", "last"))
-    )
+    sets = AttributeSets(archive.names("attributes", "attribute"), *archive.columns("sets", ("parent", "last")))
     tails = Tails(*archive.columns("tails", Tails._fields))
-    catalogue = Catalogue(
-        archive.names("labels", "label"), sets, tails, *archive.columns("patterns", _PATTERN_COLUMNS)
-    )
+    catalogue = Catalogue(archive.names("labels", "label"), sets, tails, *archive.columns("patterns", _PATTERN_COLUMNS))
     vertices = archive.names("vertices", "vertex")
     bitmaps, attributes = (
         archive.rows(f"{name}_bitmaps", ("word",), np.uint64).reshape(-1, len(vertices) // 64)
@@ -90,12 +86,7 @@ def _read(archive: _Archive, header: dict[str, Any]) -> Mined:
     classes = Classes(bitmaps, attributes, np.arange(len(vertices)), vertices)
     pairs, mirrors = archive.rows("pairs", ("a", "b", "count")), archive.rows("mirrors", ("label", "mirror"))
     return Mined(
-        catalogue,
-        classes,
-        Scale(**header["scale"]),
-        pairs,
-        lambda _: mirrors,
-        header["summary"]["approximation"],
+        catalogue, classes, Scale(**header["scale"]), pairs, lambda _: mirrors, header["summary"]["approximation"]
     )
 
 
@@ -112,11 +103,10 @@ def load_run(path: PathLike) -> tuple[Mined, dict[str, Any]]:
             if header["version"] <= VERSION:
                 return _read(_Archive(archive), header), header["summary"]
     except (
-        OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error, pa.ArrowException,
+        OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error,
+        pa.ArrowException,
     ) as error:  # fmt: skip
         raise InputError(
             f"{path} is damaged or is not a saved gparm run ({error}). Save the run again with --save."
         ) from error
-    raise InputError(
-        f"{path} was saved by a newer gparm (run format {header['version']}). Upgrade gparm to open it."
-    )
+    raise InputError(f"{path} was saved by a newer gparm (run format {header['version']}). Upgrade gparm to open it.")

@@ -139,9 +139,7 @@ class Lazy:
     @cached_property
     def _sides(self) -> tuple[_Side, _Side]:
         groups, condition = len(self._examples), self.condition
-        return _Side(self._group, groups, condition.antecedents), _Side(
-            self._group, groups, condition.consequents
-        )
+        return _Side(self._group, groups, condition.antecedents), _Side(self._group, groups, condition.consequents)
 
     def _as_rows(self, blocks: Blocks) -> Rows:
         return Rows(self._examples[blocks.a], self._examples[blocks.b], blocks.counts)
@@ -163,9 +161,7 @@ class Lazy:
                 )
             kept[low == high, 1] = False
             at_kept = np.flatnonzero(kept & (left.sizes > 0)[a] & (right.sizes > 0)[b])
-            blocks = Blocks(
-                a.reshape(-1)[at_kept], b.reshape(-1)[at_kept], counts[at_kept // (2 * len(parts))]
-            )
+            blocks = Blocks(a.reshape(-1)[at_kept], b.reshape(-1)[at_kept], counts[at_kept // (2 * len(parts))])
             if self.condition.tests:
                 blocks = blocks.take(self.condition.passes_tests(self.mined, self._as_rows(blocks)))
             yield blocks
@@ -182,11 +178,7 @@ class Lazy:
     def _expand(self, blocks: Blocks, size: int) -> Iterator[tuple[Array, Array, Rows]]:
         """The rules of some blocks, ``size`` pairs of patterns at a time: each line's block and rules, and the rows."""
         left, right = self._sides
-        catalogue, offsets, nested = (
-            self.mined.catalogue,
-            offsets_of(self._room(blocks)),
-            self._nested(blocks),
-        )
+        catalogue, offsets, nested = (self.mined.catalogue, offsets_of(self._room(blocks)), self._nested(blocks))
         for part in chunks(int(offsets[-1]), size):
             # A line is one antecedent with the consequents of its block; a batch may begin and end inside one.
             block = np.arange(
@@ -200,22 +192,15 @@ class Lazy:
             lengths = np.minimum(width[owner], part.stop - begin) - skipped
             antecedents = np.repeat(left.patterns[left.offsets[blocks.a[block]] + line], lengths)
             at = np.repeat(
-                (right.offsets[blocks.b[block]] + skipped - offsets_of(lengths)[:-1]).astype(np.int32),
-                lengths,
+                (right.offsets[blocks.b[block]] + skipped - offsets_of(lengths)[:-1]).astype(np.int32), lengths
             )
             at += np.arange(len(at), dtype=np.int32)
             rows = Rows(antecedents, right.patterns.take(at), np.repeat(blocks.counts[block], lengths))
             kept = Condition(either=self.condition.either).passes_sides(rows)
             doubtful = np.flatnonzero(np.repeat(nested[block], lengths))
-            kept[
-                doubtful[catalogue.related(rows.antecedents.take(doubtful), rows.consequents.take(doubtful))]
-            ] = False
+            kept[doubtful[catalogue.related(rows.antecedents.take(doubtful), rows.consequents.take(doubtful))]] = False
             starts = offsets_of(lengths)[:-1]
-            yield (
-                block,
-                np.add.reduceat(kept, starts, dtype=np.int64),
-                rows if kept.all() else rows.take(kept),
-            )
+            yield (block, np.add.reduceat(kept, starts, dtype=np.int64), rows if kept.all() else rows.take(kept))
 
     def batches(self, size: int = BATCH) -> Iterator[Rows]:
         for blocks in self._blocks():

@@ -50,6 +50,7 @@ class Table:
     """A subclass gives ``__len__`` and ``_batches``, which yields at least one batch, even of no rows."""
 
     _noun = "rows"
+    _row = SimpleNamespace
     _approximation: str | None = None
 
     def __len__(self) -> int:
@@ -57,6 +58,11 @@ class Table:
 
     def _batches(self, size: int) -> Iterator[Any]:
         raise NotImplementedError
+
+    def __iter__(self) -> Iterator[Any]:
+        """The rows, each with a field per column."""
+        for batch in self._batches(4096):
+            yield from (self._row(**row) for row in _plain(batch).to_pylist())
 
     def _metadata(self) -> dict[str, str]:
         return {APPROXIMATE: self._approximation} if self._approximation else {}
@@ -143,10 +149,7 @@ class Table:
 
     def _cells(self) -> list[list[str]]:
         head = self._head(_SHOWN)
-        return [
-            head.column_names,
-            *([cell_text(value) for value in row.values()] for row in head.to_pylist()),
-        ]
+        return [head.column_names, *([cell_text(value) for value in row.values()] for row in head.to_pylist())]
 
     def __repr__(self) -> str:
         cells = self._cells()
@@ -161,7 +164,8 @@ class Table:
             for tag in ["td" if number else "th"]
         )
         body = "".join(f"<tr>{row}</tr>" for row in rows)
-        return f'<table class="tex2jax_ignore mathjax_ignore"><caption>{html.escape(self._caption())}</caption>{body}</table>'
+        caption = f"<caption>{html.escape(self._caption())}</caption>"
+        return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{body}</table>'  # or $...$ becomes maths
 
 
 def rows_at_once(path: PathLike) -> int:
@@ -177,14 +181,5 @@ class Records(Table):
     def __len__(self) -> int:
         return int(self._table.num_rows)
 
-    def __iter__(self) -> Iterator[Any]:
-        return named_rows(self._batches(4096))
-
     def _batches(self, size: int) -> Iterator[Any]:
         return iter(self._table.to_batches(size) or [pa.RecordBatch.from_pylist([], self._table.schema)])
-
-
-def named_rows(batches: Iterator[Any]) -> Iterator[Any]:
-    """The rows of some batches, with a field per column."""
-    for batch in batches:
-        yield from (SimpleNamespace(**row) for row in _plain(batch).to_pylist())

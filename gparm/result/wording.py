@@ -15,7 +15,8 @@ def describe(summary: dict[str, Any]) -> list[str]:
     patterns = summary["attribute_sets"] + summary["simple"] + summary["reachability"]
     chosen = " (chosen automatically)" if summary["automatic_support"] else ""
     lines = [
-        f"Frequent means more than {summary['threshold']:,} of {counted(summary['vertices'], 'vertex', 'vertices')}{chosen}.",
+        f"Frequent means more than {summary['threshold']:,} of "
+        f"{counted(summary['vertices'], 'vertex', 'vertices')}{chosen}.",
         f"{counted(patterns, 'pattern')}: {counted(summary['attribute_sets'], 'attribute set')}, "
         f"{summary['simple']:,} simple, {summary['reachability']:,} reachability.",
         f"{counted(summary['rules'], 'rule')} among {counted(summary['classes'], 'class', 'classes')}, "
@@ -49,9 +50,7 @@ def _walk(pattern: Pattern) -> str:
     for label, names in zip(pattern.labels, pattern.attributes[1:]):
         target = f"a vertex with {_has(names)}" if names else "any vertex"
         if pattern.max_hops is None:
-            clauses.append(
-                f"has {'an' if label[:1].lower() in 'aeiou' else 'a'} {quote(label)} edge to {target}"
-            )
+            clauses.append(f"has {'an' if label[:1].lower() in 'aeiou' else 'a'} {quote(label)} edge to {target}")
         else:
             steps = "one or more" if pattern.max_hops == math.inf else f"1 to {pattern.max_hops}"
             clauses.append(f"reaches {target} by {steps} {quote(label)} edges")
@@ -66,5 +65,5 @@ def sentence(antecedent: Pattern, consequent: Pattern) -> str:
     else:
         condition = f"a vertex has {_has(first)}"
     further = further if consequent.labels else further or consequent.attributes[0]
-    outcome = " and ".join(filter(None, [further and f"has {_has(further)}", _walk(consequent)]))
+    outcome = " and ".join(filter(None, [f"has {_has(further)}" if further else "", _walk(consequent)]))
     return f"If {condition}, then it also {outcome}."

@@ -32,9 +32,7 @@ def prepare_folder(folder: PathLike) -> Path:
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise GparmError(
-            f"Cannot use {path} for checkpoints: {reason(error)}. Choose another folder."
-        ) from error
+        raise GparmError(f"Cannot use {path} for checkpoints: {reason(error)}. Choose another folder.") from error
     check_writable(path / _MANIFEST)
     return path
 
@@ -125,9 +123,7 @@ class Checkpoint:
         if count == saved:
             return
         row = take(slice(saved, saved + 1))
-        file = self._files.setdefault(
-            name, {"rows": 0, "width": row.shape[1], "dtype": row.dtype.str, "checksum": 0}
-        )
+        file = self._files.setdefault(name, {"rows": 0, "width": row.shape[1], "dtype": row.dtype.str, "checksum": 0})
         with open(self._folder / f"{name}.bin", "ab") as stream:
             stream.truncate(saved * row.nbytes)  # drops what a killed save left behind
             for part in chunks(count - saved, _PIECE // row.nbytes):

@@ -68,16 +68,12 @@ class Explorer:
             states = found.states_of(length - 1)
             if not len(states):
                 break
-            arrivals = (found.steps["length"][found.nodes["step"]] == length - 1) & (
-                found.nodes["state"] >= 0
-            )
+            arrivals = (found.steps["length"][found.nodes["step"]] == length - 1) & (found.nodes["state"] >= 0)
             tails = np.bincount(found.nodes["state"][arrivals], found.nodes["tails"][arrivals], len(states))
             extend = partial(self._extend, length, tails if length > 1 else np.ones(1))
             costs = states["cost"] * self._sizes.item + length * self._sizes.vertex_bitmap
             self._report(f"Patterns of length {length}", 0, len(states))
-            for done, lattices in in_batches(
-                costs, self._sizes.batch, extend, int(found.progress["states_done"][-1])
-            ):
+            for done, lattices in in_batches(costs, self._sizes.batch, extend, int(found.progress["states_done"][-1])):
                 self._commit(lattices, *((length, done) if done < len(states) else (length + 1, 0)))
                 self._report(f"Patterns of length {length}", done, len(states))
             self._workspace.forget(f"states{length - 1}")
@@ -107,9 +103,7 @@ class Explorer:
             costs = table["cost"][states[rows]]
 
             def take(
-                some: slice,
-                reach: bool = reach,
-                columns: tuple[Array, ...] = (rows, keys, paths, edges + costs),
+                some: slice, reach: bool = reach, columns: tuple[Array, ...] = (rows, keys, paths, edges + costs)
             ) -> Lattice:
                 rows, keys, paths, costs = (column[some] for column in columns)
                 if reach:
@@ -117,9 +111,7 @@ class Explorer:
                 else:
                     workspace.open_steps(rows, keys)
                 all_labels = np.column_stack([labels[rows], keys])
-                steps = Steps(
-                    length, reach, states[rows], keys, paths, all_labels, tails[states[rows]], costs
-                )
+                steps = Steps(length, reach, states[rows], keys, paths, all_labels, tails[states[rows]], costs)
                 return self._refine(steps)
 
             lattices += in_batches((edges + costs // 4) * sizes.item, sizes.batch, take)
@@ -152,9 +144,7 @@ class Explorer:
             origin, step = first + tally.rows, nodes["step"][first + tally.rows]
             if size == 1:
                 paths = fingerprint_of(tally.keys, steps.paths[step])
-                worth = pruning.allows_attributes(
-                    steps.length, steps.reach, steps.labels[step], tally.keys, paths
-                )
+                worth = pruning.allows_attributes(steps.length, steps.reach, steps.labels[step], tally.keys, paths)
             else:  # a subset of a frequent set is frequent
                 worth = lattice.has_move(nodes["parent"][origin], tally.keys)
             origin, step, attributes = origin[worth], step[worth], tally.keys[worth]
@@ -241,9 +231,7 @@ class Explorer:
             for part in chunks(len(overlaps.rows), at_once):
                 ending, source = overlaps.rows[part], self._sources[some][overlaps.columns[part]]
                 counts, prints = workspace.meet(rows[fresh[ending]], sets[source])
-                matches.append(
-                    np.stack([ending, source, self._keep_sets(np.arange(len(counts)), counts, prints)])
-                )
+                matches.append(np.stack([ending, source, self._keep_sets(np.arange(len(counts)), counts, prints)]))
         table = np.concatenate(matches, axis=1)
         ending, source, vertex_set = table[:, np.argsort(table[0], kind="stable")]
         found.matches.append(len(found.endings) + ending, source, vertex_set)
@@ -256,9 +244,7 @@ class Explorer:
         owners, matches = join(endings, found.matches["ending"])
         # Larger source sets add no vertex to those of their single attributes.
         smallest = found.nodes["size"][found.matches["source"][matches]] <= 1
-        counts, prints = self._workspace.trim(
-            extents, owners[smallest], found.matches["vertex_set"][matches[smallest]]
-        )
+        counts, prints = self._workspace.trim(extents, owners[smallest], found.matches["vertex_set"][matches[smallest]])
         prints = prints + steps.paths[step_of]
         numbers, fresh = states.look_up(prints)
         self._workspace.keep(f"states{steps.length}", fresh)

@@ -44,9 +44,7 @@ class Found:
         moves = np.isin(self.moves["node"], self.steps["root"])
         steps = self.nodes["step"][self.moves["node"][moves]]
         live = paths[self.nodes["step"][self.nodes["ending"] >= 0]]
-        return distinct(
-            np.concatenate([live, fingerprint_of(self.moves["attribute"][moves], paths[steps])])[:, 0]
-        )
+        return distinct(np.concatenate([live, fingerprint_of(self.moves["attribute"][moves], paths[steps])])[:, 0])
 
 
 def paths_of(table: Table, rows: Array | slice = slice(None)) -> Array:

@@ -38,9 +38,7 @@ class Lattice:
     def nodes_for(self, steps: Array, fingerprints: Array) -> tuple[Array, Array]:
         """The node of each extent, once the new ones are appended; and where each new one first occurs."""
         known = len(self._extents)
-        every = np.concatenate(
-            [self._extents, fingerprints + fingerprint_of(np.arange(len(self.steps.states)))[steps]]
-        )
+        every = np.concatenate([self._extents, fingerprints + fingerprint_of(np.arange(len(self.steps.states)))[steps]])
         numbers, firsts = number_fingerprints(every)
         self._extents = every.take(firsts, axis=0)
         return numbers[known:] + len(self.steps.states), firsts[known:] - known
@@ -60,9 +58,7 @@ class Lattice:
         tails[nodes] = weights * count_roots
         while len(nodes) and size < max_size:
             owner, move = later_moves(self.moves, nodes, last)
-            keys, weights = sum_by(
-                pack(self.moves["to"][move], self.moves["attribute"][move]), weights[owner]
-            )
+            keys, weights = sum_by(pack(self.moves["to"][move], self.moves["attribute"][move]), weights[owner])
             nodes, last = unpack(keys)
             tails += np.bincount(nodes, weights, len(tails))
             size += 1
@@ -78,12 +74,7 @@ class Lattice:
             *(column[kept] for column in (nodes["size"], nodes["ending"], nodes["state"], self.tails)),
         )
         found.steps.append(
-            steps.length,
-            steps.reach,
-            steps.states,
-            steps.labels,
-            number[roots],
-            *steps.paths.view(np.int64).T,
+            steps.length, steps.reach, steps.states, steps.labels, number[roots], *steps.paths.view(np.int64).T
         )
         found.moves.append(number[moves["node"]], moves["attribute"], number[moves["to"]])
 

@@ -16,9 +16,7 @@ from gparm.search.options import Options
 BYTES_PER_PATTERN = 80  # at the peak of listing
 
 
-def _list_sets(
-    found: Found, graph: Graph, options: Options, required: Array
-) -> tuple[AttributeSets, Array, Array]:
+def _list_sets(found: Found, graph: Graph, options: Options, required: Array) -> tuple[AttributeSets, Array, Array]:
     """Every attribute set at the end of every step: the sets, and per path of moves its set and its node."""
     nodes, max_size = found.steps["root"], options.max_attributes or math.inf
     last, numbers = np.full(len(nodes), -1), np.zeros(len(nodes), np.int64)
@@ -38,9 +36,7 @@ def _list_sets(
         listed += len(keys)
     nodes, numbers = np.concatenate(all_nodes), np.concatenate(all_numbers)
     width = len(members) + len(required)
-    padded = np.concatenate(
-        [np.pad(m, ((0, 0), (0, width - m.shape[1])), constant_values=-1) for m in members]
-    )
+    padded = np.concatenate([np.pad(m, ((0, 0), (0, width - m.shape[1])), constant_values=-1) for m in members])
     if len(required):
         sources = np.flatnonzero(found.nodes["step"][nodes] == 0)
         whole = padded[numbers[sources]]
@@ -63,17 +59,13 @@ def list_patterns(found: Found, graph: Graph, options: Options, required: Array)
     # Per ending: its source sets, and the vertex set that each gives.
     sources = np.flatnonzero((step_of == 0) & (nodes["tails"][node_of] > 0))
     sources = sources[np.argsort(node_of[sources])]
-    match, source = expand_rows(
-        offsets_of(np.bincount(node_of[sources], minlength=len(nodes))), matches["source"]
-    )
+    match, source = expand_rows(offsets_of(np.bincount(node_of[sources], minlength=len(nodes))), matches["source"])
     source_sets, vertex_sets = set_of[sources[source]], matches["vertex_set"][match].astype(np.int32)
     ending_offsets = offsets_of(np.bincount(matches["ending"][match], minlength=len(found.endings)))
 
     lone = sources[sets.sizes[set_of[sources]] > 0]
     lone = lone[np.lexsort((set_of[lone], sets.sizes[set_of[lone]]))]
-    patterns = [
-        np.stack([set_of[lone], np.zeros_like(lone), nodes["ending"][node_of[lone]]]).astype(np.int32)
-    ]
+    patterns = [np.stack([set_of[lone], np.zeros_like(lone), nodes["ending"][node_of[lone]]]).astype(np.int32)]
     tails = [np.array([[-1], [-1], [sets.empty], [0], [0]], np.int32)]
     hops = UNBOUNDED if options.max_hops == math.inf else int(options.max_hops)
     # The tails that go on: their numbers, states and total numbers of attributes.
@@ -107,9 +99,7 @@ def list_patterns(found: Found, graph: Graph, options: Options, required: Array)
                 (sizes[tail] + sets.sizes[source_sets][entry]) * len(distinct_sources) + source_rank[entry]
             )
             entry = entry[order]
-            patterns.append(
-                np.stack([source_sets[entry], (listed + tail[order]).astype(np.int32), vertex_sets[entry]])
-            )
+            patterns.append(np.stack([source_sets[entry], (listed + tail[order]).astype(np.int32), vertex_sets[entry]]))
             listed += len(node)
 
     source, tail, vertex_set = np.concatenate(patterns, axis=1)

@@ -1,13 +1,14 @@
 """The options that decide what a run finds, checked and with their defaults filled in."""
 
 import math
+import warnings
 from dataclasses import asdict, dataclass
 from fractions import Fraction
 from numbers import Integral, Real
 from typing import Any
 
 from gparm import checks
-from gparm.errors import OptionError, option
+from gparm.errors import GparmWarning, OptionError, option
 from gparm.graph.graph import Graph
 from gparm.vocabulary import PRUNINGS, WILDCARDS
 
@@ -86,14 +87,14 @@ class Options:
         if MAX_HOPS < self.max_hops < math.inf:
             raise OptionError(f"{option('max_hops')} is at most {MAX_HOPS:,}; for no limit, use inf.")
         if self.min_length > self.max_length:
-            raise OptionError(
+            warnings.warn(
                 f"{option('min_length')} is {self.min_length} but {option('max_length')} is {self.max_length}, "
-                "so no pattern could be a side of a rule. Lower the one or raise the other."
+                "so no pattern can be a side of a rule. Lower the one or raise the other.",
+                GparmWarning,
+                stacklevel=4,
             )
         if self.verify and self.sample is None:
-            raise OptionError(
-                f"{option('verify')} recounts what a sample finds, so give {option('sample')} too."
-            )
+            raise OptionError(f"{option('verify')} recounts what a sample finds, so give {option('sample')} too.")
         if both := set(self.source_attributes) & set(self.exclude_attributes):
             raise OptionError(
                 f"{min(both)!r} is in both {option('source_attributes')} and {option('exclude_attributes')}. "
@@ -114,7 +115,5 @@ class Options:
         return self.max_length > 0 and self.max_hops > 1
 
     def to_json(self) -> dict[str, Any]:
-        plain = {
-            name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()
-        }
+        plain = {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
         return plain | {"max_hops": "inf" if self.max_hops == math.inf else self.max_hops}

@@ -29,9 +29,7 @@ def find_pairs(
         for part in chunks(classes - rows.start, max(height, int(sizes.batch / sizes.source_bitmap))):
             columns = vertex_sets[rows.start + part.start : rows.start + part.stop]
             a, b, counts = workspace.pair(vertex_sets[rows], columns, threshold, part.start == 0)
-            found.append(
-                np.stack([a + rows.start, b + (rows.start + part.start), counts], axis=1, dtype=np.int32)
-            )
+            found.append(np.stack([a + rows.start, b + (rows.start + part.start), counts], axis=1, dtype=np.int32))
         table = np.concatenate(found)
         return table if len(found) == 1 else table[np.argsort(table[:, 0], kind="stable")]
 

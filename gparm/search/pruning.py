@@ -15,7 +15,8 @@ class InDegrees:
 
     def __init__(self, index: Index) -> None:
         self.most = 0
-        keys, edges = [np.empty(0, np.int64)], [np.empty(0)]
+        keys: list[Array] = [np.empty(0, np.int64)]
+        edges: list[Array] = []
         for label in range(index.num_labels):
             targets, degrees = np.unique(index.edges_of(label)[1], return_counts=True)
             self.most = max(self.most, int(degrees.max(initial=0)))
@@ -35,12 +36,7 @@ class InDegrees:
 
 class Pruning:
     def __init__(
-        self,
-        graph: Graph,
-        options: Options,
-        threshold: int,
-        full_threshold: int,
-        survivors: Array | None = None,
+        self, graph: Graph, options: Options, threshold: int, full_threshold: int, survivors: Array | None = None
     ) -> None:
         """``threshold`` applies to the counts being taken, ``full_threshold`` to the whole graph.
 
@@ -76,9 +72,7 @@ class Pruning:
     def allows_labels(self, labels: Array, paths: Array) -> Array:
         return np.asarray(self._labels[labels] & self._survived(paths))
 
-    def allows_attributes(
-        self, length: int, reach: bool, labels: Array, attributes: Array, paths: Array
-    ) -> Array:
+    def allows_attributes(self, length: int, reach: bool, labels: Array, attributes: Array, paths: Array) -> Array:
         """For attributes at the end of a step; ``paths`` fingerprints each with all the labels before it."""
         if length == 0:
             return np.asarray(self._source_attributes[attributes])

@@ -59,13 +59,7 @@ class Search:
     """The patterns whose count among the ``sample`` (or all vertices) is above ``threshold``."""
 
     def __init__(
-        self,
-        graph: Graph,
-        options: Options,
-        machine: Machine,
-        threshold: int,
-        pruning: Pruning,
-        sample: Array | None,
+        self, graph: Graph, options: Options, machine: Machine, threshold: int, pruning: Pruning, sample: Array | None
     ) -> None:
         self._graph, self._options, self._machine = graph, options, machine
         self._threshold, self._pruning, self._sample = threshold, pruning, sample
@@ -75,14 +69,10 @@ class Search:
         self.resumed = False
         with machine.stage("prepare"):
             index = graph._index
-            self._sources = Sources.choose(
-                index, threshold, options.wildcards != "none", pruning.required, sample
-            )
+            self._sources = Sources.choose(index, threshold, options.wildcards != "none", pruning.required, sample)
             if machine.cluster is None:
                 vertices, eligible = self._sources.vertices, self._sources.eligible
-                self._workspace = Workspace(
-                    machine.backend, index, vertices, eligible, threshold, machine.memory
-                )
+                self._workspace = Workspace(machine.backend, index, vertices, eligible, threshold, machine.memory)
             else:
                 self._workspace = machine.cluster.workspace(index, self._sources, options, threshold)
 
@@ -90,12 +80,7 @@ class Search:
         from gparm.graph.binary import identity
 
         shares = 1 if self._machine.cluster is None else self._machine.cluster.shares
-        run = {
-            "graph": identity(self._graph),
-            "min_support": threshold,
-            **self._options.to_json(),
-            "workers": shares,
-        }
+        run = {"graph": identity(self._graph), "min_support": threshold, **self._options.to_json(), "workers": shares}
         self._checkpoint = Checkpoint(folder, run, self.found, self._pairs, self._workspace)
         self.resumed = self._checkpoint.resume()
 
@@ -140,23 +125,17 @@ class Search:
         if self._sample is not None and options.sample is not None:
             scale = Scale(graph.num_vertices, int(self._sample.sum()), options.sample, options.interval_level)
         classes = Classes(bitmaps.array(), attributes, vertices, graph._vertices)
-        return Mined(
-            catalogue, classes, scale, self._pairs.array(), graph._index.mirrors, approximation(options)
-        )
+        return Mined(catalogue, classes, scale, self._pairs.array(), graph._index.mirrors, approximation(options))
 
     def count_rules(self, mined: Mined) -> int:
-        return count_rules(
-            mined, self._options.min_length, self._options.wildcards, len(self._pruning.required)
-        )
+        return count_rules(mined, self._options.min_length, self._options.wildcards, len(self._pruning.required))
 
 
 def approximation(options: Options) -> str | None:
     """In what way a run with these options is not exact."""
     ways = []
     if options.sampled and options.verify:
-        ways.append(
-            f"found on a {options.sample:.4g} sample and verified: counts are exact, rules may be missing"
-        )
+        ways.append(f"found on a {options.sample:.4g} sample and verified: counts are exact, rules may be missing")
     elif options.sampled:
         ways.append(f"a {options.sample:.4g} sample of the vertices: counts and measures are estimates")
     if options.reduction is not None:
@@ -165,12 +144,7 @@ def approximation(options: Options) -> str | None:
 
 
 def explore(
-    graph: Graph,
-    options: Options,
-    machine: Machine,
-    threshold: int,
-    limits: Limits,
-    checkpoint: Path | None = None,
+    graph: Graph, options: Options, machine: Machine, threshold: int, limits: Limits, checkpoint: Path | None = None
 ) -> Search:
     """Find the patterns at support ``threshold``, by way of a sample if the options ask for one."""
 
@@ -190,9 +164,7 @@ def explore(
     with machine.stage("prepare"):
         sample = sampling.draw_sample(graph, counted, options.sample, options.seed)
     if not options.verify:
-        return search(
-            min(sampling.sample_threshold(threshold, options.sample), counted), sample, None, checkpoint
-        )
+        return search(min(sampling.sample_threshold(threshold, options.sample), counted), sample, None, checkpoint)
     lowered = sampling.lowered_threshold(counted, options.sample, options.interval_level)
     survivors = search(lowered, sample, None, checkpoint).found.survivors()
     return search(counted, None, survivors, checkpoint and checkpoint / "verify")

@@ -17,9 +17,7 @@ class Sources:
     attributes: Array  # the attributes that are frequent among them
 
     @staticmethod
-    def choose(
-        index: Index, threshold: int, wildcard: bool, required: Array, among: Array | None = None
-    ) -> "Sources":
+    def choose(index: Index, threshold: int, wildcard: bool, required: Array, among: Array | None = None) -> "Sources":
         """Vertices with like attributes get neighbouring bits, so that most of a bitmap is one empty run."""
         owners, held, counts = index.attribute_vertices(), index.attributes, index.attribute_counts
         chosen = np.ones(index.num_vertices, bool) if among is None else among

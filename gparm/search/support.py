@@ -37,9 +37,7 @@ def _downwards(threshold: int) -> Iterator[int]:
         yield threshold
 
 
-def _trial(
-    graph: Graph, options: Options, machine: Machine, max_patterns: int
-) -> Callable[[int], Search | None]:
+def _trial(graph: Graph, options: Options, machine: Machine, max_patterns: int) -> Callable[[int], Search | None]:
     limits = Limits(min(_PATTERNS, max_patterns), _VERTEX_SETS)
 
     def attempt(threshold: int) -> Search | None:
@@ -75,7 +73,7 @@ def choose_support(graph: Graph, options: Options, machine: Machine, max_pattern
 def support_with_rules(graph: Graph, options: Options, machine: Machine, below: int) -> int | None:
     """The highest round support under ``below`` that gives a rule, if a quick search finds one."""
     attempt = _trial(graph, options, machine, _PATTERNS)
-    for threshold in _downwards(min(below, graph.num_vertices)):
+    for threshold in _downwards(min(below, graph.num_vertices) * (options.min_length <= options.max_length)):
         search = attempt(threshold)
         if search is None:
             break

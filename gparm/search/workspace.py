@@ -88,9 +88,7 @@ class Workspace:
     def _reserve(self, items: float) -> None:
         needed = items * self._backend.bytes_per_item
         if needed > self._free:
-            raise MemoryError(
-                f"it needs {size_text(needed)}, and {size_text(self._free)} is left beside the graph"
-            )
+            raise MemoryError(f"it needs {size_text(needed)}, and {size_text(self._free)} is left beside the graph")
 
     # Stores: "sets" holds vertex sets, "states<n>" the bitmaps of all positions of a state side by side.
 
@@ -162,9 +160,7 @@ class Workspace:
         """Leave some open states along a label each."""
         self.close_steps()
         self._reserve(self._edges[1][find(self._edges[0], pack(states, labels))].sum())
-        self._steps = _Steps(
-            states, *self._backend.follow(self._graph, self._layers[-1].take(states), labels)
-        )
+        self._steps = _Steps(states, *self._backend.follow(self._graph, self._layers[-1].take(states), labels))
 
     def open_reach(self, labels: Array, hops: float) -> None:
         """Leave the one open state of length 0 along 1 to ``hops`` edges of each label."""
@@ -178,9 +174,7 @@ class Workspace:
         if len(layers) < hops and layers[-1].sizes.any():
             count, xp = graph.index.num_vertices, backend.xp
             crowd = xp.arange(count, dtype=np.int32), xp.full(count, graph.cap, dtype=np.int32)
-            layers.append(
-                backend.follow(graph, Layer(states, count * (layers[-1].sizes > 0), *crowd), labels)[0]
-            )
+            layers.append(backend.follow(graph, Layer(states, count * (layers[-1].sizes > 0), *crowd), labels)[0])
         region = backend.merge(graph, layers)
         first, within = (backend.follow(graph, start, labels, region)[1] for start in (sources, region))
         self._steps = _Steps(states, region, first, within, hops)
@@ -222,10 +216,7 @@ class Workspace:
                     later.insert(0, backend.to_bitmaps(layer, words, bundles, None, self._vertex_width))
                 layer = before.take(states)
                 words = backend.pull(links, words, layer.sizes)
-        return [
-            backend.to_bitmaps(layer, words, bundles, self._span_bits, self._span.stop - self._span.start),
-            *later,
-        ]
+        return [backend.to_bitmaps(layer, words, bundles, self._span_bits, self._span.stop - self._span.start), *later]
 
     def _widen(self, stretches: Device) -> Device:
         bitmaps = self._backend.xp.zeros((len(stretches), self._width), dtype=np.uint64)
@@ -258,6 +249,4 @@ class Workspace:
         """Intersect stored vertex sets, all with all; ``upper`` says that the columns begin with the rows."""
         store = self._store("sets")
         right = store.take(columns)
-        return self._backend.intersect(
-            right[: len(rows)] if upper else store.take(rows), right, threshold, upper
-        )
+        return self._backend.intersect(right[: len(rows)] if upper else store.take(rows), right, threshold, upper)

@@ -11,7 +11,8 @@ from tests.emulation import host_kernels
 
 UNWRITTEN = 0xA5  # what new memory holds
 MULTIPROCESSORS = 1  # few, so that grids stride
-_FUNCTIONS = "arange ascontiguousarray argsort concatenate cumsum flatnonzero full minimum ones searchsorted sort where zeros zeros_like"
+_FUNCTIONS = "arange ascontiguousarray argsort concatenate cumsum flatnonzero full minimum"
+_FUNCTIONS += " ones searchsorted sort where zeros zeros_like"
 _VIEWS = ("reshape", "ascontiguousarray")
 _OPERATORS = "add sub mul floordiv mod and or xor lshift rshift"
 
@@ -187,14 +188,9 @@ class RawKernel:
                 raise ValueError(f"argument {at} of {self._name} is strided")
             if (
                 is_written
-                and sum(
-                    isinstance(v, ndarray) and np.may_share_memory(v.hidden, value.hidden) for v in arguments
-                )
-                > 1
+                and sum(isinstance(v, ndarray) and np.may_share_memory(v.hidden, value.hidden) for v in arguments) > 1
             ):
-                raise ValueError(
-                    f"argument {at} of {self._name} is written while another reads it as __restrict__"
-                )
+                raise ValueError(f"argument {at} of {self._name} is written while another reads it as __restrict__")
             slots.append(value.hidden.ctypes.data if is_pointer else int(value) % 2**64)
         device.kernels[self._name] += 1
         host_kernels.launch(self._code, self._name, grid[0], block[0], slots, device.folder)
@@ -250,12 +246,7 @@ def modules(new_device):
     runtime = SimpleNamespace(
         getDeviceCount=lambda: 1,
         memGetInfo=lambda: (device.free_bytes, 8 * 10**9),
-        getDeviceProperties=lambda number: {
-            "name": b"emulated",
-            "major": 0,
-            "minor": 0,
-            "totalGlobalMem": 8 * 10**9,
-        },
+        getDeviceProperties=lambda number: {"name": b"emulated", "major": 0, "minor": 0, "totalGlobalMem": 8 * 10**9},
         driverGetVersion=lambda: 0,
         runtimeGetVersion=lambda: 0,
         CUDARuntimeError=CUDARuntimeError,
@@ -271,8 +262,7 @@ def modules(new_device):
         RawKernel=RawKernel,
         get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None),
         cuda=SimpleNamespace(
-            runtime=runtime,
-            Device=lambda: SimpleNamespace(attributes={"MultiProcessorCount": MULTIPROCESSORS}),
+            runtime=runtime, Device=lambda: SimpleNamespace(attributes={"MultiProcessorCount": MULTIPROCESSORS})
         ),
         __spec__=SimpleNamespace(),
     )

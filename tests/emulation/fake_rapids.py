@@ -96,11 +96,7 @@ def read_csv(source, *, sep, header, names, dtype=None, na_filter=True):
     """As lenient as cuDF: ragged rows are padded or cut, and quotes and padding are not its concern here."""
     if len(sep) != 1 or dtype is not str or na_filter or header is not None:
         raise ValueError("these options would change ids such as NA and 007")
-    rows = [
-        [*line.split(sep), *[""] * len(names)]
-        for line in source.read().decode("utf-8-sig").split("\n")
-        if line
-    ]
+    rows = [[*line.split(sep), *[""] * len(names)] for line in source.read().decode("utf-8-sig").split("\n") if line]
     return DataFrame(pa.table(dict(zip(names, map(list, zip(*rows))))))
 
 
@@ -114,7 +110,5 @@ def modules():
         "pylibcugraph": SimpleNamespace(
             ResourceHandle=object, GraphProperties=SimpleNamespace, SGGraph=SGGraph, bfs=bfs, __spec__=spec
         ),
-        "cudf": SimpleNamespace(
-            DataFrame=DataFrame, read_csv=read_csv, read_parquet=read_parquet, __spec__=spec
-        ),
+        "cudf": SimpleNamespace(DataFrame=DataFrame, read_csv=read_csv, read_parquet=read_parquet, __spec__=spec),
     }

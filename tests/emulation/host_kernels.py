@@ -55,10 +55,6 @@ def library(source, folder):
 
 
 def launch(source, name, blocks, threads, slots, folder):
-    status = getattr(library(source, folder), f"launch_{name}")(
-        blocks, threads, (ctypes.c_uint64 * len(slots))(*slots)
-    )
+    status = getattr(library(source, folder), f"launch_{name}")(blocks, threads, (ctypes.c_uint64 * len(slots))(*slots))
     if status:
-        raise Divergence(
-            f"{name}: not all threads reached the same {'warp operation' if status == 1 else 'barrier'}"
-        )
+        raise Divergence(f"{name}: not all threads reached the same {'warp operation' if status == 1 else 'barrier'}")
