@@ -84,11 +84,12 @@ class Bench:
                     command = [self._given.peer.resolve(), "-i", nell, "-aminsup", support, "-k", 2, "-p", 2]
                     peer = run(command, self._given.peer_limit, Path(folder))
                 sizes = [int(size) for size in re.findall(r"DONE: path ?\d,? size= ?(\d+)", peer.output)]
-                theirs = {"attribute_sets": sizes[0]} if sizes else {}
-                theirs |= {"simple": sum(sizes[1:])} if len(sizes) == 3 else {}
-                if peer.finished and len(theirs) < 2:
+                # It adds the length-1 patterns from larger source sets later, without printing their number.
+                theirs = dict(zip(("attribute_sets", "length 1 from one attribute", "length 2"), sizes))
+                (self._given.out / f"peer-{support}.log").write_text(peer.output)
+                if peer.finished and len(theirs) < 3:
                     raise SystemExit("The output of the paper's program does not give its numbers of patterns.")
-                _agree(theirs, found, "the paper's program")
+                _agree(theirs, found, "the paper's program", tuple(theirs))
                 over = "" if peer.finished else "over "
                 row |= {
                     "paper's program, s": f"{over}{peer.seconds:,.0f}",
@@ -213,8 +214,8 @@ def _title(name: str, options: dict) -> str:
     return f"{name}, {options['min_support']:,}, length {options.get('max_length', 2)}"
 
 
-def _agree(expected: dict, found: dict, who: str) -> None:
-    if wrong := {key: (expected[key], found[key]) for key in ANSWER if key in expected and expected[key] != found[key]}:
+def _agree(expected: dict, found: dict, who: str, keys: tuple[str, ...] = ANSWER) -> None:
+    if wrong := {key: (expected[key], found[key]) for key in keys if expected[key] != found[key]}:
         raise SystemExit(f"No time is reported, because {who} gives another answer: {wrong}")
 
 
@@ -248,6 +249,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=ROOT / "bench/out")
     given = parser.parse_args()
     print(hardware())
+    given.out.mkdir(parents=True, exist_ok=True)
     run([*GPARM, "demo", "--max-hops", "inf", "--backend", "numba"])  # compiles the kernels
     for part in given.only:
         if rows := getattr(Bench(given), part)():

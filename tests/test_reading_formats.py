@@ -192,9 +192,7 @@ GRAPHML = """<?xml version="1.0" encoding="UTF-8"?>
 </graphml>"""
 
 
-@pytest.mark.parametrize(
-    "data", [GRAPHML.encode(), gzip.compress(GRAPHML.encode()), GRAPHML.replace("UTF-8", "UTF-16").encode("utf-16")]
-)
+@pytest.mark.parametrize("data", [GRAPHML.encode(), gzip.compress(GRAPHML.encode()), GRAPHML.encode("utf-16")])
 def test_graphml(tmp_path, data):
     edges = {("a", "near", "b"), ("b", "near", "a"), ("a", "owns", "c"), ("c", "near", "b")}
     assert read(tmp_path, {"g.xml": data}) == (

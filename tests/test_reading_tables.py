@@ -106,6 +106,7 @@ def test_windows_1252_is_read_with_a_note(tmp_path):
         ({"s.txt": "#tag uses x\nx uses #tag\n"}, {}, ["#tag uses x", "x uses #tag"]),
         ({"edge": 'a,b \t"l  id\n\n#c l a,b\r\n'}, {}, ['a,b "l id', "#c l a,b"]),
         ({"e.csv": "a,knows,b\nb,knows,c\n"}, {}, ["a knows b", "b knows c"]),
+        ({"t.tsv": "a\tr\tb\t\nb\tr\tc\t\n"}, {}, ["a r b", "b r c"]),
         ({"e.csv": "a,b\nc,d\n"}, {"header": False}, ["a edge b", "c edge d"]),
         (
             {"e.csv": "who,how,whom\na,l,b\n"},
@@ -241,6 +242,9 @@ def test_refusals(tmp_path, files, options, message):
             {"e.csv": "source,target\n1.0,2.0\n", "v.csv": "id,c\n1,x\n2,x\n"},
             r"the edges have '1\.0' and the table has '1'",
         ),
+        ({"e.csv": "source,target\ne\u0301,b\n", "v.csv": "id,c\né,x\nb,x\n"}, "look alike"),
+        ({"nodes.csv": "kind,c\na,x\na,y\n"}, "'kind' was taken for the ids"),
+        ({"e.csv": ""}, "e.csv is empty"),
         ({"e.csv": "source,target\na,b\n"}, "--type-label.*--id-attributes"),
         ({"e.csv": "source,target,weight\na,b,1\n"}, "not used: weight"),
         ({"v.csv": "id,age\n" + "".join(f"v{i},{i}\n" for i in range(50))}, "--bins age=4"),

@@ -20,6 +20,7 @@ from gparm.reading.shaping import Shaping
 MAX_VERTICES = 2**31 - 2
 DEFAULT_LABEL = "edge"
 _MANY_NUMBERS = 20
+_COMPARED = 20_000  # ids that are searched for a lookalike; it is only a hint
 
 
 class _Ids(NamedTuple):
@@ -127,7 +128,8 @@ class Draft:
         if len(names) and not len(attribute_names):
             self.notes.append(
                 f"The graph has no attributes, and patterns are made of them. {option('type_label')} turns one "
-                f"label's edges into attributes; {option('id_attributes')} gives each vertex its id as one."
+                f"label's edges into attributes; {option('id_attributes')} gives each vertex its id as one, "
+                "for use with --wildcards source."
             )
         for note in self.notes:
             warnings.warn(note, GparmWarning, stacklevel=3)
@@ -162,7 +164,21 @@ class Draft:
                 f"{names[stray[0]].as_py()!r} and the table has {names[unused[0]].as_py()!r}. Check "
                 f"{option('id_column')}."
             )
+        elif listed and len(stray):
+            self._note_lookalikes(names.take(stray[:_COMPARED]), names.filter(in_table)[: 10 * _COMPARED])
         return len(stray)
+
+    def _note_lookalikes(self, strays: Any, listed: Any) -> None:
+        def look(ids: Any) -> Any:
+            return pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(ids, "NFKC")))
+
+        twins = pc.index_in(look(strays), look(listed))
+        if len(found := np.flatnonzero(twins.is_valid())):
+            stray, twin = strays[found[0]].as_py(), listed[twins[found[0]].as_py()].as_py()
+            self.notes.append(
+                f"The edges have the id {stray!a} and the vertex table has {twin!a}. They look alike but are "
+                "different vertices; if they are meant to be one, spell them the same."
+            )
 
     def _attributes(self, names: Any, maps: list[Array]) -> tuple[Any, Array, Array]:
         owners, columns, numeric = [], [], []

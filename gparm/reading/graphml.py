@@ -22,7 +22,8 @@ class _Reader:
         self._open: list[tuple[str, dict[str, str], dict[str, str]]] = []  # tag, XML attributes, data
         self._text: list[str] | None = None
         self._length = 0
-        self.parser = expat.ParserCreate(namespace_separator=" ")
+        # A byte-order mark overrules a declaration that an editor left as it was.
+        self.parser = expat.ParserCreate("UTF-16" if stream.encoding == "utf-16" else None, " ")
         self.parser.buffer_text = True
         self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
         self.parser.CharacterDataHandler = self._characters

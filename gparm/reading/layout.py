@@ -82,6 +82,9 @@ def find_layout(
 
     data = [row for row in rows if not is_comment(row[1])] or rows
     width = Counter(len(cells) for _, cells in data).most_common(1)[0][0]
+    while width > 2 and not any(cell for _, cells in data for cell in cells[width - 1 :]):
+        width -= 1  # every line ends in a separator
+        data = [(line, cells[:width]) for line, cells in data]
     numeric = all(_NUMBER.fullmatch(cells[0]) for _, cells in data[-20:])
     while len(data) > 1 and data[0][1][0].startswith(("#", "%")) and (numeric or len(data[0][1]) != width):
         data = data[1:]

@@ -119,6 +119,11 @@ def _add_vertices(draft: Draft, source: Source, header: Header) -> dict[str, Any
     wanted = list(dict.fromkeys([at, *bare, *properties]))
     columns = dict(zip(wanted, source.read(wanted)))
     _check_filled(source, columns[at], "id", header.names[at])
+    if source.has_header and header.column("id") is None and len(columns[at].values) < len(columns[at].codes):
+        draft.notes.append(
+            f"{source.origin}: the column {header.names[at]!r} was taken for the ids, though its values repeat. "
+            f"If that is wrong, name the {option('id_column')}."
+        )
     ids = draft.add_vertices(columns[at], fields[at].space)
     for i in (*bare, *properties):
         if not fields[i].name and i not in bare:

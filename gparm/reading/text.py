@@ -110,6 +110,7 @@ class TextFile:
         layout = None
         if not self.rows and len(self._text) < _SAMPLE / 2:
             draft.files.append({"file": stream.name, "form": "empty file", "role": hint or "edges"})
+            draft.notes.append(f"{stream.name} is empty.")
         elif hint == "vertices" and names is None and self._is_vertex_list():
             self._add_vertex_list(draft)
         else:

@@ -5,12 +5,11 @@ the other. Whatever a frequent pattern dominates is frequent too, so those are p
 A filter breaks that closure, and then dominance.py does the counting.
 """
 
-from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
-from gparm.arrays import Array, chunks, expand_rows, find, offsets_of, pack, slices, unpack
+from gparm.arrays import Array, chunks, pack, sum_by, unpack
 from gparm.result.catalogue import Catalogue
 from gparm.result.mined import Mined
 
@@ -31,50 +30,39 @@ def reach_roots(catalogue: Catalogue) -> Array:
     return root_of
 
 
-def first_reached(catalogue: Catalogue) -> Iterator[tuple[Array, Array]]:
-    """Pairs of a simple tail and a reachability tail that it dominates but its parent does not."""
-    tails, sets, root_of = catalogue.tails, catalogue.sets, reach_roots(catalogue)
-    # The simple tails that use one label only, within the hop limit.
+def plain_tails(catalogue: Catalogue) -> Array:
+    """The simple tails that can dominate a reachability tail: those of one label, within the hop limit."""
+    tails, root_of = catalogue.tails, reach_roots(catalogue)
     plain = np.zeros(len(tails.label), bool)
     for length, level in enumerate(levels(catalogue)[: tails.hops.max()], 1):
         parent, label = tails.parent[level], tails.label[level]
         plain[level] = plain[parent] & (tails.label[parent] == label) if length > 1 else (root_of[label] >= 0)
-    upper = np.flatnonzero(plain & (tails.hops == 0))
+    return np.flatnonzero(plain & (tails.hops == 0))
 
-    # The reachability targets inside each distinct (label, set): add its attributes one by one, or leave them out.
-    ends, end_of = np.unique(pack(tails.label[upper], tails.target[upper]), return_inverse=True)
-    end_labels, end_sets = unpack(ends)
-    reach = np.flatnonzero((tails.hops > 0) & (tails.target != sets.empty))
-    by_set = np.flatnonzero(tails.hops > 0)
-    by_set = by_set[np.argsort(pack(tails.label[by_set], tails.target[by_set]))]
-    smaller = find(
-        pack(tails.label[by_set], tails.target[by_set]), pack(tails.label[reach], sets.parent[tails.target[reach]])
-    )
-    keys = pack(by_set[smaller], sets.last[tails.target[reach]])
-    order, end, lower = np.argsort(keys), np.arange(len(ends)), root_of[end_labels]
-    for column in sets.members.T[::-1]:
-        attribute = column[end_sets[end]]
-        at = np.where(attribute >= 0, find(keys[order], pack(lower, np.maximum(attribute, 0))), -1)
-        end, lower = np.append(end, end[at >= 0]), np.append(lower, reach[order[at[at >= 0]]])
-    order = len(ends) + np.argsort(end[len(ends) :])  # the first rows are the bare roots
-    offsets, lower = offsets_of(np.bincount(end[order], minlength=len(ends))), lower[order]
 
-    for part in slices(np.diff(offsets)[end_of], 1 << 20):
-        owner, at = expand_rows(offsets, end_of[part])
-        tail, target = upper[part][owner], lower[at]
-        earlier, first = tails.parent[tail], np.ones(len(tail), bool)
-        while (earlier > 0).any():
-            first &= ~sets.include(tails.target[earlier], tails.target[target])
-            earlier = np.maximum(tails.parent[earlier], 0)
-        yield tail[first], target[first]
+def _new_subsets(catalogue: Catalogue, rows: Array) -> Array:
+    """How many subsets of each tail's last set, not empty, are in none of its earlier sets.
+
+    By inclusion and exclusion. A term is a signed part of the last set, with a bit per member.
+    """
+    tails, members = catalogue.tails, catalogue.sets.members
+    own, earlier = members[tails.target[rows]], rows
+    row, part = np.arange(len(rows)), (1 << catalogue.sets.sizes[tails.target[rows]].astype(np.int64)) - 1
+    sign = np.ones(len(rows), np.int64)
+    while (earlier := np.maximum(tails.parent[earlier], 0)).any():
+        shared = (own[:, :, None] == members[tails.target[earlier]][:, None, :]).any(2) @ (1 << np.arange(own.shape[1]))
+        keys, sign = sum_by(np.append(pack(row, part), pack(row, part & shared[row])), np.append(sign, -sign))
+        row, part = unpack(keys)
+    return np.bincount(row, sign * ((1 << np.bitwise_count(part).astype(np.int64)) - 1), len(rows)).astype(np.int64)
 
 
 def _dominated_tails(catalogue: Catalogue, min_length: int, bare_targets: bool) -> Array:
     """For each tail: how many tails with a step, and long enough for a rule, it dominates. Itself counts."""
     tails, subsets = catalogue.tails, np.int64(1) << catalogue.sets.sizes
     alike, dominated = np.ones(len(tails.label), np.int64), np.zeros(len(tails.label), np.int64)
-    for tail, _ in first_reached(catalogue) if min_length <= 1 else ():
-        np.add.at(dominated, tail, 1)
+    plain = plain_tails(catalogue)
+    for part in chunks(len(plain) * (min_length <= 1), 1 << 15):  # each such subset is a reachability target
+        dominated[plain[part]] = _new_subsets(catalogue, plain[part])
     for length, level in enumerate(levels(catalogue), 1):
         # For a reachability tail, the empty subset stands for the simple `-[label]-> {}` that it dominates.
         alike[level] = alike.take(tails.parent[level]) * (subsets.take(tails.target[level]) - (not bare_targets))

@@ -6,6 +6,7 @@ form a trie; merging its equal subtrees leaves a small automaton, and walking th
 all such pairs at once. The source sets of each pair of tails are then compared in the same way.
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ from gparm.arrays import (
     unpack,
 )  # fmt: skip
 from gparm.result.catalogue import Catalogue
-from gparm.result.counting import first_reached, levels, reach_roots
+from gparm.result.counting import levels, plain_tails, reach_roots
 from gparm.result.sets import AttributeSets
 
 _STEP = 1 << 31  # tokens from here on are labels, those below attributes
@@ -121,6 +122,37 @@ class _TailTrie:
             self.depth[level] += self.depth[tails.parent[level]]
 
 
+def _first_reached(catalogue: Catalogue) -> Iterator[tuple[Array, Array]]:
+    """Pairs of a simple tail and a reachability tail that it dominates but its parent does not."""
+    tails, sets, root_of, upper = catalogue.tails, catalogue.sets, reach_roots(catalogue), plain_tails(catalogue)
+    # The reachability targets inside each distinct (label, set): add its attributes one by one, or leave them out.
+    ends, end_of = np.unique(pack(tails.label[upper], tails.target[upper]), return_inverse=True)
+    end_labels, end_sets = unpack(ends)
+    reach = np.flatnonzero((tails.hops > 0) & (tails.target != sets.empty))
+    by_set = np.flatnonzero(tails.hops > 0)
+    by_set = by_set[np.argsort(pack(tails.label[by_set], tails.target[by_set]))]
+    smaller = find(
+        pack(tails.label[by_set], tails.target[by_set]), pack(tails.label[reach], sets.parent[tails.target[reach]])
+    )
+    keys = pack(by_set[smaller], sets.last[tails.target[reach]])
+    order, end, lower = np.argsort(keys), np.arange(len(ends)), root_of[end_labels]
+    for column in sets.members.T[::-1]:
+        attribute = column[end_sets[end]]
+        at = np.where(attribute >= 0, find(keys[order], pack(lower, np.maximum(attribute, 0))), -1)
+        end, lower = np.append(end, end[at >= 0]), np.append(lower, reach[order[at[at >= 0]]])
+    order = len(ends) + np.argsort(end[len(ends) :])  # the first rows are the bare roots
+    offsets, lower = offsets_of(np.bincount(end[order], minlength=len(ends))), lower[order]
+
+    for part in slices(np.diff(offsets)[end_of], 1 << 20):
+        owner, at = expand_rows(offsets, end_of[part])
+        tail, target = upper[part][owner], lower[at]
+        earlier, first = tails.parent[tail], np.ones(len(tail), bool)
+        while (earlier > 0).any():
+            first &= ~sets.include(tails.target[earlier], tails.target[target])
+            earlier = np.maximum(tails.parent[earlier], 0)
+        yield tail[first], target[first]
+
+
 def _across_kinds(catalogue: Catalogue, automaton: _Automaton) -> tuple[Pairs, Pairs]:
     """Where a reachability tail first dominates a simple one, and where a simple tail first dominates one.
 
@@ -133,7 +165,7 @@ def _across_kinds(catalogue: Catalogue, automaton: _Automaton) -> tuple[Pairs, P
 
     bare = np.flatnonzero((tails.length == 1) & (tails.hops == 0) & (tails.target == catalogue.sets.empty))
     bare = bare[root_of[tails.label[bare]] >= 0]
-    return pairs(root_of[tails.label[bare]], bare), Pairs.of([pairs(*found) for found in first_reached(catalogue)])
+    return pairs(root_of[tails.label[bare]], bare), Pairs.of([pairs(*found) for found in _first_reached(catalogue)])
 
 
 def _source_automaton(
