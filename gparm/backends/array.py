@@ -289,12 +289,14 @@ class ArrayBackend:
 
     def fingerprint(self, bitmaps: Device, salt: int) -> tuple[Array, Array]:
         """Each bitmap's count and its 128-bit fingerprint. Both add up over the shares of a cluster."""
-        row, column = np.nonzero(bitmaps)
-        words, sums = bitmaps[row, column], np.zeros((2, len(bitmaps)), np.uint64)
-        for lane, constant in enumerate(LANES):
-            keys = mix(np.arange(bitmaps.shape[1], dtype=np.uint64) + np.uint64(salt) + constant)
-            np.add.at(sums[lane], row, mix(mix(words) + keys[column]))
-        counts = np.bincount(row, np.bitwise_count(words), len(bitmaps)).astype(np.int64)
+        keys = fingerprint_keys(bitmaps.shape[1], salt)
+        counts, sums = np.zeros(len(bitmaps), np.int64), np.zeros((2, len(bitmaps)), np.uint64)
+        for part in chunks(len(bitmaps), (1 << 14) // bitmaps.shape[1]):
+            row, column = np.nonzero(bitmaps[part])
+            words = bitmaps[part][row, column]
+            np.add.at(counts[part], row, np.bitwise_count(words).astype(np.int64))
+            for lane in range(2):
+                np.add.at(sums[lane, part], row, mix(mix(words) + keys[lane, column]))
         return counts, np.ascontiguousarray(sums.T)
 
     def intersect(self, left: Device, right: Device, threshold: int, upper: bool = False) -> Overlaps:
@@ -309,6 +311,11 @@ class ArrayBackend:
                 columns = slice(first + part.start, first + part.stop)
                 counts[row, columns] = np.bitwise_count(right[columns, span] & bitmap[span]).sum(1, np.int32)
         return overlaps_above(counts, threshold)
+
+
+def fingerprint_keys(width: int, salt: int) -> Array:
+    """What is mixed into each word of a bitmap, for each half of its fingerprint."""
+    return np.asarray(mix(np.arange(width, dtype=np.uint64) + np.uint64(salt) + np.array(LANES)[:, None]))
 
 
 def overlaps_above(counts: Array, threshold: int) -> Overlaps:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from gparm.arrays import LANES, Array, mix, offsets_of, run_starts, slices, unpack
-from gparm.backends.array import ArrayBackend, overlaps_above
+from gparm.arrays import Array, offsets_of, run_starts, slices, unpack
+from gparm.backends.array import ArrayBackend, fingerprint_keys, overlaps_above
 from gparm.backends.batches import SEGMENTS, Bundles, Extents, Layer, Links, Overlaps, Tally, Words
 from gparm.backends.machine_code import run
 from gparm.backends.resident import Resident
@@ -185,7 +185,7 @@ class NumbaBackend(ArrayBackend):
 
     def fingerprint(self, bitmaps: Array, salt: int) -> tuple[Array, Array]:
         count, width = bitmaps.shape
-        keys = mix(np.arange(width, dtype=np.uint64) + np.uint64(salt) + np.array(LANES)[:, None])
+        keys = fingerprint_keys(width, salt)
         counts, sums = np.empty(count, np.int64), np.empty((count, 2), np.uint64)
         self._run("fingerprint", np.full(count, width), bitmaps, keys, counts, sums)
         return counts, sums
