@@ -68,7 +68,7 @@ class Bench:
 
     def peer(self) -> list[dict]:
         nell, rows = self._path("nell"), []
-        for support in (1800, 1000) if nell else ():
+        for support in self._given.peer_supports if nell else ():
             flags = ["--min-support", support, "--max-attributes", 2, "--threads", 2, "--backend", "numba"]
             whole = median_run([*GPARM, "mine", nell, *flags], 2 * self._given.repeats + 1)
             found = self._mine("nell", {"min_support": support, "max_attributes": 2, "threads": 2})
@@ -108,7 +108,7 @@ class Bench:
         cases = [
             (f"synthetic-{name}-1-parquet", shape.support // lower)
             for name, shape in synthetic.SHAPES.items()
-            for lower in (1, 10)
+            for lower in self._given.lower
         ]
         rows = []
         for name, support in cases:
@@ -241,6 +241,8 @@ def main() -> None:
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--peer", type=Path, help="the paper's program, built")
     parser.add_argument("--peer-limit", type=float, default=1800, help="seconds after which it is cut off")
+    parser.add_argument("--peer-supports", nargs="+", type=int, default=[1800, 1000])
+    parser.add_argument("--lower", nargs="+", type=int, default=[1, 10], help="divisors of the synthetic supports")
     parser.add_argument("--data", type=Path, help="a folder with codex-s, codex-m, air-routes and wordnet")
     parser.add_argument("--also", nargs="*", default=["numpy", *["cuda"] * gpu_works()], help="back ends beside numba")
     parser.add_argument("--scales", nargs="+", type=float, default=[0.1, 1, 10], help="10 needs 16 GB of memory")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from gparm import arrays
-from gparm.arrays import LANES, Array, chunks, mix, offsets_of
+from gparm.arrays import LANES, Array, chunks, mix
 from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Overlaps, Tally, Words
 from gparm.backends.resident import Resident
 from gparm.graph.index import Index
@@ -21,6 +21,7 @@ from gparm.graph.index import Index
 class ArrayBackend:
     name = "numpy"
     bytes_per_item = 120  # the temporaries of one edge or vertex in a batch, for sizing batches
+    bytes_per_scanned = 80  # those of one attribute of one vertex, in ``bound`` and ``narrow``
     batch_bytes: float = 256e6  # larger batches gain nothing
     xp: Any = np
 
@@ -182,16 +183,14 @@ class ArrayBackend:
     def mix(self, values: Device) -> Device:
         return mix(values)
 
-    def narrow(self, graph: Resident, layer: Layer, extents: Extents, chosen: Tally) -> Extents:
-        """One extent for each row of ``chosen``: the places of its extent that have its attribute."""
-        parents, child_of = np.unique(chosen.rows, return_inverse=True)
+    def narrow(self, graph: Resident, layer: Layer, extents: Extents, rows: Array, keys: Array, sizes: Array) -> Device:
+        """For each row of ``extents`` and attribute in ``keys``, the ``sizes`` places that have it, end to end."""
+        parents, child_of = np.unique(rows, return_inverse=True)
         extents = extents.take(parents)
         row, place = self._places(extents)
         vertex = layer.vertices[self.upload(layer.starts[extents.steps])[row] + place]
-        wanted = self.upload(arrays.pack(child_of, chosen.keys))
-        owner, _, which = self._held(graph.table("attribute"), row, vertex, wanted)
-        places = self.xp.sort((which << 32) | place[owner]).astype(np.int32)
-        return Extents(extents.steps[child_of], offsets_of(chosen.sizes)[:-1], chosen.sizes, places)
+        owner, _, which = self._held(graph.table("attribute"), row, vertex, self.upload(arrays.pack(child_of, keys)))
+        return self.xp.sort((which << 32) | place[owner]).astype(np.int32)
 
     # Backward: which sources get there.
 

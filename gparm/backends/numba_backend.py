@@ -27,6 +27,7 @@ class NumbaBackend(ArrayBackend):
 
     name = "numba"
     bytes_per_item = 24
+    bytes_per_scanned = 0
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         super().__init__(threads, reachability)
@@ -121,20 +122,20 @@ class NumbaBackend(ArrayBackend):
         keys, bounds, sizes = np.ascontiguousarray(table[:, :3].T).view(np.int64)
         return Tally(*unpack(keys), bounds, sizes, table[:, 3:])
 
-    def narrow(self, graph: Resident, layer: Layer, extents: Extents, chosen: Tally) -> Extents:
-        firsts = run_starts(chosen.rows)
-        parents, offsets = extents.take(chosen.rows[firsts]), offsets_of(chosen.sizes)
-        places, children = np.empty(offsets[-1], np.int32), np.append(firsts, len(chosen.rows))
+    def narrow(self, graph: Resident, layer: Layer, extents: Extents, rows: Array, keys: Array, sizes: Array) -> Array:
+        firsts = run_starts(rows)
+        parents, offsets = extents.take(rows[firsts]), offsets_of(sizes)
+        places, children = np.empty(offsets[-1], np.int32), np.append(firsts, len(rows))
         bases = layer.starts[parents.steps]
 
         def work(low: int, high: int) -> None:
             run("narrow",
                 low, high, self._scratch("cursor", graph.index.num_attributes, np.int64), bases, *_places(parents),
-                layer.vertices, *graph.table("attribute"), children, chosen.keys, offsets, places,
+                layer.vertices, *graph.table("attribute"), children, keys, offsets, places,
             )  # fmt: skip
 
         self._share(work, 5 * parents.sizes)
-        return Extents(extents.steps[chosen.rows], offsets[:-1], chosen.sizes, places)
+        return places
 
     def seed(self, layer: Layer, extents: Extents, bundles: Bundles) -> Words:
         sizes = layer.sizes[bundles.steps]

@@ -125,7 +125,7 @@ class SpreadWorkspace:
         every: list[Sizes] = self._call("sizes")
         self._sizes = replace(
             every[0],
-            batch=min(sizes.batch for sizes in every),
+            **{name: min(getattr(sizes, name) for sizes in every) for name in ("batch", "room")},
             **{
                 name: max(getattr(s, name) for s in every)
                 for name in ("item", "source_bitmap", "vertex_bitmap", "vertices")

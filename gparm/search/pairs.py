@@ -37,7 +37,9 @@ def find_pairs(
     done = int(pairs.array()[-1, 0]) + 1 if len(pairs) else 0
     costs = (classes - np.arange(classes)) * _BYTES_PER_PAIR + 2 * sizes.source_bitmap
     report("Class pairs", done, classes)
-    for table in in_batches(costs, sizes.batch, strip, done):
+    # Each strip reads all later bitmaps, so when those are large, strips should be few.
+    budget = max(sizes.batch, min(sizes.room, classes * sizes.source_bitmap / 2))
+    for table in in_batches(costs, budget, strip, done):
         pairs.append(table)
         report("Class pairs", int(table[-1, 0]) + 1, classes)
         after_batch()

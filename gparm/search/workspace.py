@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gparm.arrays import Array, bitmaps_from, find, fingerprint_of, pack, words_for
+from gparm.arrays import Array, bitmaps_from, find, fingerprint_of, offsets_of, pack, slices, words_for
 from gparm.backends.array import ArrayBackend
 from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Overlaps, Tally
 from gparm.errors import LimitError, option
@@ -25,6 +25,7 @@ class Sizes:
     """What a search needs to know to size its batches."""
 
     batch: float  # bytes
+    room: float  # the most that a batch may take, where a larger one saves work
     item: float  # bytes per edge or vertex in a batch
     source_bitmap: int  # bytes
     vertex_bitmap: int
@@ -79,14 +80,13 @@ class Workspace:
         index = self._graph.index
         batch = min(self._free / 5, max(self._backend.batch_bytes, 2 * index.nbytes))
         item = self._backend.bytes_per_item
-        return Sizes(batch, item, 8 * self._width, 8 * self._vertex_width, index.num_vertices)
+        return Sizes(batch, self._free / 5, item, 8 * self._width, 8 * self._vertex_width, index.num_vertices)
 
     def vertices(self) -> Array:
         """The vertex of each bit of a bitmap; -1 pads the last word."""
         return np.pad(self._sources, (0, 64 * self._width - len(self._sources)), constant_values=-1)
 
-    def _reserve(self, items: float) -> None:
-        needed = items * self._backend.bytes_per_item
+    def _reserve(self, needed: float) -> None:
         if needed > self._free:
             raise MemoryError(f"it needs {size_text(needed)}, and {size_text(self._free)} is left beside the graph")
 
@@ -149,8 +149,7 @@ class Workspace:
             layers.append(layer)
             links.append(link)
         self._layers, self._links = layers, links
-        filled = np.flatnonzero(backend.download(bitmaps[:, : self._width].any(axis=0)))
-        self._span = slice(int(filled[0]), int(filled[-1]) + 1) if len(filled) else slice(0, 1)
+        self._span = self._filled_span(bitmaps[:, : self._width])
         self._span_bits = self._bits - 64 * self._span.start
         tally = backend.bound(self._graph, layers[-1], Extents.whole(layers[-1]), "label", threshold, 0)
         self._edges = pack(tally.rows, tally.keys), np.append(tally.sizes, 0)
@@ -159,14 +158,14 @@ class Workspace:
     def open_steps(self, states: Array, labels: Array) -> None:
         """Leave some open states along a label each."""
         self.close_steps()
-        self._reserve(self._edges[1][find(self._edges[0], pack(states, labels))].sum())
+        self._reserve(self._edges[1][find(self._edges[0], pack(states, labels))].sum() * self._backend.bytes_per_item)
         self._steps = _Steps(states, *self._backend.follow(self._graph, self._layers[-1].take(states), labels))
 
     def open_reach(self, labels: Array, hops: float) -> None:
         """Leave the one open state of length 0 along 1 to ``hops`` edges of each label."""
         self.close_steps()
         backend, graph, states = self._backend, self._graph, np.zeros_like(labels)
-        self._reserve(graph.index.label_counts[labels].sum())
+        self._reserve(graph.index.label_counts[labels].sum() * backend.bytes_per_item)
         sources = self._layers[0].take(states)
         layers = [backend.follow(graph, sources, labels)[0]]
         while len(layers) < min(hops, _BOUNDED_HOPS) and layers[-1].sizes.any():
@@ -179,13 +178,20 @@ class Workspace:
         first, within = (backend.follow(graph, start, labels, region)[1] for start in (sources, region))
         self._steps = _Steps(states, region, first, within, hops)
 
+    def _scans(self, sizes: Array) -> list[slice]:
+        """Runs of extents whose attributes the back end can look through at once."""
+        index = self._graph.index
+        per_vertex = self._backend.bytes_per_scanned * (1 + len(index.attributes) / max(1, index.num_vertices))
+        return list(slices(sizes * per_vertex, self.sizes().batch)) or [slice(0, 0)]
+
     def bound(self, extents: Array, threshold: int) -> Tally:
         """Bound each attribute that could be added to some of the open extents."""
-        steps = self._steps
-        tally = self._backend.bound(
-            self._graph, steps.layer, steps.extents.take(extents), "attribute", threshold, self._salt
-        )
-        self._tally = tally._replace(rows=extents[tally.rows])
+        steps, tallies = self._steps, []
+        for part in self._scans(steps.extents.sizes[extents]):
+            some = steps.extents.take(extents[part])
+            tally = self._backend.bound(self._graph, steps.layer, some, "attribute", threshold, self._salt)
+            tallies.append(tally._replace(rows=extents[part][tally.rows]))
+        self._tally = Tally(*map(np.concatenate, zip(*tallies)))
         return self._tally
 
     def narrow(self, extents: Array, attributes: Array) -> None:
@@ -193,9 +199,14 @@ class Workspace:
         steps, tally = self._steps, self._tally
         at = find(pack(tally.rows, tally.keys), pack(extents, attributes))
         sizes = np.append(tally.sizes, 0)[at]  # another share may hold all of an extent
-        self._reserve(sizes.sum() / 4)
-        chosen = tally._replace(rows=extents, keys=attributes, sizes=sizes)
-        steps.extents = self._backend.narrow(self._graph, steps.layer, steps.extents, chosen)
+        self._reserve(8 * sizes.sum())
+        scanned = steps.extents.sizes[extents] * (np.diff(extents, prepend=-1) > 0)
+        places = [
+            self._backend.narrow(self._graph, steps.layer, steps.extents, extents[part], attributes[part], sizes[part])
+            for part in self._scans(scanned)
+        ]
+        joined = places[0] if len(places) == 1 else self._backend.xp.concatenate(places)
+        steps.extents = Extents(steps.extents.steps[extents], offsets_of(sizes)[:-1], sizes, joined)
 
     # Backward.
 
@@ -247,6 +258,11 @@ class Workspace:
 
     def pair(self, rows: Array, columns: Array, threshold: int, upper: bool) -> Overlaps:
         """Intersect stored vertex sets, all with all; ``upper`` says that the columns begin with the rows."""
-        store = self._store("sets")
-        right = store.take(columns)
-        return self._backend.intersect(right[: len(rows)] if upper else store.take(rows), right, threshold, upper)
+        left = self._store("sets").take(rows)
+        span = self._filled_span(left)  # neighbouring classes tend to share a source set, and so a short span
+        return self._backend.intersect(left[:, span], self._store("sets").take(columns, span), threshold, upper)
+
+    def _filled_span(self, bitmaps: Device) -> slice:
+        """From the first to the last word that is not zero in some bitmap."""
+        filled = np.flatnonzero(self._backend.download(bitmaps.any(axis=0)))
+        return slice(int(filled[0]), int(filled[-1]) + 1) if len(filled) else slice(0, 1)
