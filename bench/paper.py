@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 
 import gparm
 from bench.harness import ROOT, record
+from gparm.arrays import find
 from gparm.backends.choose import usable_cores
 
 SHARES = (0.2, 0.4, 0.6, 0.8)
@@ -43,7 +44,7 @@ class Experiments:
 
     def accuracy(self, **options) -> tuple[float, float]:
         found = self._keys(self.mine(**options))
-        true = int(np.isin(found, self._rules).sum())
+        true = int((find(self._rules, np.sort(found)) >= 0).sum())
         return true / max(1, len(self._rules)), true / len(found) if len(found) else 1.0
 
     def over_seeds(self, **options) -> dict:

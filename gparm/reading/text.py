@@ -1,9 +1,6 @@
-"""Text files as tables: finding the separator and the header, and the paper's ragged `vertex` form."""
+"""Text files as tables, and the paper's ragged `vertex` form."""
 
 import re
-from collections import Counter
-from dataclasses import replace
-from itertools import islice
 
 import numpy as np
 import pyarrow as pa
@@ -15,8 +12,9 @@ from gparm.reading import device
 from gparm.reading.columns import Column, encode_pieces
 from gparm.reading.delimited import WHITESPACE, Delimited, Dialect, QuoteError, is_comment, records, split_lines
 from gparm.reading.draft import Draft
-from gparm.reading.layout import Layout, Row, find_header, find_layout, role_from_name
+from gparm.reading.layout import Layout, find_header, find_layout, role_from_name
 from gparm.reading.shaping import Shaping
+from gparm.reading.sniffing import SPACED, sample_rows, sniff, usual_width
 from gparm.reading.streams import Stream
 from gparm.reading.tables import Source, add_table
 
@@ -24,32 +22,13 @@ _SAMPLE = 1 << 18  # bytes
 _SEPARATOR_NAMES = {"\t": "tab", " ": "space", WHITESPACE: "spaces and tabs"}
 
 
-def _sample_rows(text: str, dialect: Dialect, limit: int) -> list[Row]:
-    """The first rows that hold something. A line with bad quoting, as a title may have, counts as one cell."""
-    rows: list[Row] = []
-    line = 1
-    for _ in range(20):
-        for number, cells, start in islice(records(text, dialect, line), limit):
-            if cells is None:
-                first, _, text = text[start:].partition("\n")
-                rows.append((number, next(records(first + "\n", replace(dialect, quoted=False)))[1] or [""]))
-                line = number + 1
-                break
-            if any(cells):
-                rows.append((number, cells))
-        else:
-            break
-    return rows[:limit]
-
-
 class TextFile:
     def __init__(self, stream: Stream, shaping: Shaping, role: str | None, paper: bool = False) -> None:
         self.stream, self.role, self._shaping = stream, role, shaping
         self._text = next(stream.blocks(_SAMPLE), (1, b""))[1].decode()
         named_as_paper = stream.stem in ("edge", "vertex") and not stream.suffix and shaping.separator is None
-        self.dialect = Dialect(WHITESPACE, False) if paper else self._sniff(named_as_paper)
-        self.rows = _sample_rows(self._text, self.dialect, 100)
-        self.rows = [row for row in self.rows if not (row[0] == 1 and re.match(r'"?sep=', self._text))]
+        self.dialect = SPACED if paper else sniff(self._text, stream.suffix, named_as_paper, shaping)
+        self.rows = sample_rows(self._text, self.dialect, 100)
         self.has_names = bool(self.rows) and find_header(self.rows, shaping) is not None
         self._paper = paper or (named_as_paper and self.dialect.separator == WHITESPACE and not self._names_first())
 
@@ -57,51 +36,8 @@ class TextFile:
         first = self.rows[0][1] if self.rows else []
         return bool(self._shaping.header) or [cell.lower() for cell in first] == ["source", "label", "target"]
 
-    def _sniff(self, named_as_paper: bool) -> Dialect:
-        shaping, text = self._shaping, self._text
-        declared = re.match(r'"?sep=([^\w\r\n])', text)
-        separator = shaping.separator or (declared[1] if declared and declared[1].isascii() else None)
-        # Spaces separate exactly one cell from the next only where cells are quoted.
-        spaced = (
-            Dialect(" ")
-            if re.search(r'(^| )"[^"\n]*"( |\r?$)', text[:8192], re.MULTILINE)
-            else Dialect(WHITESPACE, False)
-        )
-        if separator is not None:
-            return spaced if separator == " " else Dialect(separator)
-        ranked = []
-        for order, dialect in enumerate([*map(Dialect, "\t,;|"), spaced]):
-            rows = _sample_rows(text, dialect, 100)
-            widths = Counter(len(cells) for _, cells in rows if not is_comment(cells))
-            width, agreeing = widths.most_common(1)[0] if widths else (0, 0)
-            found = find_header(rows, shaping) if rows and shaping.header is not False else None
-            named = found is not None and len(rows[found[0]][1]) > 1
-            named &= (
-                dialect is not spaced
-                or found is None
-                or len(rows[found[0]][1]) == width
-                or "attribute" in text[:80].lower()
-            )
-            lone = found is not None and not named and dialect.separator == "," and width == 1
-            share = agreeing / max(1, widths.total()) if width > 1 else 0
-            ranked.append(
-                (
-                    named,
-                    lone,
-                    share > 0.8,
-                    share > 0 and dialect is not spaced and share > 0.4,
-                    -order if share else -9,
-                    dialect,
-                )
-            )
-        best = max(ranked, key=lambda entry: entry[:5])
-        if named_as_paper and not (best[0] and best[5].separator in ",;|"):
-            return Dialect(WHITESPACE, False)
-        return best[5] if any(best[:4]) or (self.stream.suffix == ".csv" and " " not in text) else spaced
-
     def is_ragged(self) -> bool:
-        widths = Counter(len(cells) for _, cells in self.rows if not is_comment(cells))
-        return bool(widths) and widths.most_common(1)[0][1] < 0.8 * widths.total()
+        return usual_width(self.rows)[1] < 0.8
 
     def add_to(self, draft: Draft, names: list[str] | None = None) -> Layout | None:
         """``names`` is a header that came in a file of its own."""
@@ -119,9 +55,7 @@ class TextFile:
             elif names is not None:
                 layout = find_layout([(0, names)], stream.name, stream.stem, self.role, shaping)
             else:
-                rows = _sample_rows(self._text, self.dialect, 100 if self.has_names else 3000)[
-                    len(self.rows) and self._skipped() :
-                ]
+                rows = self.rows if self.has_names else sample_rows(self._text, self.dialect, 3000)
                 if not rows:
                     raise InputError(f"{stream.name} starts with too many empty lines to be recognised. Remove them.")
                 layout = find_layout(rows, stream.name, stream.stem, self.role, shaping, self.dialect.separator)
@@ -133,9 +67,6 @@ class TextFile:
                 f"{option('encoding')}."
             )
         return layout
-
-    def _skipped(self) -> int:
-        return int(bool(re.match(r'"?sep=', self._text)))
 
     def _is_vertex_list(self) -> bool:
         if self._paper or self._shaping.header:

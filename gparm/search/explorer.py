@@ -102,20 +102,17 @@ class Explorer:
             edges = 3 * self._label_counts[keys] + sizes.vertices // 4 if reach else tally.sizes[allowed]
             costs = table["cost"][states[rows]]
 
-            def take(
-                some: slice, reach: bool = reach, columns: tuple[Array, ...] = (rows, keys, paths, edges + costs)
-            ) -> Lattice:
-                rows, keys, paths, costs = (column[some] for column in columns)
-                if reach:
-                    workspace.open_reach(keys, self._options.max_hops)
-                else:
-                    workspace.open_steps(rows, keys)
-                all_labels = np.column_stack([labels[rows], keys])
-                steps = Steps(length, reach, states[rows], keys, paths, all_labels, tails[states[rows]], costs)
-                return self._refine(steps)
-
-            lattices += in_batches((edges + costs // 4) * sizes.item, sizes.batch, take)
+            all_labels = np.column_stack([labels[rows], keys])
+            steps = Steps(length, reach, states[rows], keys, paths, all_labels, tails[states[rows]], edges + costs)
+            lattices += in_batches((edges + costs // 4) * sizes.item, sizes.batch, partial(self._take, steps, rows))
         return part.stop, lattices
+
+    def _take(self, steps: Steps, open_states: Array, part: slice) -> Lattice:
+        if steps.reach:
+            self._workspace.open_reach(steps.labels[part], self._options.max_hops)
+        else:
+            self._workspace.open_steps(open_states[part], steps.labels[part])
+        return self._refine(steps.take(part))
 
     def _refine(self, steps: Steps) -> Lattice:
         """Add attributes at the end of the open steps, one a round, counting each distinct extent once."""

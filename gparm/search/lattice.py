@@ -22,6 +22,10 @@ class Steps:
     tails: Array  # how many tails lead to the state
     costs: Array  # edges and vertices touched by walking the state and the step
 
+    def take(self, part: slice) -> "Steps":
+        columns = (self.states, self.labels, self.paths, self.all_labels, self.tails, self.costs)
+        return Steps(self.length, self.reach, *(column[part] for column in columns))
+
 
 class Lattice:
     """Node i is the root of step i. Until ``commit``, nothing here is part of what was found."""
