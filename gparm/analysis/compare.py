@@ -55,7 +55,7 @@ def _members(graph: Graph, groups: tuple[str, ...]) -> list[Array]:
         if not (left.any() and right.any()):
             raise OptionError(f"The group {b if left.any() else a!r} has no vertices. Choose another.")
         if shared := int((left & right).sum()):
-            message = f"{shared:,} vertices are in both {a!r} and {b!r}; the tests treat the groups as separate."
+            message = f"{a!r} and {b!r} overlap, with {shared:,} in both; the tests treat them as separate."
             warnings.warn(message, GparmWarning, stacklevel=3)
     return members
 
