@@ -1,4 +1,4 @@
-"""A run as one file: a ZIP archive of Parquet tables and a JSON header (docs/formats.md)."""
+"""A run as one file: a ZIP archive of Arrow tables and a JSON header (docs/formats.md)."""
 
 import json
 import zipfile
@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from gparm.arrays import Array, chunks
 from gparm.errors import InputError
@@ -48,8 +47,8 @@ def save_run(mined: Mined, summary: dict[str, Any], path: PathLike) -> None:
         for name, columns in tables.items():
             schema = pa.table({key: column[:0] for key, column in columns.items()}).schema
             with (
-                archive.open(f"{name}.parquet", "w", force_zip64=True) as stream,
-                pq.ParquetWriter(stream, schema, compression="zstd", use_dictionary=False) as writer,
+                archive.open(f"{name}.arrows", "w", force_zip64=True) as stream,
+                pa.ipc.new_stream(stream, schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer,
             ):
                 for part in chunks(len(next(iter(columns.values()))), _PIECE):
                     writer.write_table(pa.table({key: column[part] for key, column in columns.items()}))
@@ -60,13 +59,13 @@ class _Archive:
         self._archive = archive
 
     def names(self, table: str, kind: str) -> Names:
-        with self._archive.open(f"{table}.parquet") as stream:
-            return Names(kind, pq.ParquetFile(stream).read()["name"].cast(TEXT).combine_chunks())
+        with self._archive.open(f"{table}.arrows") as stream:
+            return Names(kind, pa.ipc.open_stream(stream).read_all()["name"].cast(TEXT).combine_chunks())
 
     def rows(self, table: str, columns: tuple[str, ...], dtype: Any = np.int32) -> Array:
         spool = Spool(len(columns), dtype, available_memory() / 8)
-        with self._archive.open(f"{table}.parquet") as stream:
-            for batch in pq.ParquetFile(stream).iter_batches(_PIECE, use_threads=False):
+        with self._archive.open(f"{table}.arrows") as stream:
+            for batch in pa.ipc.open_stream(stream):
                 spool.append(np.stack([batch[name].to_numpy() for name in columns], axis=1))
         return spool.array()
 
