@@ -8,6 +8,8 @@ import pyarrow as pa
 
 Array: TypeAlias = np.ndarray[Any, np.dtype[Any]]
 
+PIECE = 1 << 16  # elements at a time, so that temporaries stay in the cache and need no fresh pages
+
 # Added before mixing to give the two independent 64-bit halves of a 128-bit fingerprint.
 LANES = (np.uint64(0x9E3779B97F4A7C15), np.uint64(0xD1B54A32D192ED03))
 
@@ -131,6 +133,6 @@ def slices(costs: Array, budget: float) -> Iterator[slice]:
         start = stop
 
 
-def chunks(count: int, size: int) -> Iterator[slice]:
+def chunks(count: int, size: int, first: int = 0) -> Iterator[slice]:
     size = max(1, size)
-    return (slice(start, min(start + size, count)) for start in range(0, count, size))
+    return (slice(start, min(start + size, count)) for start in range(first, count, size))

@@ -64,7 +64,7 @@ class Spool:
 
     def __init__(self, width: int, dtype: Any, limit: float) -> None:
         self._width, self._dtype, self._limit = width, np.dtype(dtype), limit
-        self._pieces = [np.empty((0, width), dtype)]
+        self._pieces: list[Array] = []
         self._file: IO[bytes] | None = None
         self._rows = 0
 
@@ -96,6 +96,6 @@ class Spool:
         """All rows. A spilled array is a fresh memory map, whose pages go when it is dropped."""
         if self._file is not None:
             return np.memmap(self._file, self._dtype, "r", shape=(self._rows, self._width))
-        if len(self._pieces) > 1:
-            self._pieces = [np.concatenate(self._pieces)]
+        if len(self._pieces) != 1:
+            self._pieces = [np.concatenate([np.empty((0, self._width), self._dtype), *self._pieces])]
         return self._pieces[0]

@@ -13,7 +13,7 @@ from gparm.memory import available_memory, parse_bytes
 from gparm.progress import Report, reporting
 from gparm.result.result import Result
 from gparm.search.checkpoint import prepare_folder
-from gparm.search.explorer import Limits
+from gparm.search.limits import Limits
 from gparm.search.options import Options, threshold_of
 from gparm.search.run import Machine, explore
 from gparm.search.support import choose_support, support_with_rules

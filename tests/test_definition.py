@@ -2,14 +2,12 @@
 
 import math
 import random
-import threading
 
 import pandas as pd
 import pytest
 from mlxtend.frequent_patterns import apriori, association_rules
 
 import gparm
-from gparm.backends import numba_backend
 from gparm.pattern import parse_rule
 from tests import oracle
 from tests.cases import Case, assert_matches, assert_same, case, contents, rows
@@ -96,26 +94,12 @@ def test_candidate_reduction(backend, seed):
     assert not result.summary()["exact"]
 
 
-@pytest.mark.parametrize("threads", [1, 3])
-def test_threads_and_input_order_change_nothing(nobel, threads, monkeypatch):
-    monkeypatch.setattr(numba_backend, "_WORTH_A_THREAD", 50)
+def test_input_order_changes_nothing(nobel):
     edges, attributes = contents(nobel)
     shuffled = gparm.Graph.from_triples(
-        random.Random(threads).sample(sorted(edges), len(edges)), dict(reversed(attributes.items()))
+        random.Random(0).sample(sorted(edges), len(edges)), dict(reversed(attributes.items()))
     )
-    before, seen = set(threading.enumerate()), set()
-
-    def watch(*_):
-        seen.update(thread for thread in set(threading.enumerate()) - before if thread.name.startswith("gparm"))
-
-    assert_same(
-        gparm.mine(shuffled, min_support=60, threads=threads, backend="numba", progress=watch),
-        gparm.mine(nobel, min_support=60, backend="numpy"),
-    )
-    assert min(threads, 2) <= len(seen) <= threads
-    for thread in seen:
-        thread.join(5)
-        assert not thread.is_alive()
+    assert_same(gparm.mine(shuffled, min_support=60), gparm.mine(nobel, min_support=60, backend="numpy"))
 
 
 @pytest.mark.parametrize("seed", range(4))

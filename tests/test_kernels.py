@@ -75,6 +75,21 @@ def test_intersect(backend, shape):
     check_intersect(open_backend(backend), *shape)
 
 
+@pytest.mark.parametrize("width", [511, 512, 1000, 4099])
+def test_giving_up_on_a_pair_early_loses_none(width):
+    """Bitmaps with holes and thin stretches, at thresholds on and just under real counts."""
+    random = np.random.default_rng(width)
+    bitmaps = random_bitmaps(random, 40, width)
+    for row in bitmaps:
+        for start, mask in zip(random.integers(0, width, 4), (0, 0, 1, 0xFF)):
+            row[start : start + random.integers(width // 3)] &= np.uint64(mask)
+    counts = np.bitwise_count(bitmaps[:, None] & bitmaps[None]).sum(2).astype(np.int64)
+    for count in random.choice(counts[counts > 0], 15):
+        for threshold in (count - 1, count):
+            at = np.nonzero(counts > threshold)
+            assert np.array_equal(open_backend("numba").intersect(bitmaps, bitmaps, threshold), [*at, counts[at]])
+
+
 def test_intersect_survives_a_full_buffer(device, monkeypatch):
     monkeypatch.setattr(cuda, "_FIRST_CAPACITY", 37)
     check_intersect(open_backend("cuda"), 70, 70, 4)

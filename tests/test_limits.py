@@ -76,6 +76,12 @@ def test_an_explosion_of_patterns_stops_with_advice(where):
         gparm.mine(graph, min_support=0 if where == "source" else 2)
 
 
+def test_more_patterns_than_a_result_can_number_are_refused():
+    graph = gparm.Graph.from_triples([], {"hub": [f"a{i}" for i in range(1200)]})
+    with pytest.raises(gparm.GparmError, match="2,147,483,646 patterns.*No result can hold more"):
+        gparm.mine(graph, min_support=0, max_patterns=10**400)
+
+
 def test_max_patterns_is_exact(nobel):
     assert len(gparm.mine(nobel, min_support=60, max_patterns=2819).patterns) == 2819
     with pytest.raises(gparm.GparmError, match="2,818 patterns"):

@@ -21,7 +21,7 @@ from gparm.pattern import Pattern
 from gparm.result.classes import shared_bits
 from gparm.result.measures import ratio, wilson
 from gparm.result.table import Records
-from gparm.search.explorer import Limits
+from gparm.search.limits import Limits
 from gparm.search.options import Options, threshold_of
 from gparm.search.pruning import Pruning
 from gparm.search.run import Search

@@ -16,6 +16,7 @@ from gparm.arrays import LANES, Array, chunks, mix
 from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Overlaps, Tally, Words
 from gparm.backends.resident import Resident
 from gparm.graph.index import Index
+from gparm.threads import Threads
 
 
 class ArrayBackend:
@@ -23,10 +24,11 @@ class ArrayBackend:
     bytes_per_item = 120  # the temporaries of one edge or vertex in a batch, for sizing batches
     bytes_per_scanned = 80  # those of one attribute of one vertex, in ``bound`` and ``narrow``
     batch_bytes: float = 256e6  # larger batches gain nothing
+    lanes = 4  # batches under way at once; more would wait for the interpreter
     xp: Any = np
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
-        self.threads = threads
+        self.threads = Threads(threads)
         self.reachability = reachability
 
     @cached_property
@@ -37,6 +39,7 @@ class ArrayBackend:
 
     def close(self) -> None:
         """Give back threads or device memory."""
+        self.threads.close()
 
     def free_memory(self) -> float:
         """Bytes free in the back end's own memory, if that is not the host's."""

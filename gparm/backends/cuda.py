@@ -36,6 +36,7 @@ class CudaBackend(ArrayBackend):
     name = "cuda"
     bytes_per_item = 160  # cuSPARSE's products need buffers of their own
     batch_bytes = 4e9  # keeps a batch's entries well within 32-bit sparse indices
+    lanes = 1  # one batch fills the device
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         super().__init__(threads, reachability)
@@ -50,6 +51,7 @@ class CudaBackend(ArrayBackend):
             )
 
     def close(self) -> None:
+        super().close()
         self.xp.get_default_memory_pool().free_all_blocks()
 
     def free_memory(self) -> float:

@@ -2,7 +2,6 @@
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,8 @@ from gparm.backends.machine_code import run
 from gparm.backends.resident import Resident
 
 _NONE = np.empty(0, np.int32)
-_WORTH_A_THREAD = 60_000  # items of work
+_WORTH_A_THREAD = 200_000  # items of work
+_LONG = 100_000_000  # a kernel cannot be interrupted, so more than this is cut up and kept off the main thread
 
 
 def _places(extents: Extents) -> tuple[Array, Array, Array, bool]:
@@ -23,29 +23,24 @@ def _places(extents: Extents) -> tuple[Array, Array, Array, bool]:
 
 
 class NumbaBackend(ArrayBackend):
-    """Owns its threads, so that no process-wide thread count is ever changed."""
-
     name = "numba"
     bytes_per_item = 24
     bytes_per_scanned = 0
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         super().__init__(threads, reachability)
-        self._pool = ThreadPoolExecutor(threads, "gparm")
         self._local = threading.local()
 
-    def close(self) -> None:
-        self._pool.shutdown(wait=False, cancel_futures=True)
-
     def _share(self, work: Callable[[int, int], Any], costs: Array) -> list[Any]:
-        """Call ``work(low, high)`` over all rows. The caller only waits, so Ctrl-C reaches it at once."""
+        """Call ``work(low, high)`` over all rows, in parts if there are threads for them."""
         total = float(costs.sum())
-        if total < _WORTH_A_THREAD:
+        threads = 1 if total < _WORTH_A_THREAD else self.threads.available()
+        if threads == 1 and total < _LONG:
             return [work(0, len(costs))]
-        parts = slices(costs, max(_WORTH_A_THREAD / 2, total / (3 * self.threads)))
+        parts = slices(costs, min(max(_WORTH_A_THREAD / 2, total / (3 * threads)), _LONG))
         dearest_first = sorted(parts, key=lambda part: -costs[part].sum())
-        futures = {part.start: self._pool.submit(work, part.start, part.stop) for part in dearest_first}
-        return [futures[start].result() for start in sorted(futures)]
+        results = self.threads.map(lambda part: (part.start, work(part.start, part.stop)), dearest_first, total > _LONG)
+        return [result for _, result in sorted(results, key=lambda pair: pair[0])]
 
     def _run(self, kernel: str, costs: Array, *arguments: Any) -> None:
         self._share(lambda low, high: run(kernel, low, high, *arguments), costs)

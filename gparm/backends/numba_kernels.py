@@ -20,6 +20,7 @@ from gparm.backends.batches import SEGMENTS
 LANE_0, LANE_1 = LANES
 ONE = np.uint64(1)
 AHEAD = 16  # items between a prefetch and its use
+SHORTEST_RUN = 128  # words of an intersection that are worth starting a loop for
 
 
 @intrinsic
@@ -61,6 +62,13 @@ def prefetch(context: Any, array: Any, index: Any) -> Any:
         return context.get_dummy_value()
 
     return numba.void(array, numba.int64), generate
+
+
+@numba.njit(inline="always")
+def segment_length(width: int) -> int:
+    """In words; in a long bitmap, a whole number of vectors."""
+    unit = 8 if width >= 4 * SHORTEST_RUN else 1
+    return (width + unit * SEGMENTS - 1) // (unit * SEGMENTS) * unit
 
 
 def members(low: int, high: int, bitmaps: Array, starts: Array, found: Array) -> None:
@@ -372,7 +380,7 @@ def fingerprint(low: int, high: int, bitmaps: Array, keys: Array, counts: Array,
 def outline(low: int, high: int, bitmaps: Array, segments: Array, spans: Array) -> None:
     """Each bitmap's count per segment, and its span from the first to past the last word that is not zero."""
     width = bitmaps.shape[1]
-    length = (width + SEGMENTS - 1) // SEGMENTS
+    length = segment_length(width)
     for row in range(low, high):
         for segment in range(SEGMENTS):
             count, end = 0, (segment + 1) * length
@@ -391,7 +399,8 @@ def intersect(
     low: int, high: int, left: Array, left_segments: Array, left_spans: Array,
     right: Array, right_segments: Array, right_spans: Array, threshold: int, upper: bool, counts: Array,
 ) -> None:  # fmt: skip
-    """AND-popcounts into ``counts``, which is zero for the pairs that cannot pass ``threshold``."""
+    """AND-popcounts into ``counts``, exact where they pass ``threshold``. The others are given up early."""
+    length = segment_length(left.shape[1])
     tile = 1 + 32768 // left.shape[1]  # rows of ``left`` that stay in the second-level cache
     for number in range((high - low + tile - 1) // tile):
         top = low + number * tile
@@ -406,8 +415,24 @@ def intersect(
                 for segment in range(SEGMENTS):
                     a, b = left_segments[u64(i), segment], right_segments[u64(j), segment]
                     most += a if a < b else b
-                if most > threshold:
-                    count = 0
-                    for column in range(first, end):
+                # Count a run of segments at a time, each as short as could show that the pair fails.
+                count, segment = 0, 0
+                while most and count + most > threshold:
+                    start, stop = first, end
+                    if end - first < 4 * SHORTEST_RUN:
+                        most = 0
+                    else:
+                        start = stop = segment * length
+                        while segment < SEGMENTS and (count + most > threshold or stop - start < SHORTEST_RUN):
+                            a, b = left_segments[u64(i), u64(segment)], right_segments[u64(j), u64(segment)]
+                            segment += 1
+                            if a and b:
+                                most -= a if a < b else b
+                                stop += length
+                            elif start < stop:
+                                break
+                            else:
+                                start = stop = segment * length
+                    for column in range(start, stop if stop < end else end):
                         count += popcount(left[u64(i), u64(column)] & right[u64(j), u64(column)])
-                    counts[i, j] = count
+                counts[i, j] = count

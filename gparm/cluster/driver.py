@@ -125,6 +125,7 @@ class SpreadWorkspace:
         every: list[Sizes] = self._call("sizes")
         self._sizes = replace(
             every[0],
+            lanes=1,  # the calls must reach every share in one order
             **{name: min(getattr(sizes, name) for sizes in every) for name in ("batch", "room")},
             **{
                 name: max(getattr(s, name) for s in every)

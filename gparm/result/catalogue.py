@@ -87,7 +87,12 @@ class Catalogue:
         return np.asarray((tail > 0).astype(np.int8) + (self.tails.hops[tail] > 0))
 
     def counts_by_kind(self) -> dict[str, int]:
-        return dict(zip(("attribute_sets", "simple", "reachability"), np.bincount(self.kinds(), minlength=3).tolist()))
+        longer, reaching = np.count_nonzero(self.tail), np.count_nonzero((self.tails.hops > 0)[self.tail])
+        return {
+            "attribute_sets": len(self) - int(longer),
+            "simple": int(longer - reaching),
+            "reachability": int(reaching),
+        }
 
     def steps(self, rows: Array) -> Array:
         """(longest, len(rows)): the tail that ends at each step of each pattern, or 0 past its end."""

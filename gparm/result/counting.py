@@ -9,9 +9,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from gparm.arrays import Array, chunks, pack, sum_by, unpack
+from gparm.arrays import PIECE, Array, chunks, pack, sum_by, unpack
 from gparm.result.catalogue import Catalogue
 from gparm.result.mined import Mined
+from gparm.threads import Threads
 
 
 def levels(catalogue: Catalogue) -> list[slice]:
@@ -56,32 +57,41 @@ def _new_subsets(catalogue: Catalogue, rows: Array) -> Array:
     return np.bincount(row, sign * ((1 << np.bitwise_count(part).astype(np.int64)) - 1), len(rows)).astype(np.int64)
 
 
-def _dominated_tails(catalogue: Catalogue, min_length: int, bare_targets: bool) -> Array:
+def _dominated_tails(catalogue: Catalogue, min_length: int, bare_targets: bool, threads: Threads) -> Array:
     """For each tail: how many tails with a step, and long enough for a rule, it dominates. Itself counts."""
     tails, subsets = catalogue.tails, np.int64(1) << catalogue.sets.sizes
-    alike, dominated = np.ones(len(tails.label), np.int64), np.zeros(len(tails.label), np.int64)
-    plain = plain_tails(catalogue)
+    alike, dominated = np.zeros((2, len(tails.label)), np.int64)
+    alike[0], plain = 1, plain_tails(catalogue)
     for part in chunks(len(plain) * (min_length <= 1), 1 << 15):  # each such subset is a reachability target
         dominated[plain[part]] = _new_subsets(catalogue, plain[part])
-    for length, level in enumerate(levels(catalogue), 1):
+
+    def carry(rows: slice) -> None:
         # For a reachability tail, the empty subset stands for the simple `-[label]-> {}` that it dominates.
-        alike[level] = alike.take(tails.parent[level]) * (subsets.take(tails.target[level]) - (not bare_targets))
-        dominated[level] += dominated.take(tails.parent[level]) + alike[level] * (length >= min_length)
+        alike[rows] = alike.take(tails.parent[rows]) * (subsets.take(tails.target[rows]) - (not bare_targets))
+        dominated[rows] += dominated.take(tails.parent[rows]) + alike[rows] * (tails.length[rows] >= min_length)
+
+    for level in levels(catalogue):
+        threads.map(carry, chunks(level.stop, PIECE, level.start))
     return dominated
 
 
-def count_rules(mined: Mined, min_length: int, wildcards: str, required: int) -> int:
+def count_rules(mined: Mined, min_length: int, wildcards: str, required: int, threads: Threads) -> int:
     """``required`` is the number of attributes that every source set must hold."""
     catalogue = mined.catalogue
-    sides = slice(int(np.count_nonzero(catalogue.class_id < 0)), None)  # the shorter patterns come first
-    sizes = np.bincount(catalogue.class_id[sides])
-    pairs = 0
-    for part in chunks(len(mined.pairs), 1 << 20):
-        a, b, _ = np.asarray(mined.pairs[part]).T
-        pairs += int((sizes.take(a) * sizes.take(b) * (1 + (a != b))).sum())
     subsets = np.int64(1) << np.maximum(catalogue.sets.sizes - required, 0)
-    filled = (subsets - (required == 0)).take(catalogue.source[sides])
-    sources = filled + (required == 0 and wildcards != "none")
-    dominated = int(sources @ _dominated_tails(catalogue, min_length, wildcards == "all").take(catalogue.tail[sides]))
-    dominated += int(filled.sum()) * (min_length == 0)
-    return pairs - len(sources) - 2 * (dominated - len(sources))
+    tails = _dominated_tails(catalogue, min_length, wildcards == "all", threads)
+
+    def dominated_by(rows: slice) -> int:
+        filled = subsets.take(catalogue.source[rows]) - (required == 0)
+        sources = filled + (required == 0 and wildcards != "none")
+        return int((sources * tails.take(catalogue.tail[rows]) + filled * (min_length == 0)).sum())
+
+    def pairs_in(rows: slice) -> int:
+        a, b, _ = np.asarray(mined.pairs[rows]).T
+        return int((sizes.take(a) * sizes.take(b) * (1 + (a != b))).sum())
+
+    first_side = int(np.count_nonzero(catalogue.class_id < 0))  # the shorter patterns come first
+    sides, sizes = len(catalogue) - first_side, np.zeros(len(mined.classes.bitmaps), np.int64)
+    np.add.at(sizes, catalogue.class_id[first_side:], 1)
+    dominated = sum(threads.map(dominated_by, chunks(len(catalogue), PIECE, first_side)))
+    return sum(threads.map(pairs_in, chunks(len(mined.pairs), PIECE))) - sides - 2 * (dominated - sides)

@@ -1,17 +1,24 @@
-"""Running work in batches that fit, and in smaller ones when memory runs out all the same."""
+"""Running work in batches that fit, several at once, and in smaller ones when memory runs out all the same."""
 
 from collections.abc import Callable, Iterator
+from contextlib import closing, suppress
+from functools import partial
 from typing import TypeVar
 
 from gparm.arrays import Array, slices
+from gparm.search.workspace import Workspace
+from gparm.threads import stop_if_abandoned
 
 T = TypeVar("T")
+
+_WORTH_A_LANE = 32e6  # bytes; a smaller batch is mostly Python, which does not run in parallel
 
 
 def in_batches(costs: Array, budget: float, work: Callable[[slice], T], start: int = 0) -> Iterator[T]:
     """The results of ``work`` on consecutive slices from ``start``. It must be safe to call again after failing."""
     while start < len(costs):
         for part in slices(costs[start:], budget):
+            stop_if_abandoned()
             size = part.stop - part.start
             try:
                 result = work(slice(start, start + size))
@@ -22,3 +29,22 @@ def in_batches(costs: Array, budget: float, work: Callable[[slice], T], start: i
                 break
             start += size
             yield result
+
+
+def in_lanes(
+    costs: Array, budget: float, work: Callable[[Workspace, slice], T], workspace: Workspace, start: int = 0
+) -> Iterator[T]:
+    """``in_batches`` with several under way at once, each in a lane of the workspace and with its part of the memory.
+
+    If one does not fit there, it and the rest run one at a time in the whole workspace.
+    """
+    lanes = workspace.sizes().lanes
+    each = min(budget / lanes, max(_WORTH_A_LANE, costs[start:].sum() / (4 * lanes)))
+    parts = [slice(start + part.start, start + part.stop) for part in slices(costs[start:], each)] if lanes > 1 else []
+    if len(parts) > 1:
+        results = workspace.threads.stream(lambda part: work(workspace.lane(), part), parts, lanes)
+        with suppress(MemoryError), closing(results):
+            for part, result in zip(parts, results):
+                start = part.stop
+                yield result
+    yield from in_batches(costs, budget, partial(work, workspace), start)

@@ -6,6 +6,9 @@ that pick the same vertices at the end of a step; a *move* adds one attribute. A
 of sources that get to it, and the ending's *matches* are the source sets that make it frequent.
 """
 
+import threading
+from functools import cached_property
+
 import numpy as np
 
 from gparm.arrays import Array, distinct, fingerprint_of
@@ -24,6 +27,12 @@ class Found:
         self.states: dict[int, Registry] = {}  # per length; row i describes bitmap i of "states<length>"
         self.progress = Table("length", "states_done", "patterns", "candidates")  # the last row holds
         self.progress.append(-1, 0, 0, 0)
+        self.lock = threading.Lock()  # for changing or saving the registries, their bitmaps and the matches
+
+    @cached_property
+    def sources(self) -> Array:
+        """The nodes that are source sets, once the first step is in."""
+        return np.flatnonzero(self.nodes["tails"][: np.searchsorted(self.nodes["step"], 1)])
 
     def states_of(self, length: int) -> Registry:
         if length not in self.states:

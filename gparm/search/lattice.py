@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gparm.arrays import Array, expand, find, fingerprint_of, number_fingerprints, pack, sum_by, unpack
+from gparm.arrays import Array, find, fingerprint_of, number_fingerprints, pack
 from gparm.search.found import Found
+from gparm.search.limits import MOST_PATTERNS
 from gparm.search.tables import Table
 
 
@@ -53,20 +54,20 @@ class Lattice:
     def count_tails(self, max_size: float, count_roots: bool) -> Array:
         """How many tails end on each node, without listing them.
 
-        An attribute set is one path of moves in rising order of attribute, so it is enough to carry a
-        number per node and last attribute.
+        An attribute set is one path of moves in rising order of attribute, so it is enough to carry a number
+        per last move. The moves that may follow one are adjacent, which makes that a running sum.
         """
-        tails = np.zeros(len(self.nodes))
-        nodes, weights = np.arange(len(self.steps.tails)), self.steps.tails.astype(np.float64)
-        last, size = np.full(len(nodes), -1), 0
-        tails[nodes] = weights * count_roots
-        while len(nodes) and size < max_size:
-            owner, move = later_moves(self.moves, nodes, last)
-            keys, weights = sum_by(pack(self.moves["to"][move], self.moves["attribute"][move]), weights[owner])
-            nodes, last = unpack(keys)
-            tails += np.bincount(nodes, weights, len(tails))
-            size += 1
-        return tails * (self.nodes["ending"] >= 0)
+        moves, roots = self.moves, len(self.steps.tails)
+        first, end = MoveIndex(moves, len(self.nodes)).later(moves["to"], moves["attribute"])
+        start = np.pad(self.steps.tails.astype(np.float64), (0, len(self.nodes) - roots))
+        tails, arriving, size = start * count_roots, start[moves["node"]], 0
+        # Beyond the most that a result can hold, the number only has to be too large.
+        while len(live := np.flatnonzero(arriving)) and size < max_size and tails[roots:].sum() <= MOST_PATTERNS:
+            weights = arriving[live]
+            tails += np.bincount(moves["to"][live], weights, len(tails))
+            rises, falls = (np.bincount(at[live], weights, len(moves) + 1) for at in (first, end))
+            arriving, size = np.cumsum(rises - falls)[:-1], size + 1
+        return np.asarray(tails * (self.nodes["ending"] >= 0))
 
     def commit(self, found: Found) -> None:
         steps, nodes, moves = self.steps, self.nodes, self.moves
@@ -83,8 +84,13 @@ class Lattice:
         found.moves.append(number[moves["node"]], moves["attribute"], number[moves["to"]])
 
 
-def later_moves(moves: Table, nodes: Array, last: Array) -> tuple[Array, Array]:
-    """The moves from each node by an attribute above its ``last``: which node, and which move."""
-    keys = pack(moves["node"], moves["attribute"])
-    first = np.searchsorted(keys, pack(nodes, last + 1))
-    return expand(first, np.searchsorted(keys, (nodes + 1) << 32) - first)
+class MoveIndex:
+    """Finds moves, which are sorted by node and attribute."""
+
+    def __init__(self, moves: Table, nodes: int) -> None:
+        self._keys = pack(moves["node"], moves["attribute"])
+        self._ends = np.cumsum(np.bincount(moves["node"], minlength=nodes))
+
+    def later(self, nodes: Array, last: Array) -> tuple[Array, Array]:
+        """Where the moves from each node by an attribute above its ``last`` begin and end."""
+        return np.searchsorted(self._keys, pack(nodes, last + 1)), self._ends[nodes]

@@ -1,116 +1,150 @@
 """Listing the paths of a search's automaton as a table of patterns, in their documented order."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from gparm.arrays import Array, expand_rows, offsets_of, pack, stable_order, unpack
+from gparm.arrays import PIECE, Array, chunks, expand, expand_rows, offsets_of, run_starts, slices, stable_order
 from gparm.graph.graph import Graph
 from gparm.graph.names import ranks_of
 from gparm.result.catalogue import UNBOUNDED, Catalogue, Tails, arrow_texts
-from gparm.result.sets import AttributeSets
+from gparm.search.choices import list_choices
 from gparm.search.found import Found
-from gparm.search.lattice import later_moves
 from gparm.search.options import Options
+from gparm.threads import Threads
 
 BYTES_PER_PATTERN = 80  # at the peak of listing
 
 
-def _list_sets(found: Found, graph: Graph, options: Options, required: Array) -> tuple[AttributeSets, Array, Array]:
-    """Every attribute set at the end of every step: the sets, and per path of moves its set and its node."""
-    nodes, max_size = found.steps["root"], options.max_attributes or math.inf
-    last, numbers = np.full(len(nodes), -1), np.zeros(len(nodes), np.int64)
-    members = [np.empty((1, 0), np.int32)]  # the distinct sets of each size
-    all_nodes, all_numbers, listed = [nodes], [numbers], 1
-    while len(nodes) and len(members) <= max_size:
-        owner, move = later_moves(found.moves, nodes, last)
-        if len(members) + len(required) > max_size:
-            beyond_sources = found.nodes["step"][nodes[owner]] > 0
-            owner, move = owner[beyond_sources], move[beyond_sources]
-        nodes, last = found.moves["to"][move], found.moves["attribute"][move]
-        keys, numbers = np.unique(pack(numbers[owner], last), return_inverse=True)
-        smaller, added = unpack(keys)
-        members.append(np.column_stack([members[-1][smaller], added.astype(np.int32)]))
-        all_nodes.append(nodes)
-        all_numbers.append(numbers + listed)
-        listed += len(keys)
-    nodes, numbers = np.concatenate(all_nodes), np.concatenate(all_numbers)
-    width = len(members) + len(required)
-    padded = np.concatenate([np.pad(m, ((0, 0), (0, width - m.shape[1])), constant_values=-1) for m in members])
-    if len(required):
-        sources = np.flatnonzero(found.nodes["step"][nodes] == 0)
-        whole = padded[numbers[sources]]
-        whole[:, -len(required) :] = required
-        numbers[sources] = len(padded) + np.arange(len(sources))
-        padded = np.concatenate([padded, np.sort(whole.view(np.uint32), axis=1).view(np.int32)])
-    sets, final = AttributeSets.intern(padded, graph._attributes)
-    return sets, final[numbers], nodes
+class _Open(NamedTuple):
+    """The tails that go on."""
+
+    numbers: Array
+    states: Array
+    sizes: Array  # their total numbers of attributes
 
 
-def list_patterns(found: Found, graph: Graph, options: Options, required: Array) -> tuple[Catalogue, Array]:
-    """The patterns, and for each class the number of its vertex set in ``found``."""
-    sets, set_of, node_of = _list_sets(found, graph, options, required)
-    nodes, steps, matches = found.nodes, found.steps, found.matches
-    step_of = nodes["step"][node_of]
-    # A step's bare root is listed even where {} is not allowed: it is no pattern, but its sets grow from it.
-    used = np.bincount(nodes["step"], nodes["tails"], len(steps))[step_of] > 0
-    set_of, node_of, step_of = set_of[used], node_of[used], step_of[used]
+class _Piece(NamedTuple):
+    """What some open tails give with one more step."""
 
-    # Per ending: its source sets, and the vertex set that each gives.
-    sources = np.flatnonzero((step_of == 0) & (nodes["tails"][node_of] > 0))
-    sources = sources[np.argsort(node_of[sources])]
-    match, source = expand_rows(offsets_of(np.bincount(node_of[sources], minlength=len(nodes))), matches["source"])
-    source_sets, vertex_sets = set_of[sources[source]], matches["vertex_set"][match].astype(np.int32)
-    ending_offsets = offsets_of(np.bincount(matches["ending"][match], minlength=len(found.endings)))
+    going: _Open
+    patterns: Array  # (source set, tail, vertex set), sorted by key
+    keys: Array  # those of the runs of equal keys; a key is a pattern's size, then its source set
+    runs: Array  # their lengths
 
-    lone = sources[sets.sizes[set_of[sources]] > 0]
-    lone = lone[np.lexsort((set_of[lone], sets.sizes[set_of[lone]]))]
-    patterns = [np.stack([set_of[lone], np.zeros_like(lone), nodes["ending"][node_of[lone]]]).astype(np.int32)]
-    tails = [np.array([[-1], [-1], [sets.empty], [0], [0]], np.int32)]
-    hops = UNBOUNDED if options.max_hops == math.inf else int(options.max_hops)
-    # The tails that go on: their numbers, states and total numbers of attributes.
-    open_tails, listed = (np.zeros(1, np.int64),) * 3, 1
-    for length in range(1, int(steps["length"].max(initial=0)) + 1):
-        parents, parent_states, parent_sizes = open_tails
-        for reach in (0, 1) if length == 1 else (0,):
-            rows = np.flatnonzero((steps["length"][step_of] == length) & (steps["reach"][step_of] == reach))
-            labels, states = steps["label"][step_of[rows]], steps["state"][step_of[rows]]
-            distinct_labels, which = np.unique(labels, return_inverse=True)
-            arrows = arrow_texts(graph._labels, distinct_labels, np.full(len(distinct_labels), hops * reach))
-            order = np.lexsort((set_of[rows], ranks_of(arrows)[which], states))
-            offsets = offsets_of(np.bincount(states, minlength=len(found.states_of(length - 1))))
-            parent, at = expand_rows(offsets, parent_states)
-            row = rows[order][at]
-            node, sizes = node_of[row], parent_sizes[parent] + sets.sizes[set_of[row]]
-            level = np.empty((5, len(row)), np.int32)
-            level[0], level[1], level[2] = parents[parent], labels[order][at], set_of[row]
-            level[3], level[4] = length, hops * reach
-            tails.append(level)
-            del parent, at, row
-            if not reach:
-                going = np.flatnonzero(nodes["state"][node] >= 0)
-                open_tails = listed + going, nodes["state"][node[going]], sizes[going]
-            ended = np.flatnonzero(nodes["ending"][node] >= 0)
-            tail, entry = expand_rows(ending_offsets, nodes["ending"][node[ended]])
-            tail = ended[tail]
-            # Tails are in the order of their text, so a stable sort by size and source set completes the order.
-            distinct_sources, source_rank = np.unique(source_sets, return_inverse=True)
-            order = stable_order(
-                (sizes[tail] + sets.sizes[source_sets][entry]) * len(distinct_sources) + source_rank[entry]
-            )
-            entry = entry[order]
-            patterns.append(np.stack([source_sets[entry], (listed + tail[order]).astype(np.int32), vertex_sets[entry]]))
-            listed += len(node)
 
-    source, tail, vertex_set = np.concatenate(patterns, axis=1)
-    tail_table = Tails(*np.concatenate(tails, axis=1))
-    first_side = int(np.searchsorted(tail_table.length[tail], options.min_length))
-    first = np.full(len(found.vertex_sets), len(tail))
-    np.minimum.at(first, vertex_set[first_side:], np.arange(first_side, len(tail)))
-    classes = np.argsort(first)[: np.count_nonzero(first < len(tail))]
-    class_of = np.full(len(first), -1, np.int32)
+class _Lister:
+    def __init__(self, found: Found, graph: Graph, options: Options, required: Array, threads: Threads) -> None:
+        self._found, self._labels, self._threads = found, graph._labels, threads
+        self.choices = choices = list_choices(found, graph._attributes, options.max_attributes, required, threads)
+        nodes, matches, sizes = found.nodes, found.matches, choices.sets.sizes
+        sources = np.flatnonzero(nodes["tails"][choices.node_of[: choices.offsets[1]]])
+        set_of, node_of = choices.set_of[sources], choices.node_of[sources]
+
+        # An entry is a source set of an ending, with the vertex set that it gives.
+        match, source = expand_rows(offsets_of(np.bincount(node_of)), matches["source"])
+        rank = np.argsort(node_of)[source]
+        self._entries = offsets_of(np.bincount(matches["ending"][match], minlength=len(found.endings) + 1))
+        self._source_sets, self._vertex_sets = set_of[rank], matches["vertex_set"][match].astype(np.int32)
+        self._sources, self._keys = len(sources), sizes[set_of[rank]].astype(np.int64) * len(sources) + rank
+
+        self.tails = [np.array([[-1], [-1], [choices.sets.empty], [0], [0]], np.int32)]
+        self.patterns = np.empty((3, found.progress["patterns"][-1]), np.int32)
+        self._tails_at_once = PIECE / (1 + self.patterns.shape[1] / max(1, nodes["tails"].sum()))
+        lone = np.argsort(sizes[set_of], kind="stable")[np.count_nonzero(sizes[set_of] == 0) :]
+        self.patterns[:, : len(lone)] = set_of[lone], np.zeros_like(lone), nodes["ending"][node_of[lone]]
+        self.listed = len(lone)
+
+    def extend(self, parents: _Open, length: int, hops: int) -> _Open:
+        """List the tails with one more step, simple if ``hops`` is 0, and their patterns."""
+        steps, choices = self._found.steps, self.choices
+        taken = np.flatnonzero((steps["length"] == length) & (steps["reach"] == (hops > 0)))
+        labels, which = np.unique(steps["label"][taken], return_inverse=True)
+        arrows = ranks_of(arrow_texts(self._labels, labels, np.full(len(labels), hops)))
+        taken = taken[np.lexsort((arrows[which], steps["state"][taken]))]
+        by_state = offsets_of(np.bincount(steps["state"][taken], minlength=len(self._found.states_of(length - 1))))
+        children = np.diff(offsets_of(np.diff(choices.offsets)[taken])[by_state])[parents.states]
+        offsets, first = offsets_of(children), sum(level.shape[1] for level in self.tails)
+        level = np.empty((5, offsets[-1]), np.int32)
+
+        def piece(part: slice) -> _Piece:
+            parent, at = expand_rows(by_state, parents.states[part])
+            owner, row = expand_rows(choices.offsets, taken[at])
+            own, target = level[:, offsets[part.start] : offsets[part.stop]], choices.set_of[row]
+            own[0], own[1] = parents.numbers[part][parent][owner], steps["label"][taken[at]][owner]
+            own[2], own[3], own[4] = target, length, hops
+            sizes = parents.sizes[part][parent][owner] + choices.sets.sizes.take(target)
+            return self._piece(first + offsets[part.start], choices.node_of[row], sizes)
+
+        pieces = self._threads.map(piece, list(slices(children, self._tails_at_once)) or [slice(0, 0)])
+        self.tails.append(level)
+        self._merge(pieces)
+        return _Open(*map(np.concatenate, zip(*(piece.going for piece in pieces))))
+
+    def _piece(self, first: int, nodes: Array, sizes: Array) -> _Piece:
+        """For the tails from number ``first`` on, which end on ``nodes``."""
+        states, endings = (self._found.nodes[name].take(nodes) for name in ("state", "ending"))
+        going, ended = np.flatnonzero(states >= 0), np.flatnonzero(endings >= 0)
+        tail, entry = expand_rows(self._entries, endings[ended])
+        tail = ended[tail]
+        # Tails are in the order of their text, so a stable sort by size and source set completes the order.
+        keys = sizes[tail] * self._sources + self._keys[entry]
+        order = stable_order(keys)
+        entry, keys = entry[order], keys[order]
+        patterns = np.stack([self._source_sets[entry], first + tail[order], self._vertex_sets[entry]], dtype=np.int32)
+        starts = run_starts(keys)
+        return _Piece(
+            _Open(first + going, states[going], sizes[going]), patterns, keys[starts], np.diff(starts, append=len(keys))
+        )
+
+    def _merge(self, pieces: list[_Piece]) -> None:
+        order = stable_order(np.concatenate([piece.keys for piece in pieces]))
+        offsets = self.listed + offsets_of(np.concatenate([piece.runs for piece in pieces])[order])
+        starts = np.empty_like(order)
+        starts[order], self.listed = offsets[:-1], offsets[-1]
+
+        def place(item: tuple[_Piece, Array]) -> None:
+            _, places = expand(item[1], item[0].runs)
+            for column, values in zip(self.patterns, item[0].patterns):
+                column[places] = values
+
+        self._threads.map(place, zip(pieces, np.split(starts, np.cumsum([len(piece.runs) for piece in pieces]))))
+
+
+def _number_classes(vertex_set: Array, counts: Array, first_side: int, threads: Threads) -> tuple[Array, Array]:
+    """The vertex sets in the order of their first sides, and each pattern's class. ``vertex_set`` gets its count."""
+    sides = vertex_set[first_side:]
+    first = np.full(len(counts), len(sides))
+    for part in chunks(len(sides), PIECE):
+        new = np.flatnonzero(first.take(sides[part]) == len(sides))
+        np.minimum.at(first, sides[part][new], part.start + new)
+    classes = np.argsort(first)[: np.count_nonzero(first < len(sides))]
+    class_of, class_id = np.full(len(first), -1, np.int32), np.empty_like(vertex_set)
     class_of[classes] = np.arange(len(classes))
-    class_id = class_of[vertex_set]
+
+    def rename(part: slice) -> None:
+        class_id[part], vertex_set[part] = class_of.take(vertex_set[part]), counts.take(vertex_set[part])
+
+    threads.map(rename, chunks(len(vertex_set), PIECE))
     class_id[:first_side] = -1
-    counts = found.vertex_sets["count"].astype(np.int32)[vertex_set]
-    return Catalogue(graph._labels, sets, tail_table, source, tail, class_id, counts), classes
+    return classes, class_id
+
+
+def list_patterns(
+    found: Found, graph: Graph, options: Options, required: Array, threads: Threads
+) -> tuple[Catalogue, Array]:
+    """The patterns, and for each class the number of its vertex set in ``found``."""
+    lister, first_side = _Lister(found, graph, options, required, threads), 0
+    going = start = _Open(*np.zeros((3, 1), np.int64))
+    for length in range(1, int(found.steps["length"].max(initial=0)) + 1):
+        first_side = lister.listed if length <= options.min_length else first_side
+        going = lister.extend(going, length, 0)
+        if length == 1 and options.has_reachability:
+            lister.extend(start, 1, UNBOUNDED if options.max_hops == math.inf else int(options.max_hops))
+    if options.min_length > found.steps["length"].max(initial=0):
+        first_side = lister.listed
+    source, tail, counts = lister.patterns
+    classes, class_id = _number_classes(counts, found.vertex_sets["count"], first_side, threads)
+    tails = Tails(*threads.map(np.concatenate, zip(*lister.tails)))
+    return Catalogue(graph._labels, lister.choices.sets, tails, source, tail, class_id, counts), classes

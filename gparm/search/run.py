@@ -20,9 +20,11 @@ from gparm.result.counting import count_rules
 from gparm.result.measures import Scale
 from gparm.result.mined import Mined
 from gparm.search import sampling
+from gparm.search.batch import Goal
 from gparm.search.checkpoint import Checkpoint
-from gparm.search.explorer import Explorer, Limits
+from gparm.search.explorer import Explorer
 from gparm.search.found import Found
+from gparm.search.limits import Limits
 from gparm.search.listing import BYTES_PER_PATTERN, list_patterns
 from gparm.search.options import Options
 from gparm.search.pairs import find_pairs
@@ -90,10 +92,8 @@ class Search:
 
     def explore(self, limits: Limits) -> None:
         machine = self._machine
-        explorer = Explorer(
-            self._workspace, self.found, self._options, self._pruning, self._threshold, limits,
-            self._graph._index.label_counts, machine.report, self._save,
-        )  # fmt: skip
+        goal = Goal(self._options, self._pruning, self._threshold, limits, self._graph._index.label_counts)
+        explorer = Explorer(self._workspace, self.found, goal, machine.report, self._save)
         with machine.stage("attribute_sets"):
             explorer.find_source_sets()
         with machine.stage("paths"):
@@ -112,7 +112,9 @@ class Search:
                     f"or set {option('max_attributes')}."
                 )
             machine.report("Listing patterns", 0, 0)
-            catalogue, vertex_sets = list_patterns(self.found, graph, options, self._pruning.required)
+            catalogue, vertex_sets = list_patterns(
+                self.found, graph, options, self._pruning.required, machine.backend.threads
+            )
         with machine.stage("class_pairs"):
             if with_pairs:
                 find_pairs(workspace, vertex_sets, self._threshold, self._pairs, machine.report, self._save)
@@ -128,7 +130,8 @@ class Search:
         return Mined(catalogue, classes, scale, self._pairs.array(), graph._index.mirrors, approximation(options))
 
     def count_rules(self, mined: Mined) -> int:
-        return count_rules(mined, self._options.min_length, self._options.wildcards, len(self._pruning.required))
+        options, required = self._options, len(self._pruning.required)
+        return count_rules(mined, options.min_length, options.wildcards, required, self._machine.backend.threads)
 
 
 def approximation(options: Options) -> str | None:

@@ -1,5 +1,7 @@
 """Bitmaps that a search keeps: in the back end's memory, or on disk once they outgrow their share."""
 
+import threading
+
 import numpy as np
 
 from gparm.arrays import Array, chunks
@@ -14,15 +16,20 @@ class Store:
         self._held = backend.xp.empty((0, width), dtype=np.uint64)
         self._spilled: Spool | None = None
         self._rows = 0
+        self._lock = threading.Lock()
 
     def __len__(self) -> int:
         return self._rows
 
     def append(self, bitmaps: Device) -> None:
         """Running out of memory here leaves the store as it was."""
+        with self._lock:
+            self._append(bitmaps)
+
+    def _append(self, bitmaps: Device) -> None:
         end = self._rows + len(bitmaps)
         if self._spilled is None and end > len(self._held):
-            room = min(2 * end, int(self._limit // (8 * self.width)))
+            room = min(4 * end, int(self._limit // (8 * self.width)))
             if room < end:
                 self._spill()
             else:
@@ -41,7 +48,13 @@ class Store:
             spool.append(self._backend.download(self._held[part]))
         self._spilled, self._held = spool, self._held[:0].copy()
 
-    def take(self, rows: Array, words: slice = slice(None)) -> Device:
-        if self._spilled is None:
-            return self._held[:, words][self._backend.upload(rows)]
-        return self._backend.upload(self._spilled.array()[rows, words])
+    def take(self, rows: Array, *runs: slice) -> Device:
+        """Some bitmaps: whole, or only some runs of their words, end to end."""
+        with self._lock:
+            spilled, held = None if self._spilled is None else self._spilled.array(), self._held
+        xp, table, rows = (
+            (self._backend.xp, held, self._backend.upload(rows)) if spilled is None else (np, spilled, rows)
+        )
+        parts = [table[:, run][rows] for run in runs or [slice(None)]]
+        bitmaps = parts[0] if len(parts) == 1 else xp.concatenate(parts, axis=1)
+        return bitmaps if spilled is None else self._backend.upload(bitmaps)

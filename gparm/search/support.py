@@ -10,7 +10,7 @@ import numpy as np
 
 from gparm.errors import LimitError, option
 from gparm.graph.graph import Graph
-from gparm.search.explorer import Limits, TooMany
+from gparm.search.limits import Limits, TooMany
 from gparm.search.options import Options
 from gparm.search.run import Machine, Search, explore
 

@@ -8,32 +8,32 @@ from gparm.arrays import Array, number_fingerprints
 
 
 class Table:
-    """Named int64 columns. Rows are only ever added, which is what makes checkpoints cheap."""
+    """Named int64 columns. Rows are only ever added, so checkpoints are cheap and reading needs no lock."""
 
     def __init__(self, *names: str) -> None:
         self.names = names
-        self._columns = np.empty((len(names), 64), np.int64)
-        self._rows = 0
+        self._room = np.empty((len(names), 64), np.int64)
+        self._columns = self._room[:, :0]
 
     def __len__(self) -> int:
-        return self._rows
+        return int(self._columns.shape[1])
 
     def __getitem__(self, name: str) -> Array:
-        return np.asarray(self._columns[self.names.index(name), : self._rows])
+        return np.asarray(self._columns[self.names.index(name)])
 
     def append(self, *columns: Array | int) -> None:
         """Add rows; a plain number fills its column."""
-        end = self._rows + max((len(c) for c in columns if isinstance(c, np.ndarray)), default=1)
-        if end > self._columns.shape[1]:
-            grown = np.empty((len(self.names), 2 * end), np.int64)
-            grown[:, : self._rows] = self._columns[:, : self._rows]
-            self._columns = grown
-        for row, column in zip(self._columns, columns, strict=True):
-            row[self._rows : end] = column
-        self._rows = end
+        start = len(self)
+        end = start + max((len(c) for c in columns if isinstance(c, np.ndarray)), default=1)
+        if end > self._room.shape[1]:
+            self._room = np.empty((len(self.names), 2 * end), np.int64)
+            self._room[:, :start] = self._columns
+        for row, column in zip(self._room, columns, strict=True):
+            row[start:end] = column
+        self._columns = self._room[:, :end]
 
     def rows(self, start: int = 0) -> Array:
-        return self._columns[:, start : self._rows].T
+        return self._columns[:, start:].T
 
     def restore(self, rows: Array) -> None:
         self.append(*rows.T)

@@ -4,6 +4,7 @@ A search never sees them. It names rows, and gets back small host tables whose c
 up over shares, which is all that a cluster needs.
 """
 
+import copy
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -18,6 +19,7 @@ from gparm.search.store import Store
 
 # Walk counts are pushed this many hops for a reachability bound; beyond, any edge of the label counts as live.
 _BOUNDED_HOPS = 8
+_RUNS, _WORTH_SKIPPING = 32, 32  # for pairing: the most runs of words, and the fewest empty words between two
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,7 @@ class Sizes:
     source_bitmap: int  # bytes
     vertex_bitmap: int
     vertices: int
+    lanes: int  # batches that may be under way at once
 
 
 @dataclass
@@ -52,12 +55,14 @@ class Workspace:
         self, backend: ArrayBackend, index: Index, sources: Array, eligible: Array, threshold: int, memory: int,
         share: int = 0,
     ) -> None:  # fmt: skip
-        self._backend, self._sources, self._eligible = backend, sources, eligible
+        self._backend, self.threads, self._sources, self._eligible = backend, backend.threads, sources, eligible
         self._salt = int(fingerprint_of(np.array([share]))[0, 0] >> np.uint64(2))
         self._width, self._vertex_width = words_for(len(sources)), words_for(index.num_vertices)
         needed = index.nbytes * (1 if backend.name == "numba" else 2) + 16 * index.num_vertices
         room = min(memory, 0.9 * backend.free_memory())
         self._free = room - needed
+        self._store_limit, self._batch = self._free / 8, min(self._free / 5, max(backend.batch_bytes, 2 * index.nbytes))
+        self._lanes = min(backend.lanes, backend.threads.count)
         try:
             if self._free <= 0:
                 raise MemoryError
@@ -77,10 +82,14 @@ class Workspace:
         self._pending: dict[str, Device] = {}  # bitmaps that wait for the search to keep or drop them
 
     def sizes(self) -> Sizes:
-        index = self._graph.index
-        batch = min(self._free / 5, max(self._backend.batch_bytes, 2 * index.nbytes))
-        item = self._backend.bytes_per_item
-        return Sizes(batch, self._free / 5, item, 8 * self._width, 8 * self._vertex_width, index.num_vertices)
+        bitmaps, vertices = (8 * self._width, 8 * self._vertex_width), self._graph.index.num_vertices
+        return Sizes(self._batch, self._free / 5, self._backend.bytes_per_item, *bitmaps, vertices, self._lanes)
+
+    def lane(self) -> "Workspace":
+        """A workspace for one of several batches: the same graph and stores, its own walks, and part of the memory."""
+        lane = copy.copy(self)
+        lane._free, lane._batch, lane._lanes, lane._pending = self._free / self._lanes, self._batch / self._lanes, 1, {}
+        return lane
 
     def vertices(self) -> Array:
         """The vertex of each bit of a bitmap; -1 pads the last word."""
@@ -94,7 +103,7 @@ class Workspace:
 
     def _store(self, name: str) -> Store:
         if name not in self._stores:
-            self._stores[name] = Store(self._backend, self.width(name), self._free / 8)
+            self._stores[name] = Store(self._backend, self.width(name), self._store_limit)
         return self._stores[name]
 
     def width(self, name: str) -> int:
@@ -149,7 +158,7 @@ class Workspace:
             layers.append(layer)
             links.append(link)
         self._layers, self._links = layers, links
-        self._span = self._filled_span(bitmaps[:, : self._width])
+        [self._span] = self._filled_runs(bitmaps[:, : self._width], 1)
         self._span_bits = self._bits - 64 * self._span.start
         tally = backend.bound(self._graph, layers[-1], Extents.whole(layers[-1]), "label", threshold, 0)
         self._edges = pack(tally.rows, tally.keys), np.append(tally.sizes, 0)
@@ -259,10 +268,14 @@ class Workspace:
     def pair(self, rows: Array, columns: Array, threshold: int, upper: bool) -> Overlaps:
         """Intersect stored vertex sets, all with all; ``upper`` says that the columns begin with the rows."""
         left = self._store("sets").take(rows)
-        span = self._filled_span(left)  # neighbouring classes tend to share a source set, and so a short span
-        return self._backend.intersect(left[:, span], self._store("sets").take(columns, span), threshold, upper)
+        runs = self._filled_runs(left, _RUNS)  # neighbouring classes tend to share a source set, and so few words
+        left = self._backend.xp.concatenate([left[:, run] for run in runs], axis=1)
+        return self._backend.intersect(left, self._store("sets").take(columns, *runs), threshold, upper)
 
-    def _filled_span(self, bitmaps: Device) -> slice:
-        """From the first to the last word that is not zero in some bitmap."""
+    def _filled_runs(self, bitmaps: Device, most: int) -> list[slice]:
+        """Runs of words outside which all the bitmaps are zero. They leave out the widest gaps."""
         filled = np.flatnonzero(self._backend.download(bitmaps.any(axis=0)))
-        return slice(int(filled[0]), int(filled[-1]) + 1) if len(filled) else slice(0, 1)
+        gaps = np.diff(filled)
+        widest = np.argsort(-gaps)[: most - 1]
+        runs = np.split(filled, np.sort(widest[gaps[widest] > _WORTH_SKIPPING]) + 1)
+        return [slice(int(run[0]), int(run[-1]) + 1) for run in runs if len(run)] or [slice(0, 1)]
