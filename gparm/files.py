@@ -1,7 +1,6 @@
 """Writing files so that a failure or Ctrl-C leaves what was there before."""
 
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -30,7 +29,7 @@ def _create_beside(path: Path) -> Path:
         raise GparmError(f"Cannot write {path}: it is a folder. Give the name of a file.")
     if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
         raise GparmError(f"Cannot write {path}: it is read-only or not an ordinary file. Choose another path.")
-    temporary = path.with_name(f".{path.name[:40]}.{secrets.token_hex(4)}.part")
+    temporary = path.with_name(f".{path.name[:40]}.{os.urandom(4).hex()}.part")
     try:
         temporary.touch(exist_ok=False)
     except OSError as error:

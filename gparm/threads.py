@@ -2,7 +2,7 @@
 
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from typing import Any, TypeVar
 
@@ -16,6 +16,15 @@ def stop_if_abandoned() -> None:
     """Long work calls this now and then, so that an error or Ctrl-C elsewhere ends it."""
     if hasattr(_task, "abandoned") and _task.abandoned.is_set():
         raise CancelledError
+
+
+def ahead(items: Iterator[T]) -> Iterator[T]:
+    """Make the next item, which is never None, in another thread while the caller uses this one."""
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
 
 
 class Threads:

@@ -81,8 +81,14 @@ def _announce() -> None:
     print("Compiling the CPU kernels for this machine; later runs reuse them.", file=sys.stderr)
 
 
-def _load(kernel: str, kinds: list[str], parameters: int) -> tuple[Callable[..., int], Any]:
-    """The kernel as a C function, and the engine that keeps its code in memory."""
+@cache
+def _engine() -> Any:
+    """The linker, which keeps the code in memory."""
+    return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+
+
+def _load(kernel: str, kinds: list[str], parameters: int) -> Callable[..., int]:
+    """The kernel as a C function."""
     symbol = f"gparm_{kernel}_{hashlib.sha256(' '.join(kinds).encode()).hexdigest()[:8]}"
     code = _read(symbol)
     if code is None:
@@ -91,10 +97,10 @@ def _load(kernel: str, kinds: list[str], parameters: int) -> tuple[Callable[...,
 
         code = target_machine().emit_object(compile_kernel(kernel, kinds, symbol, parameters))
         _write(symbol, code)
-    engine = llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
+    engine = _engine()
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_int64] * parameters)(engine.get_function_address(symbol)), engine
+    return ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_int64] * parameters)(engine.get_function_address(symbol))
 
 
 def flatten(arguments: list[Any]) -> tuple[list[str], list[int]]:
@@ -124,4 +130,4 @@ def run(kernel: str, *arguments: Any) -> None:
         with _lock:
             if key not in _loaded:
                 _loaded[key] = _load(kernel, kinds, len(parameters))
-    _loaded[key][0](*parameters)
+    _loaded[key](*parameters)

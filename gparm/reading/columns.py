@@ -14,6 +14,7 @@ import pyarrow.compute as pc
 from gparm.arrays import Array, expand_rows, offsets_of
 from gparm.errors import InputError
 from gparm.graph.names import TEXT, text_array
+from gparm.threads import ahead
 
 _PIECE_BYTES = 1 << 26
 _SMALL_NUMBER = 1 << 27
@@ -220,7 +221,7 @@ def encode_pieces(pieces: Iterable[Sequence[Any]] | Iterator[Sequence[Any]], wid
     """Columns from pieces of a table, each piece a list of ``width`` Arrow arrays."""
     encoders = [_Encoder() for _ in range(width)]
     with ThreadPoolExecutor(max(1, min(width, pa.cpu_count()))) as pool:
-        for piece in pieces:
+        for piece in ahead(iter(pieces)):
             for encoder, array in zip(encoders, piece):
                 encoder.add(array)
             if any(encoder.is_full() for encoder in encoders):

@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from gparm.arrays import offsets_of, run_starts
 from gparm.errors import InputError, option
 from gparm.graph.names import TEXT, text_array
 from gparm.reading.streams import BLOCK, MAX_LINE, Stream
@@ -215,12 +216,14 @@ def _strict(dialect: Dialect) -> str:
 
 def split_lines(block: bytes, comments: bool) -> tuple[Any, Any]:
     """The words of a block, split at spaces and tabs, and how many each line has. Empty lines are left out."""
-    text = _one_value(block.replace(b"\t", b" ").replace(b"\r", b"\n"), TEXT)
-    lines = pc.ascii_trim(pc.split_pattern(text, "\n").flatten(), " ")
-    if comments:
-        lines = lines.filter(pc.invert(pc.match_substring_regex(lines, "^#( |$)")))
-    lists = pc.split_pattern(lines, " ")
-    words = lists.flatten()
-    filled = np.asarray(pc.binary_length(words)) > 0
-    sizes = np.bincount(np.asarray(pc.list_parent_indices(lists))[filled])
-    return words.filter(filled), sizes[sizes > 0]
+    text = np.frombuffer(block, np.uint8)
+    breaks = (text == 10) | (text == 13)
+    inside = ~(breaks | (text == 32) | (text == 9))
+    starts, ends = np.flatnonzero(np.diff(inside, prepend=False, append=False)).reshape(-1, 2).T
+    words = pa.Array.from_buffers(
+        TEXT, len(starts), [None, pa.py_buffer(offsets_of(ends - starts)), pa.py_buffer(text[inside])]
+    )
+    firsts = run_starts(np.searchsorted(np.flatnonzero(breaks), starts))
+    sizes = np.diff(firsts, append=len(starts))
+    data = (text[starts[firsts]] != ord("#")) | (ends[firsts] > starts[firsts] + 1) | (not comments)
+    return (words, sizes) if data.all() else (words.filter(np.repeat(data, sizes)), sizes[data])

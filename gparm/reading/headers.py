@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from gparm.reading.shaping import COLUMN_OPTIONS, Shaping
@@ -46,6 +47,7 @@ class Field(NamedTuple):
     is_list: bool = True
 
 
+@lru_cache(4096)  # sniffing asks about the same cells for every separator
 def plain(name: str) -> str:
     return re.sub(r"[\W_]", "", name.casefold())
 
@@ -57,7 +59,8 @@ def is_index(name: str) -> bool:
 
 def is_usual(name: str) -> bool:
     """Whether a cell is a usual column name. Single letters are more often ids."""
-    return len(plain(name)) > 1 and any(plain(name) in names for names in _USUAL.values())
+    word = plain(name)
+    return len(word) > 1 and any(word in names for names in _USUAL.values())
 
 
 class Header:

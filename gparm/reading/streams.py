@@ -12,6 +12,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 
 from gparm.errors import InputError, option
@@ -150,4 +151,4 @@ class Stream:
 
 
 def count_lines(block: bytes) -> int:
-    return block.count(10) or block.count(13)
+    return int(np.count_nonzero(np.frombuffer(block, np.uint8) == 10)) or block.count(13)  # faster than bytes.count

@@ -1,6 +1,7 @@
 """The table of rules: lazy, queried by chaining, and listed only on output."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import chain
 from types import SimpleNamespace
 from typing import Any
@@ -118,16 +119,22 @@ class Rules(Table):
                 f"support, or raise {option('max_rules')}."
             )
 
+    @cached_property
+    def _all_texts(self) -> Any:
+        return self._mined.catalogue.texts(np.arange(len(self._mined.catalogue)))
+
     def _texts(self, patterns: Array) -> Any:
         """A column of patterns, with the text of each made once."""
         catalogue = self._mined.catalogue
+        if 16 * len(catalogue) <= len(patterns):
+            return pa.DictionaryArray.from_arrays(patterns.astype(np.int32, copy=False), self._all_texts, safe=False)
         if len(catalogue) > 8 * len(patterns):
             used, which = np.unique(patterns, return_inverse=True)
         else:
             present = np.zeros(len(catalogue), bool)
             present[patterns] = True
             used, which = np.flatnonzero(present), np.asarray((np.cumsum(present, dtype="i4") - 1).take(patterns))
-        return pa.DictionaryArray.from_arrays(which.astype(np.int32, copy=False), catalogue.texts(used))
+        return pa.DictionaryArray.from_arrays(which.astype(np.int32, copy=False), catalogue.texts(used), safe=False)
 
     def _batches(self, size: int, measures: Iterable[str] = ()) -> Iterator[Any]:
         further = [checks.choice("measures", name, MEASURES) for name in checks.names("measures", measures)]
@@ -135,9 +142,9 @@ class Rules(Table):
         group = mined.catalogue.groups
         for rows in chain([next(batches, Rows.of([]))], batches):
             # Measures are worked out once for each run of rules between the same two classes.
-            runs = distinct(
-                np.append(run_starts(group.take(rows.antecedents)), run_starts(group.take(rows.consequents)))
-            )
+            lines = run_starts(rows.antecedents)
+            changes = lines[run_starts(group[rows.antecedents[lines]])], run_starts(group.take(rows.consequents))
+            runs = distinct(np.concatenate(changes))
             counts = mined.counts(*rows.take(runs))
             values = {name: counts.measure(name) for name in STANDARD}
             if mined.scale.sampled is not None:

@@ -199,8 +199,10 @@ class Lazy:
             kept = Condition(either=self.condition.either).passes_sides(rows)
             doubtful = np.flatnonzero(np.repeat(nested[block], lengths))
             kept[doubtful[catalogue.related(rows.antecedents.take(doubtful), rows.consequents.take(doubtful))]] = False
-            starts = offsets_of(lengths)[:-1]
-            yield (block, np.add.reduceat(kept, starts, dtype=np.int64), rows if kept.all() else rows.take(kept))
+            dropped = np.bincount(
+                np.searchsorted(np.cumsum(lengths), np.flatnonzero(~kept), side="right"), minlength=len(block)
+            )
+            yield block, lengths - dropped, rows.take(kept) if dropped.any() else rows
 
     def batches(self, size: int = BATCH) -> Iterator[Rows]:
         for blocks in self._blocks():

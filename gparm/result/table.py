@@ -3,7 +3,6 @@
 import html
 import os
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
@@ -14,6 +13,7 @@ import pyarrow.compute as pc
 from gparm.errors import OptionError, require
 from gparm.files import PathLike, check_writable, replacing
 from gparm.safe import printable, spreadsheet_safe
+from gparm.threads import ahead
 
 APPROXIMATE = "gparm.approximate"
 _SHOWN = 10
@@ -35,15 +35,6 @@ def _plain(batch: Any) -> Any:
     """A batch with its dictionary columns as ordinary text."""
     columns = [c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for c in batch.columns]
     return pa.RecordBatch.from_arrays(columns, batch.schema.names)
-
-
-def _ahead(batches: Iterator[Any]) -> Iterator[Any]:
-    """Make the next batch in another thread while the caller writes this one."""
-    with ThreadPoolExecutor(1) as pool:
-        coming = pool.submit(next, batches, None)
-        while (batch := coming.result()) is not None:
-            coming = pool.submit(next, batches, None)
-            yield batch
 
 
 class Table:
@@ -101,7 +92,7 @@ class Table:
         check_table_path(path)
         write = self._write_csv if Path(path).suffix.lower() == ".csv" else self._write_parquet
         with replacing(path) as temporary, pa.OSFile(str(temporary), "wb") as stream:
-            write(stream, _ahead(batches))
+            write(stream, ahead(batches))
 
     def _write_parquet(self, stream: Any, batches: Iterator[Any]) -> None:
         import pyarrow.parquet as pq
@@ -113,6 +104,7 @@ class Table:
         with pq.ParquetWriter(
             stream, first.schema, compression="zstd", store_schema=False, write_statistics=numbers,
             use_dictionary=texts, dictionary_pagesize_limit=1 << 28, write_batch_size=1 << 14,
+            data_page_size=1 << 17,
         ) as writer:  # fmt: skip
             writer.add_key_value_metadata(self._metadata())
             writer.write_batch(first)
@@ -169,7 +161,7 @@ class Table:
 
 
 def rows_at_once(path: PathLike) -> int:
-    return 1 << 17 if Path(path).suffix.lower() == ".csv" else 1 << 18
+    return 1 << 17 if Path(path).suffix.lower() == ".csv" else 1 << 19
 
 
 class Records(Table):
