@@ -2,13 +2,14 @@
 
 import warnings
 from collections.abc import Callable
+from contextlib import closing
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gparm.arrays import Array, offsets_of
+from gparm.arrays import PIECE, Array, chunks, offsets_of
 from gparm.errors import GparmWarning, InputError, LimitError, OptionError, near, option
 from gparm.graph.graph import Graph
 from gparm.graph.index import Index
@@ -16,6 +17,7 @@ from gparm.graph.names import TEXT, Names, joined, ranks_of, text_array
 from gparm.reading.binning import are_numbers, binned
 from gparm.reading.columns import Column
 from gparm.reading.shaping import Shaping
+from gparm.threads import Threads
 
 MAX_VERTICES = 2**31 - 2
 DEFAULT_LABEL = "edge"
@@ -48,7 +50,20 @@ def _sorted_codes(columns: list[Column]) -> tuple[Any, Array]:
     """The distinct values of some columns in code-point order, and all cells as numbers into them."""
     names, maps = _unify([column.values for column in columns])
     ranks = ranks_of(names)
-    return names.take(np.argsort(ranks)), _joined([ranks[m][c.codes] for m, c in zip(maps, columns)])
+    return names.take(np.argsort(ranks)), _renumbered(columns, [ranks[m] for m in maps], Threads(1))
+
+
+def _renumbered(columns: list[Column], maps: list[Array], threads: Threads) -> Array:
+    """The cells of some columns end to end, each column's values having the numbers in its map."""
+    offsets = offsets_of(np.array([len(column.codes) for column in columns], np.int64))
+    cells = np.empty(offsets[-1], np.int32)
+
+    def fill(item: tuple[int, slice]) -> None:
+        at, part = item
+        cells[offsets[at] :][part] = maps[at].take(columns[at].codes[part])
+
+    threads.map(fill, [(at, part) for at, column in enumerate(columns) for part in chunks(len(column.codes), PIECE)])
+    return cells
 
 
 def _joined(parts: list[Array]) -> Array:
@@ -111,10 +126,11 @@ class Draft:
         only_in_edges = self._check_ids(names, maps[:listed], maps[len(self._vertices) :] if self._edges else [])
         attribute_names, owners, attributes = self._attributes(names, maps)
         label_names, labels = _sorted_codes([column for _, column, _ in self._edges])
-        ends = [
-            _joined([m[c.codes] for m, (c, _) in zip(maps[at::2], ids[at::2])])
-            for at in (len(self._vertices), len(self._vertices) + 1)
-        ]
+        with closing(Threads(pa.cpu_count())) as threads:
+            ends = [
+                _renumbered([column for column, _ in ids[at::2]], maps[at::2], threads)
+                for at in (len(self._vertices), len(self._vertices) + 1)
+            ]
         rows, edges = len(labels), [ends[0], labels, ends[1]]
         del ids, ends, labels
         self._edges.clear()
