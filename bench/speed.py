@@ -9,7 +9,10 @@ import os
 import re
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from itertools import product
 from pathlib import Path
+from statistics import median
 
 from bench import synthetic
 from bench.harness import ROOT, hardware, job, median_run, record, run
@@ -25,6 +28,10 @@ REAL = [
     ("codex-m", {"min_support": 1000}),
     ("air-routes", {"min_support": 300}),
     ("wordnet", {"min_support": 1000, "max_length": 3}),
+]
+
+SYNTHETIC = [
+    (f"synthetic-{name}-1-parquet", {"min_support": shape.support}) for name, shape in synthetic.SHAPES.items()
 ]
 
 
@@ -105,13 +112,9 @@ class Bench:
         return [row for case in REAL if (row := self._backends(*case))]
 
     def synthetic(self) -> list[dict]:
-        cases = [
-            (f"synthetic-{name}-1-parquet", shape.support // lower)
-            for name, shape in synthetic.SHAPES.items()
-            for lower in self._given.lower
-        ]
         rows = []
-        for name, support in cases:
+        for (name, options), lower in product(SYNTHETIC, self._given.lower):
+            support = options["min_support"] // lower
             found = self._mine(name, {"min_support": support}, 1)
             row = {"case": _title(name, {"min_support": support}), "patterns": sum(found[key] for key in ANSWER[:3])}
             row |= {"rules": found["rules"], "read, s": found["read_seconds"], "mine, s": found["seconds"]}
@@ -121,7 +124,9 @@ class Bench:
     def scaling(self) -> list[dict]:
         rows = []
         for scale in self._given.scales:
-            found = self._mine(f"synthetic-pokec-{scale:g}-parquet", {"min_support": round(45_000 * scale)}, 1)
+            found = self._mine(
+                f"synthetic-pokec-{scale:g}-parquet", {"min_support": round(45_000 * scale)}, None if scale <= 1 else 1
+            )
             edges = found["edges"]
             row = {
                 "edges": edges,
@@ -137,19 +142,24 @@ class Bench:
         return rows
 
     def threads(self) -> list[dict]:
+        """Two one-thread runs at once show what this machine's second core can give to this work."""
         rows = []
-        for name, options in (REAL[1], REAL[2], REAL[6], ("synthetic-pokec-1-parquet", {"min_support": 45_000})):
-            one, two = (self._mine(name, options | {"threads": count}, 1) for count in (1, 2))
-            if one:
-                _agree(one, two, "two threads")
-                rows.append(
-                    {
-                        "case": _title(name, options),
-                        "one, s": one["seconds"],
-                        "two, s": two["seconds"],
-                        "ratio": one["seconds"] / two["seconds"],
-                    }
-                )
+        for name, options in (REAL[1], REAL[2], REAL[6], *SYNTHETIC):
+            if (path := self._path(name)) is None:
+                continue
+            with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
+                run([*GPARM, "info", path, "--save-graph", saved := Path(folder) / "graph"])
+
+                def mine(threads: int, options: dict = options, saved: Path = saved) -> dict:
+                    return job(path=saved, options=options | {"threads": threads, "backend": "numba"})
+
+                rounds = [(mine(1), mine(2), *pool.map(mine, (1, 1))) for _ in range(self._given.repeats)]
+            _agree(*rounds[0][:2], "two threads")
+            one, two, *together = ([found["seconds"] for found in runs] for runs in zip(*rounds))
+            row = {"case": _title(name, options), "one, s": median(one), "two, s": median(two)}
+            row["ratio"] = median(one) / median(two)
+            row["cores busy"] = median(found["cpu_seconds"] / found["seconds"] for _, found, *_ in rounds)
+            rows.append(row | {"ratio of two processes": 2 * median(one) / median(together[0] + together[1])})
         return rows
 
     def output(self) -> list[dict]:
@@ -183,7 +193,9 @@ class Bench:
         with tempfile.TemporaryDirectory() as cache:
             first = run([*GPARM, "demo", "--backend", "numba"], NUMBA_CACHE_DIR=cache)
         later, helping = (median_run([*GPARM, word], 5) for word in ("demo", "--help"))
-        return [{"first demo, s": first.seconds, "later demo, s": later.seconds, "--help, s": helping.seconds}]
+        libraries = median_run([sys.executable, "-c", "import numpy, pyarrow.compute, pyarrow.csv"], 5)
+        row = {"first demo, s": first.seconds, "later demo, s": later.seconds, "--help, s": helping.seconds}
+        return [row | {"importing NumPy and Arrow alone, s": libraries.seconds}]
 
     def kernel(self) -> list[dict]:
         from bench import kernel

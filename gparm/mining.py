@@ -91,8 +91,8 @@ def mine(
         interval_level=interval_level, verify=verify, labels=labels, exclude_labels=exclude_labels,
         exclude_attributes=exclude_attributes, source_attributes=source_attributes,
     )  # fmt: skip
-    automatic = isinstance(min_support, str) and min_support == "auto"
-    threshold = 0 if automatic else threshold_of(min_support, graph.num_vertices)
+    given = threshold_of(min_support, graph.num_vertices)
+    automatic, threshold = given is None, given or 0
     limits = Limits(checks.whole("max_patterns", max_patterns, 1))
     folder = None if checkpoint is None else prepare_folder(checkpoint)
     with open_machine(graph, backend, threads, reachability, memory_limit, progress, client) as machine:

@@ -119,8 +119,8 @@ def compare_groups(
     names = checks.names("groups", groups)
     members = _members(graph, names)
     sizes = [int(mask.sum()) for mask in members]
-    automatic = isinstance(min_support, str) and min_support == "auto"
-    threshold = round_down(min(sizes) / 20) if automatic else threshold_of(min_support, graph.num_vertices)
+    if (threshold := threshold_of(min_support, graph.num_vertices)) is None:
+        threshold = round_down(min(sizes) / 20)
     options = Options.check(
         graph, max_length=1, max_hops=0, min_length=1, wildcards="source", labels=labels,
         max_attributes=max_attributes, interval_level=interval_level,

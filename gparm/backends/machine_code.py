@@ -24,7 +24,9 @@ from gparm.errors import GparmError
 from gparm.files import replacing
 
 _HERE = Path(__file__).parent
-_SOURCES = (_HERE / "numba_kernels.py", _HERE / "numba_compiler.py", _HERE.parent / "arrays.py")
+_SOURCES = [
+    _HERE / f"{name}.py" for name in ("numba_kernels", "numba_intrinsics", "numba_compiler", "batches", "../arrays")
+]
 _UNUSED = ctypes.c_int64()
 _lock = threading.Lock()
 _loaded: dict[tuple[str, ...], Any] = {}

@@ -6,62 +6,18 @@ keys int32, words and bitmaps uint64. Nothing here calls NumPy, allocates or rai
 stands alone (machine_code.py). Indices are cast to uint64 to spare the test for negative ones.
 """
 
-from typing import Any
-
 import numba
 import numpy as np
-from llvmlite import ir
 from numba import uint64 as u64
-from numba.extending import intrinsic
 
 from gparm.arrays import LANES, Array
 from gparm.backends.batches import SEGMENTS
+from gparm.backends.numba_intrinsics import BLOCK, lowest, mix, popcount, prefetch, shared_in_blocks
 
 LANE_0, LANE_1 = LANES
 ONE = np.uint64(1)
 AHEAD = 16  # items between a prefetch and its use
 SHORTEST_RUN = 128  # words of an intersection that are worth starting a loop for
-
-
-@intrinsic
-def popcount(context: Any, word: Any) -> Any:
-    return numba.int64(u64), lambda context, builder, signature, args: builder.ctpop(args[0])
-
-
-@intrinsic
-def lowest(context: Any, word: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.cttz(args[0], context.get_constant(numba.boolean, True))
-
-    return numba.int64(u64), generate
-
-
-@intrinsic
-def mix(context: Any, word: Any) -> Any:
-    """gparm.arrays.mix for one word."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        x = args[0]
-        for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB), (31, 1)):
-            x = builder.mul(builder.xor(x, builder.lshr(x, x.type(shift))), x.type(factor))
-        return x
-
-    return u64(u64), generate
-
-
-@intrinsic
-def prefetch(context: Any, array: Any, index: Any) -> Any:
-    """Start loading ``array[index]``. On a large graph nearly every look-up by vertex misses the cache."""
-
-    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(signature.args[0])(context, builder, args[0]).data
-        address, number = (builder.bitcast(builder.gep(data, [args[1]]), ir.IntType(8).as_pointer()), ir.IntType(32))
-        kind = ir.FunctionType(ir.VoidType(), [address.type, number, number, number])
-        name = "llvm.prefetch.p0" if str(address.type) == "ptr" else "llvm.prefetch.p0i8"
-        builder.call(builder.module.declare_intrinsic(name, (), kind), [address, number(0), number(3), number(1)])
-        return context.get_dummy_value()
-
-    return numba.void(array, numba.int64), generate
 
 
 @numba.njit(inline="always")
@@ -400,8 +356,9 @@ def intersect(
     right: Array, right_segments: Array, right_spans: Array, threshold: int, upper: bool, counts: Array,
 ) -> None:  # fmt: skip
     """AND-popcounts into ``counts``, exact where they pass ``threshold``. The others are given up early."""
-    length = segment_length(left.shape[1])
-    tile = 1 + 32768 // left.shape[1]  # rows of ``left`` that stay in the second-level cache
+    width = left.shape[1]
+    length = segment_length(width)
+    tile = 1 + 32768 // width  # rows of ``left`` that stay in the second-level cache
     for number in range((high - low + tile - 1) // tile):
         top = low + number * tile
         for j in range(top if upper else 0, len(right)):
@@ -433,6 +390,11 @@ def intersect(
                                 break
                             else:
                                 start = stop = segment * length
-                    for column in range(start, stop if stop < end else end):
+                    stop = stop if stop < end else end
+                    if stop - start >= SHORTEST_RUN:
+                        blocks = (stop - start) // BLOCK
+                        count += shared_in_blocks(left, i * width + start, right, j * width + start, blocks)
+                        start += blocks * BLOCK
+                    for column in range(start, stop):
                         count += popcount(left[u64(i), u64(column)] & right[u64(j), u64(column)])
                 counts[i, j] = count

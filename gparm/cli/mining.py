@@ -57,7 +57,7 @@ def _check(values: dict[str, Any], inputs: Any) -> None:
 
     if values["by"] is not None and values["top"] is None:
         raise OptionError("--by names the measure for --top. Give --top too.")
-    if isinstance(values["min_support"], str) and values["min_support"] != "auto":
+    if isinstance(values["min_support"], str):
         threshold_of(values["min_support"], 0)
     for name in values["measures"] or ():
         checks.choice("measures", name, MEASURE_NAMES)

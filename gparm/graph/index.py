@@ -1,12 +1,13 @@
 """The index arrays of a graph, which are all that a search reads."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from gparm.arrays import Array, chunks, expand_rows, join, mix, offsets_of, pack, run_starts
+from gparm.arrays import Array, chunks, expand_rows, find, join, mix, offsets_of, pack, run_starts
 
 _PIECE = 1 << 22
 
@@ -76,6 +77,10 @@ class Index:
         np.add.at(counts, self.slot_labels, np.diff(self.edge_offsets))
         return counts
 
+    @cached_property
+    def in_degrees(self) -> "InDegrees":
+        return InDegrees(self)
+
     def vertices_with(self, attribute: int) -> Array:
         at = np.flatnonzero(self.attributes == attribute)
         return np.searchsorted(self.attribute_offsets, at, side="right") - 1
@@ -111,6 +116,30 @@ class Index:
         order = labels[np.argsort(hashes[0, labels])]
         reversed_label, same = join(hashes[1, labels], hashes[0, order])
         return np.stack([labels[reversed_label], order[same]], axis=1).astype(np.int32)
+
+
+class InDegrees:
+    """The paper's E(a, l), the edges with label l into vertices with attribute a, and its d."""
+
+    def __init__(self, index: Index) -> None:
+        self.most = 0
+        keys: list[Array] = [np.empty(0, np.int64)]
+        edges: list[Array] = []
+        for label in range(index.num_labels):
+            targets, degrees = np.unique(index.edges_of(label)[1], return_counts=True)
+            self.most = max(self.most, int(degrees.max(initial=0)))
+            owner, held = expand_rows(index.attribute_offsets, targets)
+            attributes, which = np.unique(index.attributes[held], return_inverse=True)
+            keys.append((label << 32) | attributes.astype(np.int64))
+            edges.append(np.bincount(which, degrees[owner]))
+        self._keys, self._edges = np.concatenate(keys), np.concatenate([*edges, [0]])
+
+    def into(self, labels: Array, attributes: Array) -> Array:
+        return np.asarray(self._edges[find(self._keys, pack(labels, attributes))])
+
+    def power(self, exponent: float) -> float:
+        """d^exponent, or 2^64 where it is more: that already passes any threshold."""
+        return float(self.most ** min(exponent, 64 / math.log2(self.most))) if self.most > 1 else 1.0
 
 
 def _sort_edges(edges: list[Array], vertices: int, labels: int) -> tuple[Array, Array, Array]:

@@ -66,7 +66,8 @@ class Redundancy:
                     witnesses[witness_offsets[case_of[waiting] - part.start] + turn],
                     rows.consequents[waiting],
                 )
-                barred = catalogue.dominates(witness, y) | catalogue.dominates(y, witness)
+                barred = np.zeros(len(waiting), bool)
+                barred[catalogue.related(witness, y)] = True
                 redundant[waiting[~barred]] = True
                 waiting, turn = waiting[barred], turn + 1
         return rows.take(~redundant)

@@ -15,11 +15,13 @@ from gparm.vocabulary import PRUNINGS, WILDCARDS
 MAX_HOPS = 2**31 - 2  # the largest finite limit; no walk needs more steps than there are vertices
 
 
-def threshold_of(min_support: Any, vertices: int) -> int:
-    """θ: a pattern is frequent when its count is strictly above it."""
+def threshold_of(min_support: Any, vertices: int) -> int | None:
+    """θ: a pattern is frequent when its count is strictly above it. None if it is to be chosen."""
     forms = "a whole number of vertices such as 20, a fraction below 1 such as 0.02 (or '2%'), or 'auto'"
     value = min_support
     if isinstance(value, str):
+        if value == "auto":
+            return None
         try:
             if value.endswith("%"):
                 value = Fraction(value[:-1]) / 100

@@ -1,37 +1,10 @@
 """Which candidates are worth counting: constraints, the paper's bounds, and candidate reduction."""
 
-import math
-
 import numpy as np
 
-from gparm.arrays import Array, expand_rows, find, pack
+from gparm.arrays import Array, find
 from gparm.graph.graph import Graph
-from gparm.graph.index import Index
 from gparm.search.options import Options
-
-
-class InDegrees:
-    """The paper's E(a, l), the edges with label l into vertices with attribute a, and its d."""
-
-    def __init__(self, index: Index) -> None:
-        self.most = 0
-        keys: list[Array] = [np.empty(0, np.int64)]
-        edges: list[Array] = []
-        for label in range(index.num_labels):
-            targets, degrees = np.unique(index.edges_of(label)[1], return_counts=True)
-            self.most = max(self.most, int(degrees.max(initial=0)))
-            owner, held = expand_rows(index.attribute_offsets, targets)
-            attributes, which = np.unique(index.attributes[held], return_inverse=True)
-            keys.append((label << 32) | attributes.astype(np.int64))
-            edges.append(np.bincount(which, degrees[owner]))
-        self._keys, self._edges = np.concatenate(keys), np.concatenate([*edges, [0]])
-
-    def into(self, labels: Array, attributes: Array) -> Array:
-        return np.asarray(self._edges[find(self._keys, pack(labels, attributes))])
-
-    def power(self, exponent: float) -> float:
-        """d^exponent, or 2^64 where it is more: that already passes any threshold."""
-        return float(self.most ** min(exponent, 64 / math.log2(self.most))) if self.most > 1 else 1.0
 
 
 class Pruning:
@@ -53,7 +26,7 @@ class Pruning:
         self._source_attributes = self._attributes.copy()  # those that may be added to the required ones
         self._source_attributes[self.required] = False
         needed = options.pruning == "suffix" or options.reduction is not None
-        self._degrees = InDegrees(graph._index) if needed else None
+        self._degrees = graph._index.in_degrees if needed else None
 
     def keep_to_bare_sources(self, targets: Array | None) -> None:
         """Look only for patterns that start with {} and, if given, use only the attributes ``targets``."""
