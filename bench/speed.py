@@ -130,6 +130,7 @@ class Bench:
             edges = found["edges"]
             row = {
                 "edges": edges,
+                "candidates": found["candidates"],
                 "read, s": found["read_seconds"],
                 "mine, s": found["seconds"],
                 "peak, MB": found["peak_mb"],

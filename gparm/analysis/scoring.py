@@ -17,6 +17,7 @@ from gparm.result.mined import Mined
 from gparm.result.rules import MAX_IN_MEMORY, Rule, Rules
 from gparm.result.selection import Listed, Rows
 from gparm.search.sources import attribute_bitmaps
+from gparm.threads import Threads
 
 
 def parse_rules(rules: Any) -> list[tuple[Pattern, Pattern]]:
@@ -56,7 +57,7 @@ def score(graph: Graph, rules: Any) -> Rules:
     everyone = np.arange(graph.num_vertices)
     mined = Mined(
         Catalogue.of(patterns, class_id, count, graph._labels, graph._attributes),
-        Classes(bitmaps, attribute_bitmaps(index, everyone, held), everyone, graph._vertices),
+        Classes(bitmaps, attribute_bitmaps(index, everyone, held, Threads(1)), everyone, graph._vertices),
         Scale(graph.num_vertices),
         np.empty((0, 3), np.int32),
         lambda _: np.empty((0, 2), np.int32),  # rules that were asked for are never passed over

@@ -122,7 +122,7 @@ class Search:
             bitmaps = Spool(len(vertices) // 64, np.uint64, machine.memory / 8)
             for part in chunks(len(vertex_sets), int(8 * workspace.sizes().batch / len(vertices))):
                 bitmaps.append(workspace.fetch("sets", vertex_sets[part]))
-            attributes = attribute_bitmaps(graph._index, vertices, self._sources.attributes)
+            attributes = attribute_bitmaps(graph._index, vertices, self._sources.attributes, machine.backend.threads)
         scale = Scale(graph.num_vertices)
         if self._sample is not None and options.sample is not None:
             scale = Scale(graph.num_vertices, int(self._sample.sum()), options.sample, options.interval_level)

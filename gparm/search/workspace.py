@@ -184,7 +184,9 @@ class Workspace:
             crowd = xp.arange(count, dtype=np.int32), xp.full(count, graph.cap, dtype=np.int32)
             layers.append(backend.follow(graph, Layer(states, count * (layers[-1].sizes > 0), *crowd), labels)[0])
         region = backend.merge(graph, layers)
-        first, within = (backend.follow(graph, start, labels, region)[1] for start in (sources, region))
+        arrived, first = backend.follow(graph, sources, labels, region)
+        # Only places with walks are left, so a second and last hop takes no edge from where the first did not get.
+        _, within = backend.follow(graph, arrived if hops == 2 else region, labels, region)
         self._steps = _Steps(states, region, first, within, hops)
 
     def _scans(self, sizes: Array) -> list[slice]:
