@@ -9,7 +9,7 @@ import pytest
 import gparm
 from gparm.backends import numba_backend
 from gparm.result import counting
-from gparm.search import batch, batching, choices, listing, workspace
+from gparm.search import batch, choices, listing, scheduling, workspace
 from gparm.threads import Threads, stop_if_abandoned
 from tests.cases import assert_matches, assert_same, case
 
@@ -18,7 +18,7 @@ from tests.cases import assert_matches, assert_same, case
 def tiny_parts(monkeypatch):
     """Everything that can be shared out is, and the threads take turns as often as they can."""
     monkeypatch.setattr(numba_backend, "_WORTH_A_THREAD", 50)
-    monkeypatch.setattr(batching, "_WORTH_A_LANE", 1)
+    monkeypatch.setattr(scheduling, "_WORTH_A_LANE", 1)
     for module in (choices, listing, counting):
         monkeypatch.setattr(module, "PIECE", 24)
     interval = sys.getswitchinterval()

@@ -14,7 +14,8 @@ from gparm.backends.resident import Resident
 
 _NONE = np.empty(0, np.int32)
 _WORTH_A_THREAD = 200_000  # items of work
-_LONG = 100_000_000  # a kernel cannot be interrupted, so more than this is cut up and kept off the main thread
+# A kernel cannot be interrupted, so long work is kept off the main thread and cut into parts.
+_LONG, _LONGEST_PART = 20_000_000, 100_000_000
 
 
 def _places(extents: Extents) -> tuple[Array, Array, Array, bool]:
@@ -37,7 +38,7 @@ class NumbaBackend(ArrayBackend):
         threads = 1 if total < _WORTH_A_THREAD else self.threads.available()
         if threads == 1 and total < _LONG:
             return [work(0, len(costs))]
-        parts = slices(costs, min(max(_WORTH_A_THREAD / 2, total / (3 * threads)), _LONG))
+        parts = slices(costs, min(max(_WORTH_A_THREAD / 2, total / (3 * threads)), _LONGEST_PART))
         dearest_first = sorted(parts, key=lambda part: -costs[part].sum())
         results = self.threads.map(lambda part: (part.start, work(part.start, part.stop)), dearest_first, total > _LONG)
         return [result for _, result in sorted(results, key=lambda pair: pair[0])]

@@ -11,12 +11,12 @@ from functools import partial
 import numpy as np
 
 from gparm.arrays import Array, chunks, fingerprint_of, join
-from gparm.search.batching import in_batches, in_lanes
 from gparm.search.found import Found, paths_of
 from gparm.search.lattice import Lattice, Steps
 from gparm.search.limits import Limits
 from gparm.search.options import Options
 from gparm.search.pruning import Pruning
+from gparm.search.scheduling import in_batches, in_lanes
 from gparm.search.workspace import Workspace
 
 

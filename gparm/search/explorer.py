@@ -11,9 +11,9 @@ import numpy as np
 from gparm.arrays import Array, fingerprint_of
 from gparm.progress import Report
 from gparm.search.batch import Batch, Goal
-from gparm.search.batching import in_lanes
 from gparm.search.found import Found
 from gparm.search.lattice import Lattice, Steps
+from gparm.search.scheduling import in_lanes
 from gparm.search.workspace import Workspace
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from gparm.arrays import Array, chunks
 from gparm.memory import Spool
 from gparm.progress import Report
-from gparm.search.batching import in_lanes
+from gparm.search.scheduling import in_lanes
 from gparm.search.workspace import Workspace
 
 _BYTES_PER_PAIR = 48  # should every pair of a strip be frequent
