@@ -38,7 +38,7 @@ def open_machine(
         from gparm.cluster.driver import Cluster
 
         cluster = Cluster(client, backend, threads, reachability, limit)
-    local = open_backend("numpy" if cluster else backend, threads, reachability)
+    local = open_backend("numpy" if cluster else backend, threads, reachability, memory, graph.num_vertices)
     try:
         with reporting(progress) as report:
             yield Machine(local, memory, report, cluster)

@@ -37,7 +37,7 @@ def test_spilling_keeps_the_limit_and_the_result(name, monkeypatch):
     expected, limit = gparm.mine(graph, **options), 6e6 if name == "numba" else 12e6
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **how: files.append(how) or temporary_file(**how))
     tracemalloc.start()
-    result = gparm.mine(graph, memory_limit=int(limit), **options)
+    result = gparm.mine(graph, memory_limit=int(limit), threads=16, **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert len(files) >= 2 and peak < limit

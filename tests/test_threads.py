@@ -3,13 +3,14 @@
 import sys
 import threading
 import time
+from contextlib import suppress
 
 import pytest
 
 import gparm
 from gparm.backends import numba_backend
 from gparm.result import counting
-from gparm.search import batch, choices, listing, scheduling, workspace
+from gparm.search import batch, checkpoint, choices, listing, scheduling, workspace
 from gparm.threads import Threads, stop_if_abandoned
 from tests.cases import assert_matches, assert_same, case
 
@@ -87,6 +88,28 @@ def test_max_patterns_counts_all_batches(nobel, tiny_parts):
     assert len(gparm.mine(nobel, min_support=150, threads=4, max_patterns=patterns).patterns) == patterns
     with pytest.raises(gparm.GparmError, match=f"{patterns - 1:,} patterns"):
         gparm.mine(nobel, min_support=150, threads=4, max_patterns=patterns - 1)
+
+
+def test_a_run_stopped_with_batches_under_way_resumes(tmp_path, nobel, request, monkeypatch):
+    options, stops = {"min_support": 100, "max_length": 3}, 0
+    expected = gparm.mine(nobel, threads=1, **options)
+    request.getfixturevalue("tiny_parts")
+    monkeypatch.setattr(listing, "PIECE", 1 << 14)
+    monkeypatch.setattr(checkpoint, "_TIME_SHARE", 0)
+
+    def stop_soon(stage, done, total):
+        reports.extend([stage] * (0 < done < total))
+        if len(reports) == 5:
+            raise InterruptedError
+
+    while True:
+        reports = []
+        with suppress(InterruptedError):
+            result = gparm.mine(nobel, threads=4, backend="numba", checkpoint=tmp_path, progress=stop_soon, **options)
+            break
+        stops += 1
+    assert stops >= 3
+    assert_same(result, expected)
 
 
 def test_an_error_ends_the_other_work():

@@ -1,5 +1,6 @@
 """Picking a back end. Nothing is imported or probed until one is asked for."""
 
+import math
 import os
 import warnings
 from functools import cache
@@ -10,15 +11,25 @@ from gparm.backends.array import ArrayBackend
 from gparm.errors import BackendError, GparmWarning
 from gparm.vocabulary import BACKENDS, REACHABILITY
 
+_BYTES_PER_THREAD = 8e6  # the temporaries of one piece of listing
+
 
 def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def open_backend(name: str = "auto", threads: int | None = None, reachability: str = "auto") -> ArrayBackend:
+def open_backend(
+    name: str = "auto",
+    threads: int | None = None,
+    reachability: str = "auto",
+    memory: float = math.inf,
+    vertices: int = 0,
+) -> ArrayBackend:
+    """With no more threads than can have their scratch space, for so many ``vertices``, in a quarter of ``memory``."""
     checks.choice("backend", name, BACKENDS)
     checks.choice("reachability", reachability, REACHABILITY)
     count = usable_cores() if threads is None else checks.whole("threads", threads, 1)
+    count = int(max(1, min(count, memory / 4 / (_BYTES_PER_THREAD + 8 * vertices))))
     if name == "cuda" or (name == "auto" and gpu_works()):
         from gparm.backends.cuda import CudaBackend
 

@@ -36,13 +36,11 @@ def open_share(
 
     worker = get_worker()
     allowed = min(worker.memory_manager.memory_limit or available_memory(), available_memory())
-    opened = open_backend(backend, threads or worker.state.nthreads, reachability)
+    memory = memory or int(0.6 * allowed)
     index, sources, eligible, threshold, number = share
+    opened = open_backend(backend, threads or worker.state.nthreads, reachability, memory, index.num_vertices)
     release([key])
-    _held[key] = (
-        Workspace(opened, index, sources.copy(), eligible, threshold, memory or int(0.6 * allowed), number),
-        opened,
-    )
+    _held[key] = (Workspace(opened, index, sources.copy(), eligible, threshold, memory, number), opened)
     _done[key] = 0
     return worker.address, opened.name
 

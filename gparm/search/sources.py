@@ -54,5 +54,6 @@ def attribute_bitmaps(index: Index, vertices: Array, attributes: Array, threads:
         kept = np.flatnonzero(rows >= 0)
         bitmaps[:, words] = bitmaps_from(rows[kept], bits[owner[kept]], (len(attributes), words.stop - words.start))
 
-    threads.map(fill, chunks(bitmaps.shape[1], PIECE // 128))
+    per_word = 64 * (1 + len(index.attributes) / max(1, index.num_vertices))
+    threads.map(fill, chunks(bitmaps.shape[1], int(PIECE / 2 / per_word)))
     return bitmaps
