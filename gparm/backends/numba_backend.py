@@ -27,6 +27,7 @@ class NumbaBackend(ArrayBackend):
     name = "numba"
     bytes_per_item = 24
     bytes_per_scanned = 0
+    batch_bytes = 512e6  # every batch has the same few thousand calls of NumPy, which threads cannot share
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         super().__init__(threads, reachability)

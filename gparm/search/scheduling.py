@@ -12,6 +12,7 @@ from gparm.threads import stop_if_abandoned
 T = TypeVar("T")
 
 _WORTH_A_LANE = 32e6  # bytes; a smaller batch is mostly Python, which does not run in parallel
+_TURNS = 1.9  # batches a lane; not a whole number, since batches fall a little short and would leave a scrap
 
 
 def in_batches(costs: Array, budget: float, work: Callable[[slice], T], start: int = 0) -> Iterator[T]:
@@ -38,8 +39,9 @@ def in_lanes(
 
     If one does not fit there, it and the rest run one at a time in the whole workspace.
     """
-    lanes = workspace.sizes().lanes
-    each = min(budget / lanes, max(_WORTH_A_LANE, costs[start:].sum() / (4 * lanes)))
+    sizes = workspace.sizes()
+    lanes = sizes.lanes
+    each = min(budget, sizes.room / lanes, max(_WORTH_A_LANE, costs[start:].sum() / (_TURNS * lanes)))
     parts = [slice(start + part.start, start + part.stop) for part in slices(costs[start:], each)] if lanes > 1 else []
     if len(parts) > 1:
         results = workspace.threads.stream(lambda part: work(workspace.lane(), part), parts, lanes)

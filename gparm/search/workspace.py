@@ -61,7 +61,7 @@ class Workspace:
         needed = index.nbytes * (1 if backend.name == "numba" else 2) + 16 * index.num_vertices
         room = min(memory, 0.9 * backend.free_memory())
         self._free = room - needed
-        self._store_limit, self._batch = self._free / 8, min(self._free / 5, max(backend.batch_bytes, 2 * index.nbytes))
+        self._store_limit = self._free / 8
         self._lanes = min(backend.lanes, backend.threads.count)
         try:
             if self._free <= 0:
@@ -82,13 +82,17 @@ class Workspace:
         self._pending: dict[str, Device] = {}  # bitmaps that wait for the search to keep or drop them
 
     def sizes(self) -> Sizes:
-        bitmaps, vertices = (8 * self._width, 8 * self._vertex_width), self._graph.index.num_vertices
-        return Sizes(self._batch, self._free / 5, self._backend.bytes_per_item, *bitmaps, vertices, self._lanes)
+        index, backend, room = self._graph.index, self._backend, self._free / 5
+        batch, bitmaps = (
+            min(room, max(backend.batch_bytes, 2 * index.nbytes)),
+            (8 * self._width, 8 * self._vertex_width),
+        )
+        return Sizes(batch, room, backend.bytes_per_item, *bitmaps, index.num_vertices, self._lanes)
 
     def lane(self) -> "Workspace":
         """A workspace for one of several batches: the same graph and stores, its own walks, and part of the memory."""
         lane = copy.copy(self)
-        lane._free, lane._batch, lane._lanes, lane._pending = self._free / self._lanes, self._batch / self._lanes, 1, {}
+        lane._free, lane._lanes, lane._pending = self._free / self._lanes, 1, {}
         return lane
 
     def vertices(self) -> Array:
