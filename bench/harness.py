@@ -63,18 +63,26 @@ def hardware() -> dict[str, Any]:
     }
 
 
+def stolen_since(before: Any) -> float:
+    """Of the processor time wanted since ``psutil.cpu_times()`` gave ``before``, the share that a host kept back."""
+    spent = {name: value - getattr(before, name) for name, value in psutil.cpu_times()._asdict().items()}
+    return spent.get("steal", 0) / max(1e-9, spent.get("steal", 0) + spent["user"] + spent["system"])
+
+
 def _cell(value: Any) -> str:
     if isinstance(value, float):
         return f"{value:,.0f}" if value >= 100 else f"{value:.4f}" if 0.9 < value < 1 else f"{value:.3g}"
     return "" if value is None else f"{value:,}" if type(value) is int else str(value)
 
 
-def record(folder: Path, name: str, rows: list[dict[str, Any]]) -> None:
+def record(folder: Path, name: str, rows: list[dict[str, Any]], stolen: float | None = None) -> None:
     """Print a table as Markdown, and keep it and its JSON, which has the nested figures too."""
     headings = list(dict.fromkeys(key for row in rows for key, value in row.items() if not isinstance(value, dict)))
     lines = [headings, ["---"] * len(headings), *([_cell(row.get(key)) for key in headings] for row in rows)]
     table = "\n".join(f"| {' | '.join(line)} |" for line in lines)
+    if stolen is not None:
+        table += f"\n\nThe host of this machine kept back {stolen:.0%} of the processor time."
     print(f"\n## {name}\n\n{table}", flush=True)
     folder.mkdir(parents=True, exist_ok=True)
     (folder / f"{name}.md").write_text(table + "\n")
-    (folder / f"{name}.json").write_text(json.dumps({"hardware": hardware(), "rows": rows}, indent=1))
+    (folder / f"{name}.json").write_text(json.dumps({"hardware": hardware(), "stolen": stolen, "rows": rows}, indent=1))

@@ -14,8 +14,10 @@ from itertools import product
 from pathlib import Path
 from statistics import median
 
+import psutil
+
 from bench import synthetic
-from bench.harness import ROOT, hardware, job, median_run, record, run
+from bench.harness import ROOT, hardware, job, median_run, record, run, stolen_since
 from gparm.backends.choose import gpu_works
 
 ANSWER = ("attribute_sets", "simple", "reachability", "classes", "rules")
@@ -267,8 +269,9 @@ def main() -> None:
     given.out.mkdir(parents=True, exist_ok=True)
     run([*GPARM, "demo", "--max-hops", "inf", "--backend", "numba"])  # compiles the kernels
     for part in given.only:
+        before = psutil.cpu_times()
         if rows := getattr(Bench(given), part)():
-            record(given.out, part, rows)
+            record(given.out, part, rows, stolen_since(before))
             if part == "real":
                 plot(given.out)
 
