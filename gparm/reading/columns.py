@@ -2,8 +2,8 @@
 
 import datetime
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable, Sequence
+from contextlib import closing
 from numbers import Integral, Real
 from typing import Any, NamedTuple
 
@@ -14,7 +14,7 @@ import pyarrow.compute as pc
 from gparm.arrays import Array, expand_rows, offsets_of
 from gparm.errors import InputError
 from gparm.graph.names import TEXT, text_array
-from gparm.threads import ahead
+from gparm.threads import Threads, ahead
 
 _PIECE_BYTES = 1 << 26
 _SMALL_NUMBER = 1 << 27
@@ -217,13 +217,13 @@ def _hashable(kind: Any) -> Any:
     return TEXT if plain else pa.float32() if pa.types.is_float16(kind) else kind
 
 
-def encode_pieces(pieces: Iterable[Sequence[Any]] | Iterator[Sequence[Any]], width: int) -> list[Column]:
+def encode_pieces(pieces: Iterable[Sequence[Any]], width: int) -> list[Column]:
     """Columns from pieces of a table, each piece a list of ``width`` Arrow arrays."""
     encoders = [_Encoder() for _ in range(width)]
-    with ThreadPoolExecutor(max(1, min(width, pa.cpu_count()))) as pool:
+    with closing(Threads(pa.cpu_count())) as threads:
         for piece in ahead(iter(pieces)):
             for encoder, array in zip(encoders, piece):
                 encoder.add(array)
             if any(encoder.is_full() for encoder in encoders):
-                list(pool.map(_Encoder.flush, encoders))
-        return list(pool.map(_Encoder.finish, encoders))
+                threads.map(_Encoder.flush, encoders, long=True)
+        return threads.map(_Encoder.finish, encoders, long=True)

@@ -54,7 +54,7 @@ class _Lister:
         self._tails_at_once = PIECE / (1 + self.patterns.shape[1] / max(1, nodes["tails"].sum()))
         lone = np.argsort(sizes[set_of], kind="stable")[np.count_nonzero(sizes[set_of] == 0) :]
         self.patterns[:, : len(lone)] = set_of[lone], np.zeros_like(lone), nodes["ending"][node_of[lone]]
-        self.listed = len(lone)
+        self._listed = len(lone)
 
     def extend(self, parents: _Open, length: int, hops: int) -> _Open:
         """List the tails with one more step, simple if ``hops`` is 0, and their patterns."""
@@ -100,9 +100,9 @@ class _Lister:
 
     def _merge(self, pieces: list[_Piece]) -> None:
         order = stable_order(np.concatenate([piece.keys for piece in pieces]))
-        offsets = self.listed + offsets_of(np.concatenate([piece.runs for piece in pieces])[order])
+        offsets = self._listed + offsets_of(np.concatenate([piece.runs for piece in pieces])[order])
         starts = np.empty_like(order)
-        starts[order], self.listed = offsets[:-1], offsets[-1]
+        starts[order], self._listed = offsets[:-1], offsets[-1]
 
         def place(item: tuple[_Piece, Array]) -> None:
             _, places = expand(item[1], item[0].runs)
@@ -135,16 +135,13 @@ def list_patterns(
     found: Found, graph: Graph, options: Options, required: Array, threads: Threads
 ) -> tuple[Catalogue, Array]:
     """The patterns, and for each class the number of its vertex set in ``found``."""
-    lister, first_side = _Lister(found, graph, options, required, threads), 0
+    lister = _Lister(found, graph, options, required, threads)
     going = start = _Open(*np.zeros((3, 1), np.int64))
     for length in range(1, int(found.steps["length"].max(initial=0)) + 1):
-        first_side = lister.listed if length <= options.min_length else first_side
         going = lister.extend(going, length, 0)
         if length == 1 and options.has_reachability:
             lister.extend(start, 1, UNBOUNDED if options.max_hops == math.inf else int(options.max_hops))
-    if options.min_length > found.steps["length"].max(initial=0):
-        first_side = lister.listed
-    source, tail, counts = lister.patterns
+    (source, tail, counts), tails = lister.patterns, Tails(*threads.map(np.concatenate, zip(*lister.tails)))
+    first_side = int(np.count_nonzero(tail < np.count_nonzero(tails.length < options.min_length)))
     classes, class_id = _number_classes(counts, found.vertex_sets["count"], first_side, threads)
-    tails = Tails(*threads.map(np.concatenate, zip(*lister.tails)))
     return Catalogue(graph._labels, lister.choices.sets, tails, source, tail, class_id, counts), classes
