@@ -30,6 +30,10 @@ class BackendError(GparmError):
     """A back end or a cluster cannot be used."""
 
 
+class BackendFailure(BackendError):
+    """One back end cannot do the work, but another could."""
+
+
 def option(name: str) -> str:
     """An option in both spellings, since a message does not know which interface it will reach."""
     return f"{name} (--{name.replace('_', '-')})"

@@ -1,12 +1,19 @@
 """Writing files so that a failure or Ctrl-C leaves what was there before."""
 
 import os
+import sys
+import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from gparm.errors import GparmError
+from gparm.errors import GparmError, GparmWarning, OptionError
+
+if sys.platform == "win32":
+    import msvcrt
+else:
+    import fcntl
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -22,6 +29,64 @@ def discard_unfinished() -> None:
 
 def reason(error: OSError) -> str:
     return os.strerror(error.errno) if error.errno else str(error)
+
+
+def as_path(path: PathLike) -> Path:
+    """A path that the operating system can be given."""
+    try:
+        encoded = os.fsencode(path)
+    except TypeError:
+        raise OptionError(f"Expected a path, not {type(path).__name__}.") from None
+    except UnicodeError:
+        raise OptionError(
+            f"The path {os.fspath(path)!a} cannot be spelt in this locale's encoding, {sys.getfilesystemencoding()}. "
+            "Choose another name, or a UTF-8 locale."
+        ) from None
+    if b"\0" in encoded:
+        raise OptionError(f"The path {os.fspath(path)!a} holds a NUL character. Choose another name.")
+    return Path(os.fsdecode(encoded))
+
+
+def for_arrow(path: PathLike) -> bytes:
+    """Arrow would spell a text path in UTF-8 whatever the locale, and so name another file. Bytes it takes as is."""
+    return os.fsencode(path)
+
+
+def name_as_text(name: str) -> str:
+    """A file's name for use as data. Bytes that are not text in this locale are read as UTF-8, or else Latin-1."""
+    try:
+        name.encode()
+    except UnicodeError:
+        with suppress(UnicodeError):
+            return os.fsencode(name).decode()
+        return os.fsencode(name).decode("latin-1")
+    return name
+
+
+@contextmanager
+def locked(path: Path, refusal: str) -> Iterator[None]:
+    """Hold the system's lock on a file. It ends with the process, so a run that is killed leaves none behind."""
+    try:
+        stream = open(path, "ab")  # noqa: SIM115
+    except OSError as error:
+        raise GparmError(f"Cannot write {path}: {reason(error)}. Choose a folder that is writable.") from error
+    with stream:
+        try:
+            if sys.platform == "win32":
+                msvcrt.locking(stream.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise GparmError(refusal) from None
+        except OSError as error:
+            message = f"Cannot lock {path}: {reason(error)}. Make sure that no other run uses this folder."
+            warnings.warn(message, GparmWarning, stacklevel=2)
+        try:
+            yield
+        finally:
+            if sys.platform != "win32":  # closing is not enough while a forked process shares the file
+                with suppress(OSError):
+                    fcntl.flock(stream, fcntl.LOCK_UN)
 
 
 def _create_beside(path: Path) -> Path:
@@ -41,13 +106,13 @@ def _create_beside(path: Path) -> Path:
 
 def check_writable(path: PathLike) -> None:
     """Fail now rather than after the work whose result goes to ``path``."""
-    _create_beside(Path(os.path.realpath(path))).unlink()
+    _create_beside(Path(os.path.realpath(as_path(path)))).unlink()
 
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[Path]:
     """A temporary path that takes the place of ``path`` if the block ends well."""
-    final = Path(os.path.realpath(path))
+    final = Path(os.path.realpath(as_path(path)))
     temporary = _create_beside(final)
     _unfinished.add(temporary)
     try:

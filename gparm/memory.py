@@ -38,14 +38,20 @@ def size_text(size: float) -> str:
 
 
 def available_memory(root: Path = Path("/")) -> int:
-    """The bytes that this process can still take: the machine's, or less inside a container or batch job."""
+    """The bytes that this process can still take: the machine's, or less in a container or under a ulimit."""
     import psutil
 
     room = [int(psutil.virtual_memory().available)]
+    if hasattr(psutil.Process, "rlimit"):  # ulimit -v and -d
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (allowed := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(max(0, allowed - size))
     try:
         groups = [line.split(":", 2)[2] for line in (root / "proc/self/cgroup").read_text().splitlines()]
     except OSError:
-        return room[0]
+        return min(room)
     folders = {folder for group in groups for folder in (Path(group), *Path(group).parents)}
     for mount, limit, usage, cache in _CGROUP_FILES:
         for folder in folders:

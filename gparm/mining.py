@@ -6,16 +6,17 @@ from contextlib import contextmanager
 from typing import Any
 
 from gparm import checks
-from gparm.backends.choose import open_backend
+from gparm.backends.choose import open_backend, with_fallback
 from gparm.files import PathLike
 from gparm.graph.graph import Graph, check_graph
 from gparm.memory import available_memory, parse_bytes
 from gparm.progress import Report, reporting
+from gparm.result.mined import Mined
 from gparm.result.result import Result
-from gparm.search.checkpoint import prepare_folder
+from gparm.search.checkpoint import claim_folder
 from gparm.search.limits import Limits
 from gparm.search.options import Options, threshold_of
-from gparm.search.run import Machine, explore
+from gparm.search.run import Machine, Search, explore
 from gparm.search.support import choose_support, support_with_rules
 
 MAX_PATTERNS = 50_000_000
@@ -92,23 +93,28 @@ def mine(
         exclude_attributes=exclude_attributes, source_attributes=source_attributes,
     )  # fmt: skip
     given = threshold_of(min_support, graph.num_vertices)
-    automatic, threshold = given is None, given or 0
+    automatic = given is None
     limits = Limits(checks.whole("max_patterns", max_patterns, 1))
-    folder = None if checkpoint is None else prepare_folder(checkpoint)
-    with open_machine(graph, backend, threads, reachability, memory_limit, progress, client) as machine:
-        if automatic:
-            threshold, search = choose_support(graph, options, machine, limits.patterns)
-        if not automatic or folder is not None:
-            search = explore(graph, options, machine, threshold, limits, folder)
-        mined = search.finish()
-        with machine.stage("counting_rules"):
-            machine.report("Counting rules", 0, 0)
-            rules = search.count_rules(mined)
-        ran_on = machine.backend.name if machine.cluster is None else machine.cluster.backend_name()
-        workers = {} if machine.cluster is None else {"workers": machine.cluster.shares}
+
+    def work(name: str) -> tuple[int, Search, Mined, int, Machine]:
+        with open_machine(graph, name, threads, reachability, memory_limit, progress, client) as machine:
+            threshold = given or 0
+            if automatic:
+                threshold, search = choose_support(graph, options, machine, limits.patterns)
+            if not automatic or folder is not None:
+                search = explore(graph, options, machine, threshold, limits, folder)
+            mined = search.finish()
+            with machine.stage("counting_rules"):
+                machine.report("Counting rules", 0, 0)
+                return threshold, search, mined, search.count_rules(mined), machine
+
+    with claim_folder(checkpoint) as folder:
+        threshold, search, mined, rules, machine = with_fallback(backend, work)
+    ran_on = machine.backend.name if machine.cluster is None else machine.cluster.backend_name()
+    workers = {} if machine.cluster is None else {"workers": machine.cluster.shares}
 
     def suggest() -> int | None:
-        with open_machine(graph, backend if client is None else "auto", threads, reachability, memory_limit) as again:
+        with open_machine(graph, ran_on if client is None else "auto", threads, reachability, memory_limit) as again:
             return support_with_rules(graph, options, again, threshold)
 
     summary = {

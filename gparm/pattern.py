@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NoReturn
 
+from gparm import checks, cypher
 from gparm.errors import OptionError
 
 KINDS = ("attributes", "simple", "reachability")
@@ -107,11 +108,15 @@ class Pattern:
             for j in range(1, int(min(self.length, other.max_hops)) + 1)
         )
 
-    def to_cypher(self, *, attribute_property: str = "attributes", id_property: str = "id") -> str:
-        """A Cypher query for the ids of the matching vertices; docs/analysis.md gives the data model."""
-        from gparm.cypher import query
+    def to_cypher(
+        self, *, attribute_property: str = "attributes", id_property: str = "id", dialect: str = "kuzu"
+    ) -> str:
+        """A Cypher query for the ids of the matching vertices; docs/analysis.md gives the data model.
 
-        return query(self.attributes, self.labels, self.max_hops, attribute_property, id_property)
+        ``dialect``, "kuzu" or "opencypher", matters only for reachability over more than 100 hops or without a limit.
+        """
+        checks.choice("dialect", dialect, cypher.DIALECTS)
+        return cypher.query(self.attributes, self.labels, self.max_hops, attribute_property, id_property, dialect)
 
     def __str__(self) -> str:
         steps = zip(self.labels, self.attributes[1:])

@@ -15,6 +15,13 @@ DATA = ROOT / "tests" / "data"
 NOBEL = ROOT / "gparm" / "datasets" / "nobel"
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "device" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
+
+
 def pytest_runtest_setup(item):
     if item.get_closest_marker("gpu"):
         try:
@@ -29,7 +36,14 @@ def device(monkeypatch, tmp_path_factory):
     return emulation.install(monkeypatch, tmp_path_factory.getbasetemp())
 
 
-@pytest.fixture(params=["numpy", "numba", "emulated", pytest.param("cuda", marks=pytest.mark.gpu)])
+@pytest.fixture(
+    params=[
+        "numpy",
+        "numba",
+        pytest.param("emulated", marks=pytest.mark.slow),
+        pytest.param("cuda", marks=pytest.mark.gpu),
+    ]
+)
 def backend(request):
     if request.param == "emulated":
         request.getfixturevalue("device")
@@ -41,8 +55,8 @@ def data_folder(name):
     """The folder of a graph. The large ones are not part of the project."""
     if name in ("nobel", "rings"):
         return NOBEL if name == "nobel" else DATA / name
-    graphs = Path(os.environ.get("GPARM_DATA", ROOT.parent / "shared" / "data"))
-    folder = os.environ.get("GPARM_NELL") if name == "nell" else graphs / name
+    graphs = os.environ.get("GPARM_DATA")
+    folder = os.environ.get("GPARM_NELL") if name == "nell" else graphs and Path(graphs) / name
     if not folder or not Path(folder).is_dir():
         pytest.skip("NELL is not here; set GPARM_NELL" if name == "nell" else f"{name} is not here; set GPARM_DATA")
     return Path(folder)

@@ -3,6 +3,7 @@ import math
 import random
 
 import kuzu
+import polars
 import pytest
 from scipy.stats import fisher_exact
 
@@ -185,3 +186,37 @@ def test_choosing_what_to_compare(nobel):
         gparm.compare_groups(nobel, ["prize=physic", "prize=peace"])
     with pytest.warns(gparm.GparmWarning, match="in both"):
         gparm.compare_groups(nobel, ["prize=physics", "prize=chemistry"])
+
+
+@pytest.mark.parametrize("star", ["*", "*1..3", "*1..20", "*1..40", "*1..150"])
+def test_cypher_for_reachability_ends_on_a_clique(star):
+    """Only a reaches itself among the marked; the chain is longer than Kuzu's default depth."""
+    triples = [(a, "l", b) for a in "abcd" for b in "abcd" if a != b] + [(i, "l", i + 1) for i in range(45)]
+    attributes = dict.fromkeys([*"bcd", *range(45)], ("plain",)) | {"a": ["marked"], 45: ["marked"]}
+    engine = kuzu.Connection(kuzu.Database(":memory:", buffer_pool_size=1 << 28, max_db_size=1 << 30))
+    engine.execute("CREATE NODE TABLE V(id STRING PRIMARY KEY, attributes STRING[]); CREATE REL TABLE l(FROM V TO V)")
+    for vertex, held in attributes.items():
+        engine.execute("CREATE (:V {id: $id, attributes: $held})", {"id": str(vertex), "held": list(held)})
+    for a, _, b in triples:
+        engine.execute("MATCH (a:V {id: $a}), (b:V {id: $b}) CREATE (a)-[:l]->(b)", {"a": str(a), "b": str(b)})
+    engine.execute("CALL var_length_extend_max_depth=200")
+    engine.set_query_timeout(60_000)
+    pattern = gparm.Pattern.parse(f"{{}} -[l{star}]-> {{marked}}")
+    found = sorted(row[0] for row in engine.execute(pattern.to_cypher()).get_all())
+    assert "a" in found and found == gparm.match(gparm.Graph.from_triples(triples, attributes), pattern)
+    assert "SHORTEST" not in pattern.to_cypher(dialect="opencypher")
+
+
+def test_features_takes_patterns_in_any_form(nobel):
+    patterns = gparm.mine(nobel, min_support=400).patterns
+    frame, arrow, expected = patterns.to_pandas(), patterns.to_arrow(), gparm.features(nobel, patterns)
+    for given in (frame, frame.pattern, arrow, arrow["pattern"], polars.from_arrow(arrow)):
+        found = gparm.features(nobel, given)
+        assert found.patterns == expected.patterns and (found.matrix != expected.matrix).nnz == 0
+    with pytest.raises(gparm.GparmError, match="column pattern"):
+        gparm.features(nobel, frame[["count"]])
+
+
+def test_scipy_gets_indices_that_its_older_versions_take(nobel):
+    against = nobel._index.adjacency(0).T.tocsr()
+    assert against.indices.dtype == against.indptr.dtype == "int32"

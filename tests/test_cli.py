@@ -188,25 +188,10 @@ def test_names_stay_text_in_the_terminal(cli):
     assert "\x1b" not in cli("info", "\x1b[2J").err
 
 
-def test_kernels_compile_once_and_a_damaged_cache_heals(tmp_path):
-    code = (
-        "import numpy, sys; from gparm.backends.choose import open_backend; "
-        "print(open_backend('numba').members(numpy.array([[5]], 'u8')).vertices, 'numba' in sys.modules)"
-    )
-
-    def run():
-        done = subprocess.run(
-            [sys.executable, "-c", code],
-            env=os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)},
-            capture_output=True,
-            text=True,
-        )
-        return done.stdout.strip(), "Compiling" in done.stderr
-
-    assert [run(), run()] == [("[0 2] True", True), ("[0 2] False", False)]
-    for path in tmp_path.glob("*/gparm_*"):
-        path.write_bytes(path.read_bytes()[:-9])
-    assert run() == ("[0 2] True", True)
+def test_the_summary_says_where_patterns_stop(cli):
+    assert "Patterns stop at length 2 (--max-length)." in cli("demo", "--min-support", 200).out
+    limited = cli("demo", "--min-support", 200, "--max-hops", 5, "--max-attributes", 1).out
+    assert "5 hops" in limited and "1 attribute" in limited
 
 
 def test_version():

@@ -25,7 +25,12 @@ def digest(table, *columns):
     return hashlib.sha256(memoryview(lines.buffers()[2])[:size]).hexdigest()[:16]
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: "-".join(map(str, [case["graph"], *case["options"].values()])))
+def marked(case):
+    name, small = "-".join(map(str, [case["graph"], *case["options"].values()])), case["graph"] in ("nobel", "rings")
+    return pytest.param(case, id=name, marks=[] if small else pytest.mark.slow)
+
+
+@pytest.mark.parametrize("case", list(map(marked, CASES)))
 def test_every_field(backend, case, request):
     if "device" in request.fixturenames and case["graph"] not in ("nobel", "rings"):
         pytest.skip("too large for the emulated device")

@@ -114,6 +114,21 @@ def test_a_run_stopped_after_any_batch_resumes(tmp_path, monkeypatch, nobel, opt
     assert_same(result, gparm.mine(nobel, **options))
 
 
+def test_a_second_run_on_one_checkpoint_is_refused(tmp_path, nobel):
+    outcomes = []
+
+    def meanwhile(stage, *_):
+        if stage == "Class pairs" and not outcomes:
+            command = [*GPARM, "demo", "--min-support", "150", "--checkpoint", tmp_path]
+            outcomes.append(subprocess.run(command, capture_output=True, text=True))
+            with pytest.raises(gparm.GparmError, match="Another run is using"):
+                gparm.mine(nobel, min_support=150, checkpoint=tmp_path)
+
+    first = gparm.mine(nobel, min_support=150, checkpoint=tmp_path, progress=meanwhile)
+    assert outcomes[0].returncode == 1 and "Another run is using" in outcomes[0].stderr
+    assert_same(gparm.mine(nobel, min_support=150, checkpoint=tmp_path), first)
+
+
 KILLED = """
 import os, signal, sys, gparm
 from gparm.search import checkpoint

@@ -173,7 +173,7 @@ def test_highlights_on_nobel(nobel):
         ("born_in",),
         ("worked_at", "based_in"),
     )
-    assert len(rules.highlights(10).concise()) == 10
+    assert set(map(str, chosen)) <= set(map(str, rules.simplest()))
     covered = []
     for rule in chosen:
         x, y = (set(gparm.match(nobel, side)) for side in (rule.antecedent, rule.consequent))

@@ -38,9 +38,9 @@ def visit(browser, tmp_path):
 
 
 def test_search_and_sort(visit, nobel):
-    page = visit(gparm.mine(nobel, min_support=60))
+    page = visit(result := gparm.mine(nobel, min_support=60))
     assert page.locator(".cards > li").count() == 10 and page.locator("circle").count() == 1000
-    assert "1,000 of the 5,064 concise rules" in page.inner_text("#scope")
+    assert f"1,000 of the {len(result.rules.simplest()):,} simplest rules" in page.inner_text("#scope")
     page.fill("#search", "LIVED_IN europe")
     shown = page.locator("tbody tr:visible").all_inner_texts()
     assert 0 < len(shown) < 1000 and all("lived_in" in row and "Europe" in row for row in shown)

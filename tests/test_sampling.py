@@ -19,6 +19,10 @@ def test_a_sampled_run_is_the_definition_on_the_sampled_sources(backend, seed):
     graph, threshold = full.graph(), full.options["min_support"]
     sample = graph._vertices.take(np.flatnonzero(draw_sample(graph, threshold, 0.5, seed)))
     options = {name: value for name, value in full.options.items() if name != "min_length"}
+
+    def estimate(count):
+        return min(2.0 * count, count + graph.num_vertices - len(sample))
+
     patterns = full.oracle().patterns(**options | {"min_support": threshold / 2}, among=sample)
     reduction = 0.5 if seed % 2 else None
     patterns = {
@@ -27,11 +31,13 @@ def test_a_sampled_run_is_the_definition_on_the_sampled_sources(backend, seed):
     result = full.mine(
         sample=0.5, seed=seed, reduction=reduction, backend=backend, pruning=["walks", "suffix"][seed // 2 % 2]
     )
-    assert rows(result.patterns, "pattern", "count") == [(oracle.text(f), 2.0 * len(v)) for f, v in patterns.items()]
+    assert rows(result.patterns, "pattern", "count") == [
+        (oracle.text(f), estimate(len(v))) for f, v in patterns.items()
+    ]
     if len(patterns) < 400:
         expected = oracle.rules(patterns, threshold / 2, full.min_length)
         assert len(result.rules) == len(expected) and rows(result.rules, "count") == [
-            (2.0 * count,) for *_, count in expected
+            (estimate(count),) for *_, count in expected
         ]
 
 
@@ -115,3 +121,22 @@ def test_everything_says_that_it_is_approximate(nobel, options, tmp_path):
         assert (tmp_path / "t.csv").read_text().splitlines()[0].endswith(",approximate")
         assert "approximate" in repr(table) and "gparm.approximate" in table.to_pandas().attrs
         assert ("count_low" in table.to_arrow().column_names) == (options == {"sample": 0.5})
+
+
+@pytest.mark.parametrize(("size", "share"), [(105, 0.1), (105, 0.9), (7, 0.3), (33, 0.5)])
+def test_estimates_stay_possible(size, share):
+    graph = gparm.Graph.from_triples([], {v: ["all", *["most"] * (v > 2), "xy"[v % 2]] for v in range(size)})
+    for seed in range(12):
+        result = gparm.mine(graph, min_support=1, sample=share, seed=seed)
+        rules = result.rules.to_pandas(measures=["conviction", "certainty", "leverage", "p_value"])
+        for table in (result.patterns.to_pandas(), rules):
+            assert (table.count_low <= table["count"]).all() and (table["count"] <= table.count_high).all()
+            assert table.count_high.max() <= size and table.support.max() <= 1
+        assert (rules.conviction >= 0).all() and (rules[["confidence", "certainty", "p_value"]] <= 1).all(axis=None)
+        assert len(gparm.mine(graph, min_support=size, sample=share, seed=seed).patterns) == 0
+
+
+@pytest.mark.parametrize("flags", [["--seed", 3], ["--seed", 0], ["--interval-level", 0.9]])
+def test_sampling_flags_without_a_sample_are_noted(cli, flags):
+    assert cli("demo", "--min-support", 200, *flags).err.count(f"({flags[0]}) has no effect without") == 1
+    assert "no effect" not in cli("demo", "--min-support", 200, "--sample", 0.5, *flags).err

@@ -13,6 +13,7 @@ import pyarrow as pa
 from gparm import checks
 from gparm.analysis.matching import Matcher
 from gparm.arrays import Array, bitmaps_from
+from gparm.backends.choose import with_fallback
 from gparm.errors import GparmWarning, OptionError
 from gparm.graph.graph import Graph, check_graph
 from gparm.graph.names import text_array
@@ -20,6 +21,7 @@ from gparm.mining import MAX_PATTERNS, open_machine
 from gparm.pattern import Pattern
 from gparm.result.classes import shared_bits
 from gparm.result.measures import ratio, wilson
+from gparm.result.mined import Mined
 from gparm.result.table import Records
 from gparm.search.limits import Limits
 from gparm.search.options import Options, threshold_of
@@ -116,23 +118,27 @@ def compare_groups(
     twentieth of the smallest group.
     """
     check_graph(graph)
-    names = checks.names("groups", groups)
+    names, level = checks.names("groups", groups), checks.share("interval_level", interval_level)
     members = _members(graph, names)
     sizes = [int(mask.sum()) for mask in members]
     if (threshold := threshold_of(min_support, graph.num_vertices)) is None:
         threshold = round_down(min(sizes) / 20)
     options = Options.check(
         graph, max_length=1, max_hops=0, min_length=1, wildcards="source", labels=labels,
-        max_attributes=max_attributes, interval_level=interval_level,
+        max_attributes=max_attributes,
     )  # fmt: skip
     counted = min(threshold, graph.num_vertices)
     pruning = Pruning(graph, options, counted, threshold)
     targets = None if target_attributes is None else checks.names("target_attributes", target_attributes)
     pruning.keep_to_bare_sources(None if targets is None else graph._attributes.numbers(targets))
-    with open_machine(graph, backend, threads, memory_limit=memory_limit, progress=None) as machine:
-        search = Search(graph, options, machine, counted, pruning, None)
-        search.explore(Limits(checks.whole("max_patterns", max_patterns, 1)))
-        mined = search.finish(with_pairs=False)
+
+    def work(name: str) -> Mined:
+        with open_machine(graph, name, threads, memory_limit=memory_limit, progress=None) as machine:
+            search = Search(graph, options, machine, counted, pruning, None)
+            search.explore(Limits(checks.whole("max_patterns", max_patterns, 1)))
+            return search.finish(with_pairs=False)
+
+    mined = with_fallback(backend, work)
     catalogue, classes = mined.catalogue, mined.classes
     group, bit = np.nonzero(np.stack(members)[:, classes.vertices] & (classes.vertices >= 0))
     bitmaps = bitmaps_from(group, bit, (len(names), classes.bitmaps.shape[1]))
@@ -141,7 +147,7 @@ def compare_groups(
     ]
 
     pairs = list(combinations(range(len(names)), 2))
-    parts = [_contrast(counts[a], sizes[a], counts[b], sizes[b], options.interval_level) for a, b in pairs]
+    parts = [_contrast(counts[a], sizes[a], counts[b], sizes[b], level) for a, b in pairs]
     numbers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     numbers["p_adjusted"] = _holm(numbers["p_value"])
     order = np.argsort(-np.abs(numbers["difference"]), kind="stable")

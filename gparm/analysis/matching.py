@@ -11,6 +11,7 @@ from gparm.arrays import Array, offsets_of
 from gparm.errors import GparmWarning, OptionError, near
 from gparm.graph.graph import Graph, check_graph
 from gparm.pattern import Pattern
+from gparm.result.table import Table
 
 _CACHED_BYTES = 1 << 27
 
@@ -79,9 +80,37 @@ def _numbers(names: Any, wanted: set[str]) -> dict[str, int]:
     return numbers
 
 
+def columns_of(table: Any, *names: str) -> list[list[Any]] | None:
+    """Some columns of a pandas, Polars, Arrow or cuDF table; None if it is no such table."""
+    if not hasattr(table, "columns"):
+        return None
+    if not set(names) <= set(getattr(table, "column_names", table.columns)):
+        raise OptionError(f"This table needs the column{'s' * (len(names) > 1)} {' and '.join(names)}.")
+    return [list(_values(table[name])) for name in names]
+
+
+def _values(column: Any) -> Any:
+    column = column.to_arrow() if hasattr(column, "to_arrow") and not isinstance(column, Table) else column
+    return column.to_pylist() if hasattr(column, "to_pylist") else column
+
+
+def _pattern_of(item: Any) -> Pattern:
+    return Pattern.parse(getattr(item, "pattern", item))
+
+
+def parse_patterns(patterns: Any) -> list[Pattern]:
+    """One pattern or many, as text, a pattern table, a frame of one, or its column."""
+    if isinstance(patterns, str | Pattern):
+        return [Pattern.parse(patterns)]
+    [items] = columns_of(patterns, "pattern") or [_values(patterns)]
+    if not isinstance(items, Iterable):
+        raise OptionError(f"features takes a list of patterns or a pattern table, not {type(patterns).__name__}.")
+    return list(map(_pattern_of, items))
+
+
 def match(graph: Graph, pattern: Pattern | str) -> list[str]:
     """The ids of the vertices that match ``pattern``, sorted."""
-    pattern = Pattern.parse(pattern)
+    pattern = _pattern_of(pattern)
     matcher = Matcher(graph, [pattern])
     return matcher.ids(matcher.match(pattern))
 
@@ -96,10 +125,7 @@ def features(graph: Graph, patterns: Iterable[Any]) -> Features:
     """Which vertices match which patterns, for use as features. ``patterns`` may be a run's pattern table."""
     from scipy.sparse import csc_matrix
 
-    items = [patterns] if isinstance(patterns, str | Pattern) else patterns
-    if not isinstance(items, Iterable):
-        raise OptionError(f"features takes a list of patterns or a pattern table, not {type(patterns).__name__}.")
-    parsed = [Pattern.parse(getattr(item, "pattern", item)) for item in items]
+    parsed = parse_patterns(patterns)
     matcher = Matcher(graph, parsed)
     order = np.argsort(graph._vertices.ranks)
     columns = [np.flatnonzero(matcher.match(pattern)[order]).astype(np.int32) for pattern in parsed]

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from gparm.analysis.matching import Matcher
+from gparm.analysis.matching import Matcher, columns_of
 from gparm.arrays import bitmaps_from, distinct, expand_rows, words_for
-from gparm.errors import LimitError, OptionError
+from gparm.errors import LimitError
 from gparm.graph.graph import Graph
 from gparm.pattern import Pattern, parse_rule
 from gparm.result.catalogue import Catalogue
@@ -24,13 +24,10 @@ def parse_rules(rules: Any) -> list[tuple[Pattern, Pattern]]:
     """One rule or many, as text, pairs, a rule table, or a frame with its first two columns."""
     if isinstance(rules, Rules) and len(rules) > MAX_IN_MEMORY:
         raise LimitError(
-            f"{len(rules):,} rules are too many to take one by one. Use concise(), filter() or top() first."
+            f"{len(rules):,} rules are too many to take one by one. Use simplest(), filter() or top() first."
         )
-    if hasattr(rules, "columns"):
-        try:
-            rules = zip(*(np.asarray(rules[side]).tolist() for side in ("antecedent", "consequent")))
-        except KeyError as error:
-            raise OptionError("A table of rules needs the columns antecedent and consequent.") from error
+    if sides := columns_of(rules, "antecedent", "consequent"):
+        rules = zip(*sides)
     one = isinstance(rules, str | Rule) or not isinstance(rules, Iterable)
     return [parse_rule(rule) for rule in ([rules] if one else rules)]
 

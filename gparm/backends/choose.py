@@ -3,13 +3,18 @@
 import math
 import os
 import warnings
+from collections.abc import Callable
 from functools import cache
 from importlib.util import find_spec
+from typing import TypeVar
 
 from gparm import checks
 from gparm.backends.array import ArrayBackend
-from gparm.errors import BackendError, GparmWarning
+from gparm.backends.numba_backend import NumbaBackend
+from gparm.errors import BackendError, BackendFailure, GparmWarning, option
 from gparm.vocabulary import BACKENDS, REACHABILITY
+
+T = TypeVar("T")
 
 _BYTES_PER_THREAD = 8e6  # the temporaries of one piece of listing
 
@@ -37,10 +42,25 @@ def open_backend(
     if name == "numpy":
         return ArrayBackend(count, reachability)
     try:
-        from gparm.backends.numba_backend import NumbaBackend
-    except ImportError as error:
-        raise BackendError(f"numba cannot be imported ({error}). Reinstall it, or use the numpy back end.") from error
-    return NumbaBackend(count, reachability)
+        return NumbaBackend(count, reachability)
+    except BackendFailure as failure:
+        return open_backend(instead_of(name, failure), count, reachability)
+
+
+def instead_of(name: str, failure: BackendFailure) -> str:
+    """The back end to go on with after a failure. Only ``auto`` has a choice."""
+    if name != "auto":
+        raise BackendError(f"{failure} Mend that, or set {option('backend')} to numpy.") from failure
+    warnings.warn(f"Using the slower numpy back end: {failure}", GparmWarning, stacklevel=4)
+    return "numpy"
+
+
+def with_fallback(name: str, work: Callable[[str], T]) -> T:
+    """``work`` on the back end of this name; should that fail on the way, again on another."""
+    try:
+        return work(name)
+    except BackendFailure as failure:
+        return work(instead_of(name, failure))
 
 
 def gpu_works() -> bool:

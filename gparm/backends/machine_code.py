@@ -3,16 +3,18 @@
 numba's own cache would do, but importing numba and opening that cache takes over a second, which is longer
 than most searches. So numba is imported only to compile (numba_compiler.py). Its output is kept as an
 object file, which llvmlite links in milliseconds and ctypes calls without the interpreter lock.
+
+That leans on numba's private calling convention, so it is done only on the platform where it is tested.
+Elsewhere, and wherever it fails, launcher.py uses numba in the ordinary way.
 """
 
 import ctypes
 import hashlib
 import os
-import sys
-import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +22,7 @@ import llvmlite
 import llvmlite.binding as llvm
 import numpy as np
 
-from gparm.errors import GparmError
+from gparm.errors import BackendError, BackendFailure, GparmError
 from gparm.files import replacing
 
 _HERE = Path(__file__).parent
@@ -28,8 +30,8 @@ _SOURCES = [
     _HERE / f"{name}.py" for name in ("numba_kernels", "numba_intrinsics", "numba_compiler", "batches", "../arrays")
 ]
 _UNUSED = ctypes.c_int64()
-_lock = threading.Lock()
-_loaded: dict[tuple[str, ...], Any] = {}
+_NOT_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
+_RETURNED = (0, -2)  # numba's statuses for a value and for None
 
 
 def target_machine() -> Any:
@@ -48,11 +50,21 @@ def _processor() -> tuple[str, str]:
         return llvm.get_host_cpu_name(), ""
 
 
+def cache_key() -> str:
+    """All that the code depends on: the processor, our sources, and numba's version and settings."""
+    settings = sorted(item for item in os.environ.items() if item[0].startswith("NUMBA_"))
+    parts = [llvmlite.__version__, llvm.get_process_triple(), *_processor()]
+    parts += [f"{name}={value}" for name, value in settings if name not in _NOT_SETTINGS]
+    spec = find_spec("numba")  # its version is read as a file, since importing it is what the cache avoids
+    files = [*_SOURCES, Path(spec.origin or "").with_name("_version.py")] if spec else _SOURCES
+    files = [*files, *filter(Path.is_file, [Path(".numba_config.yaml")])]
+    return hashlib.sha256(ascii(parts).encode() + b"".join(path.read_bytes() for path in files)).hexdigest()[:16]
+
+
 @cache
 def _folders() -> list[Path]:
-    """Where the cache may be, in numba's order. A cache is for one processor and one version of the sources."""
-    parts = [llvmlite.__version__, llvm.get_process_triple(), *_processor()]
-    key = hashlib.sha256(" ".join(parts).encode() + b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:16]
+    """Where the cache may be, in numba's order."""
+    key = cache_key()
     chosen, home = (
         os.environ.get("NUMBA_CACHE_DIR"),
         os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
@@ -79,57 +91,48 @@ def _write(name: str, code: bytes) -> None:
 
 
 @cache
-def _announce() -> None:
-    print("Compiling the CPU kernels for this machine; later runs reuse them.", file=sys.stderr)
-
-
-@cache
 def _engine() -> Any:
     """The linker, which keeps the code in memory."""
     return llvm.create_mcjit_compiler(llvm.parse_assembly(""), target_machine())
 
 
-def _load(kernel: str, kinds: list[str], parameters: int) -> Callable[..., int]:
-    """The kernel as a C function."""
+def link(
+    kernel: str, kinds: Sequence[str], arguments: list[Any], before_compiling: Callable[[], None]
+) -> Callable[..., None]:
+    """The kernel, for arguments like these. ``kinds`` has each one's dtype and dimensions, or "" for a number."""
+    parameters = len(_flatten(arguments))
     symbol = f"gparm_{kernel}_{hashlib.sha256(' '.join(kinds).encode()).hexdigest()[:8]}"
     code = _read(symbol)
     if code is None:
-        _announce()
         from gparm.backends.numba_compiler import compile_kernel
 
+        before_compiling()
         code = target_machine().emit_object(compile_kernel(kernel, kinds, symbol, parameters))
         _write(symbol, code)
     engine = _engine()
     engine.add_object_file(llvm.ObjectFileRef.from_data(code))
     engine.finalize_object()
-    return ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_int64] * parameters)(engine.get_function_address(symbol))
+    if not (address := engine.get_function_address(symbol)):
+        raise BackendError(f"the machine code of {kernel} has no entry")
+    function = ctypes.CFUNCTYPE(ctypes.c_int32, *[ctypes.c_int64] * parameters)(address)
+
+    def call(*values: Any) -> None:
+        if (status := function(*_flatten(values))) not in _RETURNED:
+            raise BackendFailure(f"The compiled kernel {kernel} failed with status {status}.")
+
+    return call
 
 
-def flatten(arguments: list[Any]) -> tuple[list[str], list[int]]:
-    """Each argument's kind (an array's dtype and dimensions), and the parameters of numba's calling convention.
+def _flatten(arguments: Sequence[Any]) -> list[int]:
+    """The parameters of numba's calling convention.
 
     Those are places for a result and an exception, then the arguments, an array as its owner, its parent,
     size, item size, address, shape and strides.
     """
-    kinds, parameters = [], [ctypes.addressof(_UNUSED)] * 2
+    parameters = [ctypes.addressof(_UNUSED)] * 2
     for value in arguments:
         if isinstance(value, np.ndarray):
-            kinds.append(value.dtype.str + str(value.ndim))
             parameters += (0, 0, value.size, value.itemsize, value.ctypes.data, *value.shape, *value.strides)
         else:
-            kinds.append("")
-            parameters.append(int(value))
-    return kinds, parameters
-
-
-def run(kernel: str, *arguments: Any) -> None:
-    """Call a function of numba_kernels.py with arrays and whole numbers."""
-    # Only an input is ever copied here: the arrays that a kernel writes are contiguous from the start.
-    held = [np.ascontiguousarray(value) if isinstance(value, np.ndarray) else value for value in arguments]
-    kinds, parameters = flatten(held)
-    key = (kernel, *kinds)
-    if key not in _loaded:
-        with _lock:
-            if key not in _loaded:
-                _loaded[key] = _load(kernel, kinds, len(parameters))
-    _loaded[key](*parameters)
+            parameters.append(value)
+    return parameters

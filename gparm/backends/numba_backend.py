@@ -9,7 +9,7 @@ import numpy as np
 from gparm.arrays import Array, offsets_of, run_starts, slices, unpack
 from gparm.backends.array import ArrayBackend, fingerprint_keys, overlaps_above
 from gparm.backends.batches import SEGMENTS, Bundles, Extents, Layer, Links, Overlaps, Tally, Words
-from gparm.backends.machine_code import run
+from gparm.backends.launcher import run
 from gparm.backends.resident import Resident
 
 _NONE = np.empty(0, np.int32)
@@ -32,6 +32,7 @@ class NumbaBackend(ArrayBackend):
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         super().__init__(threads, reachability)
         self._local = threading.local()
+        self.members(np.zeros((1, 1), np.uint64))  # fails now if no kernel can be had
 
     def _share(self, work: Callable[[int, int], Any], costs: Array) -> list[Any]:
         """Call ``work(low, high)`` over all rows, in parts if there are threads for them."""

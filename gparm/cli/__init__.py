@@ -6,6 +6,7 @@ import os
 import signal
 import sys
 import warnings
+from contextlib import suppress
 from importlib.util import find_spec
 from typing import Any
 
@@ -14,6 +15,7 @@ import click
 from gparm._version import __version__
 from gparm.cli import inspecting, mining, questions
 from gparm.errors import GparmError, GparmWarning, OptionError
+from gparm.files import discard_unfinished
 from gparm.safe import printable, printable_lines
 
 DONE, FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130
@@ -61,10 +63,9 @@ def main(arguments: list[str] | None = None) -> int:
 
 def _interrupt(*_: Any) -> None:
     """Stop at once. Unwinding could wait for a thread, or be swallowed by a callback inside the compiler."""
-    from gparm.files import discard_unfinished
-
     discard_unfinished()
-    os.write(2, b"\x1b[?25h\nInterrupted.\n" if os.isatty(2) else b"Interrupted.\n")  # shows the cursor again
+    with suppress(OSError):
+        os.write(2, b"\x1b[?25h\nInterrupted.\n" if os.isatty(2) else b"Interrupted.\n")  # shows the cursor
     os._exit(INTERRUPTED)
 
 
@@ -76,8 +77,16 @@ class _WithoutPandas:
             raise ModuleNotFoundError("the gparm program does not use pandas", name=name)
 
 
+def _fill_closed_streams() -> None:
+    """Otherwise the next file opened would take a closed stream's number, and messages would end up in it."""
+    for name, mode in (("stdin", "r"), ("stdout", "w"), ("stderr", "w")):
+        if getattr(sys, name) is None:
+            setattr(sys, name, open(os.devnull, mode))  # noqa: SIM115
+
+
 def run() -> None:
     """The `gparm` program: ``main`` in a process of its own."""
+    _fill_closed_streams()
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
     for stream in (sys.stdout, sys.stderr):

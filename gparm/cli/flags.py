@@ -143,7 +143,8 @@ FILTERS_WHILE_MINING = [
     option for option in FILTERS if option.name not in ("label", "attribute", "min_length", "max_length", "min_support")
 ]
 CHOOSING = [
-    flag("concise", "Keep one rule for each pair of vertex sets.", bool),
+    flag("simplest", "Keep the simplest rule for each pair of vertex sets.", bool),
+    flag("concise", "Keep the rules between the simplest patterns of two vertex sets.", bool),
     flag("non_redundant", "Drop rules that a more general one implies.", bool),
     flag("top", "Keep the best K rules.", click.IntRange(0), "K"),
     flag("by", "The measure for --top.  [default: lift]", MEASURE_NAMES, "MEASURE"),

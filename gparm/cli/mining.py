@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from gparm.cli import display, files, flags
-from gparm.errors import OptionError
+from gparm.errors import OptionError, option
 from gparm.vocabulary import MEASURE_NAMES
 
 _HIGHLIGHTS = 10
@@ -53,7 +53,7 @@ def rules(arguments: str, **values: Any) -> None:
 def _check(values: dict[str, Any], inputs: Any) -> None:
     from gparm import checks
     from gparm.result.filters import check_filters
-    from gparm.search.options import threshold_of
+    from gparm.search.options import note_unused, threshold_of
 
     if values["by"] is not None and values["top"] is None:
         raise OptionError("--by names the measure for --top. Give --top too.")
@@ -61,6 +61,9 @@ def _check(values: dict[str, Any], inputs: Any) -> None:
         threshold_of(values["min_support"], 0)
     for name in values["measures"] or ():
         checks.choice("measures", name, MEASURE_NAMES)
+    for name, default in (("seed", 0), ("interval_level", 0.95)):  # any other value is noted by mine itself
+        if values.get(name) == default and values["sample"] is None:
+            note_unused(name, f"a {option('sample')} below 1")
     check_filters(flags.given(values, flags.FILTERS_WHILE_MINING))
     files.check_outputs(values, inputs)
 
@@ -97,8 +100,15 @@ def _mine(graph: Any, values: dict[str, Any]) -> None:
 def _choose(result: Any, values: dict[str, Any], filters: dict[str, Any]) -> Any:
     chosen = result.rules.filter(**filters) if filters else result.rules
     limit = flags.given(values, flags.only(flags.WRITING, "max_rules"))
+    if values["simplest"]:
+        chosen = chosen.simplest()
     if values["concise"]:
-        chosen = chosen.concise()
+        pairs, chosen = len(chosen.simplest()), chosen.concise()
+        if pairs > len(chosen):
+            display.note(
+                f"Note: --concise leaves out {pairs - len(chosen):,} of the {pairs:,} pairs of classes that have a "
+                "rule. --simplest keeps one rule for each."
+            )
     if values["non_redundant"]:
         chosen = chosen.non_redundant(**limit)
     if values["top"] is not None:

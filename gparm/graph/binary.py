@@ -8,7 +8,7 @@ from typing import Any
 import pyarrow as pa
 
 from gparm.errors import InputError
-from gparm.files import PathLike, replacing
+from gparm.files import PathLike, for_arrow, replacing
 from gparm.graph.graph import Graph
 from gparm.graph.index import Index
 from gparm.graph.names import Names
@@ -47,13 +47,17 @@ def save_graph(graph: Graph, path: PathLike) -> None:
     header = json.dumps({"version": VERSION, "checksum": _checksum(arrays)})
     columns = {name: pa.LargeListArray.from_arrays([0, len(array)], array) for name, array in arrays.items()}
     table = pa.table(columns, metadata={_KEY: header})
-    with replacing(path) as temporary, pa.ipc.new_file(str(temporary), table.schema) as writer:
+    with (
+        replacing(path) as temporary,
+        pa.OSFile(for_arrow(temporary), "wb") as stream,
+        pa.ipc.new_file(stream, table.schema) as writer,
+    ):
         writer.write_table(table)
 
 
 def open_graph(path: Path) -> Graph:
     try:
-        reader = pa.ipc.open_file(pa.memory_map(str(path)))
+        reader = pa.ipc.open_file(pa.memory_map(for_arrow(path)))
         metadata = reader.schema.metadata or {}
         if _KEY not in metadata:
             raise InputError(f"{path} is an Arrow file but not a saved graph. Save the table as Parquet or CSV.")

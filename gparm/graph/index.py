@@ -98,6 +98,8 @@ class Index:
         sources, targets = self.edges_of(label)
         size = self.num_vertices
         offsets = offsets_of(np.bincount(sources, minlength=size))
+        if len(targets) < 2**31:  # before 1.15, SciPy's graph routines take only 32-bit indices
+            offsets = offsets.astype(np.int32)
         return csr_array((np.ones(len(targets), np.float32), targets, offsets), shape=(size, size))
 
     def mirrors(self, labels: Array) -> Array:

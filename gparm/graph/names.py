@@ -9,13 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gparm.arrays import Array
-from gparm.errors import OptionError, near
+from gparm.errors import InputError, OptionError, near
 
 TEXT = pa.large_string()
 
 
 def text_array(values: Iterable[str | None]) -> Any:
-    return pa.array(list(values), TEXT)
+    try:
+        return pa.array(list(values), TEXT)
+    except UnicodeEncodeError as error:  # as from an argument that is not in the locale's encoding
+        raise InputError(f"{error.object!a} is not valid Unicode text. Mend the name, or check the locale.") from error
 
 
 def joined(*parts: Any) -> Any:

@@ -86,7 +86,8 @@ def read_parquet(path: Path, file: Any, names: list[str]) -> list[Column] | None
         sizes = np.array([file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)])
         for part in slices(sizes, _PIECE_ROWS):
             groups = list(range(part.start, part.stop))
-            frame = cudf.read_parquet(str(path), columns=names, row_groups=groups, use_pandas_metadata=False)
+            with open(path, "rb") as stream:  # cuDF would spell a path in UTF-8, and expand a * in it
+                frame = cudf.read_parquet(stream, columns=names, row_groups=groups, use_pandas_metadata=False)
             yield [factorise(frame[name]) for name in names]
 
     return _on_device(path, pieces)

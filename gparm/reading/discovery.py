@@ -1,6 +1,7 @@
 """Which files to read, and the format of each."""
 
 import re
+import zipfile
 from pathlib import Path
 
 from gparm.errors import InputError, option
@@ -47,6 +48,22 @@ def files_in(folder: Path, notes: list[str]) -> list[Path]:
     return chosen
 
 
+def _check_archive(stream: Stream) -> str:
+    """Of the ZIP archives, only a workbook is read."""
+    try:
+        with stream.seekable() as source, zipfile.ZipFile(source) as archive:
+            names = archive.namelist()
+    except (zipfile.BadZipFile, OSError, ValueError, NotImplementedError) as error:
+        raise InputError(
+            f"{stream.name} is a truncated or damaged archive ({error}). Fetch or make it again."
+        ) from error
+    if "gparm.json" in names:
+        raise InputError(f"{stream.name} is a saved run, not a graph. Query it with `gparm rules`, or gparm.load.")
+    if "[Content_Types].xml" not in names:
+        raise InputError(f"{stream.name} is a ZIP archive but not an .xlsx workbook. Unpack it, and name its files.")
+    return "xlsx"
+
+
 def format_of(stream: Stream) -> str:
     """By the first bytes where they tell, else by the name."""
     start = stream.start
@@ -54,7 +71,7 @@ def format_of(stream: Stream) -> str:
         if start.startswith(magic) and (
             form != "parquet" or start[4:5] in (b"\x15", b"") or stream.suffix in _BY_SUFFIX
         ):
-            return form
+            return _check_archive(stream) if form == "xlsx" else form
     for magic, what in _UNREAD.items():
         if start.startswith(magic):
             raise InputError(f"{stream.name} is {what}, which gparm does not read. Export it as CSV or .xlsx.")

@@ -8,7 +8,7 @@ from typing import Any
 
 from gparm import checks
 from gparm.errors import InputError, OptionError, option
-from gparm.files import PathLike
+from gparm.files import PathLike, as_path
 from gparm.graph.graph import Graph
 from gparm.reading.discovery import files_in, format_of
 from gparm.reading.draft import Draft
@@ -78,7 +78,7 @@ def read_graph(
 
 def _flatten(paths: Any) -> list[Path]:
     if isinstance(paths, str | os.PathLike):
-        return [Path(paths).expanduser()]
+        return [Path(os.path.expanduser(as_path(paths)))]
     if (
         not isinstance(paths, Iterable)
         or isinstance(paths, bytes)
@@ -92,7 +92,7 @@ def _flatten(paths: Any) -> list[Path]:
 def _open_saved(streams: list[Stream], shaping: Shaping) -> Graph:
     from gparm.graph.binary import open_graph
 
-    if len(streams) > 1 or not isinstance(streams[0].seekable(), str):
+    if len(streams) > 1 or not streams[0].is_plain_file:
         raise InputError("A saved graph is read alone, from a plain file. Give just that file.")
     shaping.refuse(Shaping.__dataclass_fields__, "a saved graph, which is shaped already")
     return open_graph(streams[0].path)

@@ -4,7 +4,6 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gparm.errors import InputError
 from gparm.reading.columns import Column
 from gparm.reading.draft import Draft
 
@@ -32,17 +31,14 @@ class Records:
         """With ``split``, the values of properties are lists if they hold the list separator. With ``exact``,
         the empty text is a value like any other.
         """
-        try:
-            sources, labels, targets = map(Column.of, self.edges)
-            draft.add_edges(sources, labels, targets)
-            ids = draft.add_vertices(Column.of(self.ids))
-            for key, (rows, values) in self.properties.items():
-                if key is None or draft.wants(key):
-                    column = Column.of(values)._replace(rows=np.array(rows, np.int64))
-                    column = column.split(draft.shaping.list_separator) if split and key else column
-                    draft.add_attributes(ids, key, column.filled(keep_empty=exact), self._where)
-        except UnicodeEncodeError as error:
-            raise InputError(f"{self._origin}: {error.object!r} is not valid Unicode text. Mend the name.") from error
+        sources, labels, targets = map(Column.of, self.edges)
+        draft.add_edges(sources, labels, targets)
+        ids = draft.add_vertices(Column.of(self.ids))
+        for key, (rows, values) in self.properties.items():
+            if key is None or draft.wants(key):
+                column = Column.of(values)._replace(rows=np.array(rows, np.int64))
+                column = column.split(draft.shaping.list_separator) if split and key else column
+                draft.add_attributes(ids, key, column.filled(keep_empty=exact), self._where)
 
     def _where(self, row: int) -> str:
         return f"{self._origin}, vertex {self.ids[row]!r}"

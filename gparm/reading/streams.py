@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 
 from gparm.errors import InputError, option
-from gparm.files import reason
+from gparm.files import for_arrow, name_as_text, reason
 
 MAX_LINE = 1 << 24  # bytes; also the limit on a field
 BLOCK = 1 << 23
@@ -54,7 +54,7 @@ class Stream:
         plain = Path(path.stem) if path.suffix.lower() in COMPRESSED else path
         if plain is not path and not self.compression and len(start) < 10:
             raise InputError(f"{path} is a truncated archive of {len(start)} bytes. Fetch or make it again.")
-        self.stem, self.suffix = plain.stem, plain.suffix.lower()
+        self.stem, self.suffix = name_as_text(plain.stem), plain.suffix.lower()
         with self.open() as stream:
             self.start = stream.read(4096)
         self.encoding = self._marked_encoding() or encoding or "utf-8"
@@ -72,10 +72,14 @@ class Stream:
         except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
             raise InputError(f"{self.name} is truncated or damaged ({error}). Fetch or make it again.") from error
 
+    @property
+    def is_plain_file(self) -> bool:
+        return self.compression is None and self._held is None
+
     def seekable(self) -> Any:
-        """A path or buffer for readers that jump about."""
-        if self.compression is None and self._held is None:
-            return self.name
+        """An open file or a buffer, for readers that jump about."""
+        if self.is_plain_file:
+            return pa.OSFile(for_arrow(self.path))
         with self.open() as stream:
             return io.BytesIO(stream.read())
 

@@ -33,19 +33,16 @@ def _sheets(stream: Stream) -> dict[str, list[Row]]:
     openpyxl = require("openpyxl", "xlsx", "Reading .xlsx files")
     with stream.open() as raw, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        source = stream.seekable()
+        source = raw if stream.is_plain_file else stream.seekable()
         try:
-            books = [
-                openpyxl.load_workbook(raw if isinstance(source, str) else source, True, data_only=d)
-                for d in (True, False)
-            ]
+            books = [openpyxl.load_workbook(source, True, data_only=d) for d in (True, False)]
             pairs = zip(books[0].worksheets, books[1].worksheets)
             return {sheet.title: _rows(sheet, twin, f"{stream.name}, sheet {sheet.title}") for sheet, twin in pairs}
         except InputError:
             raise
         except Exception as error:  # openpyxl raises whatever its ZIP and XML libraries do
             raise InputError(
-                f"{stream.name} is damaged or is not an .xlsx workbook ({error}). If it is a ZIP archive, unpack it."
+                f"{stream.name} is damaged or is not an .xlsx workbook ({error}). Export it again."
             ) from error
 
 

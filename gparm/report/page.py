@@ -41,8 +41,8 @@ def _highlights(rules: Rules) -> list[dict[str, Any]]:
 
 
 def write_report(summary: dict[str, Any], rules: Rules, path: PathLike) -> None:
-    concise = rules.concise()
-    rows = concise.top(_TABLE_ROWS, by="excess").to_arrow(measures=["excess"]).to_pylist()
+    simplest = rules.simplest()
+    rows = simplest.top(_TABLE_ROWS, by="excess").to_arrow(measures=["excess"]).to_pylist()
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("gparm.report", "templates"),
         autoescape=True,
@@ -57,7 +57,7 @@ def write_report(summary: dict[str, Any], rules: Rules, path: PathLike) -> None:
         summary=summary,
         lines=describe(summary),
         rules=len(rules),
-        concise=len(concise),
+        simplest=len(simplest),
         highlights=_highlights(rules),
         rows=rows,
         plot=scatter(rows) if rows else None,

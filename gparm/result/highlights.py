@@ -57,7 +57,7 @@ def _rate(mined: Mined, rows: Rows) -> tuple[Array, Array]:
 def _candidates(selection: Selection) -> tuple[Rows, Array, Array]:
     mined = selection.mined
     best, tiers, scores = Rows.of([]), np.empty(0, np.int64), np.empty(0)
-    for rows in selection.leaders():
+    for rows in selection.simplest().batches():
         tier, score = _rate(mined, rows)
         # The two directions of a rule are neighbours; only the more confident one could ever be chosen.
         a, b = rows.antecedents, rows.consequents

@@ -27,15 +27,25 @@ class Scale:
     def looked_at(self) -> int:
         return self.vertices if self.sampled is None else self.sampled
 
+    def most(self, counts: Array) -> Array:
+        """The true counts, should every vertex that was not looked at match too."""
+        return counts + (self.vertices - self.looked_at)
+
+    def possible(self, counts: Array) -> Array:
+        """The counts, lowered where their estimate would be above ``most``: a sample's size is rounded."""
+        return counts.astype(np.float64) if self.sampled is None else np.minimum(counts, self.most(counts) * self.share)
+
     def estimate(self, counts: Array) -> Array:
-        return counts.astype(np.int64) if self.sampled is None else counts / self.share
+        return counts.astype(np.int64) if self.sampled is None else np.minimum(counts / self.share, self.most(counts))
 
     def interval(self, counts: Array) -> tuple[Array, Array]:
         """Wilson's score interval, corrected for a finite population; docs/paper.md derives it."""
         size = self.share * self.vertices
         low, high = wilson(counts, size, NormalDist().inv_cdf((1 + self.level) / 2) * np.sqrt(1 - self.share))
         estimate = self.estimate(counts)
-        return np.clip(low * self.vertices, counts, estimate), np.maximum(high * self.vertices, estimate)
+        return np.clip(low * self.vertices, counts, estimate), np.clip(
+            high * self.vertices, estimate, self.most(counts)
+        )
 
 
 def wilson(successes: Array, trials: Array | float, z: float) -> tuple[Array, Array]:
@@ -60,8 +70,8 @@ class Counts:
             (antecedents, consequents),
             scale,
         )
-        self.both = both.astype(np.float64)
-        self.x, self.y = (catalogue.count[side].astype(np.float64) for side in self._sides)
+        self.seen = both, catalogue.count[antecedents], catalogue.count[consequents]  # as counted, for tests
+        self.both, self.x, self.y = map(scale.possible, self.seen)
         self.n = scale.vertices * scale.share
 
     @cached_property
@@ -83,24 +93,24 @@ class Counts:
 def _p_value(c: Counts) -> Array:
     from scipy.stats import hypergeom
 
-    table, which = np.unique(np.stack([c.both, c.x, c.y]), axis=1, return_inverse=True)
+    table, which = np.unique(np.stack(c.seen).astype(np.float64), axis=1, return_inverse=True)
     return np.asarray(
         np.where(table[0] > 0, hypergeom.sf(table[0] - 1, c.scale.looked_at, *table[1:]), 1)[which.ravel()]
     )
 
 
 MEASURES: dict[str, Callable[[Counts], Array]] = {
-    "count": lambda c: c.scale.estimate(c.both),
+    "count": lambda c: c.scale.estimate(c.seen[0]),
     "support": lambda c: ratio(c.both, np.full(len(c.both), c.n)),
     "confidence": lambda c: ratio(c.both, c.x),
     "lift": lambda c: ratio(c.both * c.n, c.x * c.y),
-    "leverage": lambda c: ratio(c.gain, np.full(len(c.both), c.n**2)),
+    "leverage": lambda c: np.maximum(ratio(c.gain, np.full(len(c.both), c.n**2)), -0.25),
     "conviction": lambda c: np.where(c.x > 0, ratio(c.x * (c.n - c.y), c.n * (c.x - c.both), np.inf), np.nan),
     "jaccard": lambda c: ratio(c.both, c.x + c.y - c.both),
     "kulczynski": lambda c: ratio(c.both * (c.x + c.y), 2 * c.x * c.y),
     "certainty": lambda c: np.where(c.x > 0, ratio(c.gain, c.x * (c.n - c.y), 0), np.nan),
     "zhang": lambda c: ratio(c.gain, np.maximum(c.both * (c.n - c.x), c.x * (c.y - c.both)), 0),
-    "local_lift": lambda c: ratio(c.both * c.local[2], c.local[0] * c.local[1]),
-    "excess": lambda c: ratio(c.both * c.local[2] - c.local[0] * c.local[1], c.local[2], 0) / c.scale.share,
+    "local_lift": lambda c: ratio(c.seen[0] * c.local[2], c.local[0] * c.local[1]),
+    "excess": lambda c: ratio(c.seen[0] * c.local[2] - c.local[0] * c.local[1], c.local[2], 0) / c.scale.share,
     "p_value": _p_value,
 }

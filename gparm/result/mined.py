@@ -27,5 +27,9 @@ class Mined:
         """The pairs of labels in use whose edges are each other's reverse."""
         return self.find_mirrors(np.flatnonzero(np.bincount(self.catalogue.tails.label[1:])))
 
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle holds the mirrors themselves, and not the graph that they are found in."""
+        return vars(self) | {"mirrors": self.mirrors, "find_mirrors": None}
+
     def counts(self, antecedents: Array, consequents: Array, both: Array) -> Counts:
         return Counts(self.catalogue, self.classes, self.scale, antecedents, consequents, both)

@@ -27,6 +27,10 @@ class Result:
             self._summary["suggested_support"], self._suggest = self._suggest(), None
         return copy.deepcopy(self._summary)
 
+    def __getstate__(self) -> dict[str, object]:
+        self.summary()  # settles the suggested support, which needs the graph
+        return vars(self)
+
     def save(self, path: PathLike) -> None:
         """Write one compact file that ``gparm.load`` opens without the graph."""
         from gparm.result.saved import save_run

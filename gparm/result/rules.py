@@ -51,6 +51,13 @@ class Rules(Table):
         mask[self._mined.catalogue.representatives] = True
         return Rules(self._selection.where(Condition(antecedents=(mask,), consequents=(mask,))))
 
+    def simplest(self) -> "Rules":
+        """For each ordered pair of classes, the rule of this table with the simplest antecedent, then consequent.
+
+        Unlike ``concise``, this leaves out no pair of classes that has a rule.
+        """
+        return Rules(self._selection.simplest())
+
     def filter(self, **conditions: Any) -> "Rules":
         """The rules that meet all conditions. Bounds are inclusive.
 
@@ -115,8 +122,8 @@ class Rules(Table):
         if len(self) > checks.whole("max_rules", max_rules):
             raise LimitError(
                 f"{len(self):,} rules are more than the {max_rules:,} that may be {purpose}. Ask for fewer with "
-                f"concise() (--concise), filter(min_confidence=...) (--min-confidence), top(k) (--top) or a higher "
-                f"support, or raise {option('max_rules')}."
+                f"simplest() (--simplest), concise() (--concise), filter(min_confidence=...) (--min-confidence), "
+                f"top(k) (--top) or a higher support, or raise {option('max_rules')}."
             )
 
     @cached_property
@@ -148,7 +155,7 @@ class Rules(Table):
             counts = mined.counts(*rows.take(runs))
             values = {name: counts.measure(name) for name in STANDARD}
             if mined.scale.sampled is not None:
-                values["count_low"], values["count_high"] = mined.scale.interval(counts.both)
+                values["count_low"], values["count_high"] = mined.scale.interval(counts.seen[0])
             values |= {name: counts.measure(name) for name in further}
             lengths = np.diff(runs, append=len(rows.counts))
             sides = {"antecedent": self._texts(rows.antecedents), "consequent": self._texts(rows.consequents)}

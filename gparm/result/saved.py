@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from gparm.arrays import Array, chunks
 from gparm.errors import InputError
-from gparm.files import PathLike, reason, replacing
+from gparm.files import PathLike, as_path, reason, replacing
 from gparm.graph.names import TEXT, Names
 from gparm.memory import Spool, available_memory
 from gparm.result.catalogue import Catalogue, Tails
@@ -91,9 +91,12 @@ def _read(archive: _Archive, header: dict[str, Any]) -> Mined:
 
 def load_run(path: PathLike) -> tuple[Mined, dict[str, Any]]:
     try:
-        stream = open(path, "rb")  # noqa: SIM115
+        stream = open(as_path(path), "rb")  # noqa: SIM115
     except OSError as error:
         raise InputError(f"Cannot open {path}: {reason(error)}. Give a file written by --save.") from error
+    if stream.peek(6).startswith(b"ARROW1"):
+        stream.close()
+        raise InputError(f"{path} is a saved graph, not a saved run. Mine it with `gparm mine`, or use read_graph.")
     try:
         with stream, zipfile.ZipFile(stream) as archive:
             if damaged := archive.testzip():

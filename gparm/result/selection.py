@@ -5,13 +5,13 @@ with sides of length 0, whose type is empty: those form a *group* apart from the
 """
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from gparm.arrays import Array, chunks, expand, find, offsets_of, pack, stable_order, sum_by
+from gparm.arrays import Array, chunks, expand, find, offsets_of, pack, run_starts, stable_order, sum_by
 from gparm.result.dominance import count_dominance
 from gparm.result.measures import Counts
 from gparm.result.mined import Mined
@@ -87,9 +87,11 @@ class Listed:
     def top(self, k: int, by: str) -> "Listed":
         return Listed(self.mined, self.rows.take(_best_first(self.mined, self.rows, by)[:k]))
 
-    def leaders(self) -> Iterator[Rows]:
-        """Rules that stand for all the others; here, each for itself."""
-        return self.batches()
+    def simplest(self) -> "Listed":
+        class_id = self.mined.catalogue.class_id
+        pairs = pack(class_id[self.rows.antecedents], class_id[self.rows.consequents])
+        order = np.lexsort((self.rows.consequents, self.rows.antecedents, pairs))
+        return Listed(self.mined, self.rows.take(np.sort(order[run_starts(pairs[order])])))
 
 
 class _Side:
@@ -146,25 +148,23 @@ class Lazy:
 
     def _blocks(self) -> Iterator[Blocks]:
         """The blocks that pass the tests, in the order of the rules."""
+        return (self._blocks_of(some) for some in chunks(len(self.mined.pairs), BATCH // 8))
+
+    def _blocks_of(self, pairs: slice) -> Blocks:
         left, right = self._sides
         parts = [(i, j) for i in (0, 1) for j in (0, 1) if left.sizes[i::2].any() and right.sizes[j::2].any()]
-        for some in chunks(len(self.mined.pairs) if parts else 0, BATCH // 8):
-            low, high, counts = np.asarray(self.mined.pairs[some]).T
-            shape = (len(low), 2, len(parts))
-            a, b, kept = np.empty(shape, np.int32), np.empty(shape, np.int32), np.ones(shape, bool)
-            for at, (i, j) in enumerate(parts):
-                a[:, 0, at], b[:, 0, at], a[:, 1, at], b[:, 1, at] = (
-                    2 * low + i,
-                    2 * high + j,
-                    2 * high + i,
-                    2 * low + j,
-                )
-            kept[low == high, 1] = False
-            at_kept = np.flatnonzero(kept & (left.sizes > 0)[a] & (right.sizes > 0)[b])
-            blocks = Blocks(a.reshape(-1)[at_kept], b.reshape(-1)[at_kept], counts[at_kept // (2 * len(parts))])
-            if self.condition.tests:
-                blocks = blocks.take(self.condition.passes_tests(self.mined, self._as_rows(blocks)))
-            yield blocks
+        low, high, counts = np.asarray(self.mined.pairs[pairs]).T
+        shape = (len(low), 2, len(parts))
+        a, b, kept = np.empty(shape, np.int32), np.empty(shape, np.int32), np.ones(shape, bool)
+        for at, (i, j) in enumerate(parts):
+            a[:, 0, at], b[:, 0, at] = 2 * low + i, 2 * high + j
+            a[:, 1, at], b[:, 1, at] = 2 * high + i, 2 * low + j
+        kept[low == high, 1] = False
+        at_kept = np.flatnonzero(kept & (left.sizes > 0)[a] & (right.sizes > 0)[b])
+        blocks = Blocks(a.reshape(-1)[at_kept], b.reshape(-1)[at_kept], counts[at_kept // max(1, 2 * len(parts))])
+        if self.condition.tests:
+            blocks = blocks.take(self.condition.passes_tests(self.mined, self._as_rows(blocks)))
+        return blocks
 
     def _room(self, blocks: Blocks) -> Array:
         """The pairs of patterns in each block, rules or not."""
@@ -282,13 +282,88 @@ class Lazy:
                 break
         return Listed(self.mined, Rows.of(found))
 
-    def leaders(self) -> Iterator[Rows]:
-        """Per block, the first allowed pattern of each side, where those two make a rule."""
-        firsts = []
-        for side in self._sides:
-            firsts.append(np.zeros(len(self._group), bool))
-            firsts[-1][side.patterns[side.offsets[:-1][side.sizes > 0]]] = True
-        return self.where(Condition(antecedents=(firsts[0],), consequents=(firsts[1],))).batches()
+    def simplest(self) -> "Simplest":
+        return Simplest(self)
+
+    def first_rules(self, pairs: slice) -> Rows:
+        """The first rule of each block of some class pairs. The condition must have no ``either``.
+
+        Only dominance can bar a pair of patterns, so a nested block is searched from its start, in growing stretches.
+        """
+        (left, right), blocks = self._sides, self._blocks_of(pairs)
+
+        def rows_at(block: Array, place: Array) -> Rows:
+            a, b, counts = blocks.take(block)
+            line, column = np.divmod(place, right.sizes[b])
+            return Rows(left.patterns[left.offsets[a] + line], right.patterns[right.offsets[b] + column], counts)
+
+        room, nested = self._room(blocks), self._nested(blocks)
+        first, waiting, start = np.where(nested, -1, 0), np.flatnonzero(nested), 0
+        while len(waiting):
+            stretch = max(1, min(3 * start, BATCH // len(waiting)))
+            owner, place = expand(np.full(len(waiting), start), np.minimum(room[waiting] - start, stretch))
+            free = np.ones(len(place), bool)
+            free[self.mined.catalogue.related(*rows_at(waiting[owner], place)[:2])] = False
+            found = np.flatnonzero(free)[run_starts(owner[free])]
+            first[waiting[owner[found]]] = place[found]
+            start += stretch
+            waiting = waiting[(first[waiting] < 0) & (room[waiting] > start)]
+        block = np.flatnonzero(first >= 0)
+        return rows_at(block, first[block])
 
 
-Selection: TypeAlias = Lazy | Listed
+@dataclass(frozen=True, eq=False)
+class Simplest:
+    """The first rule of ``among`` for each ordered pair of classes, if it then meets ``condition``."""
+
+    among: Lazy
+    condition: Condition = field(default_factory=Condition)
+
+    @property
+    def mined(self) -> Mined:
+        return self.among.mined
+
+    def where(self, condition: Condition) -> "Simplest":
+        return Simplest(self.among, self.condition & condition)
+
+    def simplest(self) -> "Simplest":
+        return self
+
+    @cached_property
+    def _ways(self) -> list[Lazy]:
+        """``among`` as a union without ``either``: each such mask is asked of the one side or of the other."""
+        given = self.among.condition
+        if not given.either:
+            return [self.among]
+        ways = [replace(given, either=())]
+        for mask in given.either:
+            ways = [way & side for way in ways for side in (Condition((), (mask,)), Condition((), (), (mask,)))]
+        return [Lazy(self.mined, way) for way in ways]
+
+    def batches(self, size: int = BATCH) -> Iterator[Rows]:
+        catalogue = self.mined.catalogue
+        # A pair of classes has several blocks only if sides of length 0 count, or there are several ways.
+        several = len(self._ways) > 1 or bool(((catalogue.class_id[:1] >= 0) & (catalogue.tail[:1] == 0)).any())
+        for pairs in chunks(len(self.mined.pairs), BATCH // 8):
+            rows = Rows.of([way.first_rules(pairs) for way in self._ways])
+            if several:
+                rows = Listed(self.mined, rows).simplest().rows
+                a, b = catalogue.class_id[rows.antecedents], catalogue.class_id[rows.consequents]
+                rows = rows.take(np.lexsort((a > b, pack(np.minimum(a, b), np.maximum(a, b)))))
+            yield from Listed(self.mined, rows).where(self.condition).batches(size)
+
+    @cached_property
+    def _count(self) -> int:
+        return sum(len(rows.counts) for rows in self.batches())
+
+    def count(self) -> int:
+        return self._count
+
+    def top(self, k: int, by: str) -> Listed:
+        best = Listed(self.mined, Rows.of([]))
+        for rows in self.batches():
+            best = Listed(self.mined, Rows.of([best.rows, rows])).top(k, by)
+        return best
+
+
+Selection: TypeAlias = Lazy | Listed | Simplest

@@ -3,7 +3,6 @@
 import html
 import os
 from collections.abc import Iterator
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
@@ -11,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gparm.errors import OptionError, require
-from gparm.files import PathLike, check_writable, replacing
+from gparm.files import PathLike, as_path, check_writable, for_arrow, replacing
 from gparm.safe import printable, spreadsheet_safe
 from gparm.threads import ahead
 
@@ -20,7 +19,7 @@ _SHOWN = 10
 
 
 def check_table_path(path: PathLike) -> None:
-    if Path(path).suffix.lower() not in (".parquet", ".csv"):
+    if as_path(path).suffix.lower() not in (".parquet", ".csv"):
         raise OptionError(f"Cannot tell how to write {os.fspath(path)}. End its name with .parquet or .csv.")
     check_writable(path)
 
@@ -90,8 +89,8 @@ class Table:
 
     def _write(self, path: PathLike, batches: Iterator[Any]) -> None:
         check_table_path(path)
-        write = self._write_csv if Path(path).suffix.lower() == ".csv" else self._write_parquet
-        with replacing(path) as temporary, pa.OSFile(str(temporary), "wb") as stream:
+        write = self._write_csv if as_path(path).suffix.lower() == ".csv" else self._write_parquet
+        with replacing(path) as temporary, pa.OSFile(for_arrow(temporary), "wb") as stream:
             write(stream, ahead(batches))
 
     def _write_parquet(self, stream: Any, batches: Iterator[Any]) -> None:
@@ -161,7 +160,7 @@ class Table:
 
 
 def rows_at_once(path: PathLike) -> int:
-    return 1 << 17 if Path(path).suffix.lower() == ".csv" else 1 << 19
+    return 1 << 17 if as_path(path).suffix.lower() == ".csv" else 1 << 19
 
 
 class Records(Table):

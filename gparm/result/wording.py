@@ -19,6 +19,7 @@ def describe(summary: dict[str, Any]) -> list[str]:
         f"{counted(summary['vertices'], 'vertex', 'vertices')}{chosen}.",
         f"{counted(patterns, 'pattern')}: {counted(summary['attribute_sets'], 'attribute set')}, "
         f"{summary['simple']:,} simple, {summary['reachability']:,} reachability.",
+        _extent(summary["options"]),
         f"{counted(summary['rules'], 'rule')} among {counted(summary['classes'], 'class', 'classes')}, "
         f"in {summary['seconds']:.2f} s on {summary['backend']}.",
     ]
@@ -27,6 +28,16 @@ def describe(summary: dict[str, Any]) -> list[str]:
     if not summary["rules"]:
         lines.append(_no_rules(summary))
     return lines
+
+
+def _extent(options: dict[str, Any]) -> str:
+    """The limits at which the search stopped, so that nobody takes what it found for all there is."""
+    limits = [f"at length {options['max_length']} (--max-length)"]
+    if options["max_length"] and options["max_hops"] not in (0, 1, "inf", options["max_length"]):
+        limits.append(f"at {options['max_hops']:,} hops (--max-hops)")
+    if options["max_attributes"] is not None:
+        limits.append(f"at {counted(options['max_attributes'], 'attribute')} a position (--max-attributes)")
+    return f"Patterns stop {' and '.join(limits)}."
 
 
 def _no_rules(summary: dict[str, Any]) -> str:

@@ -8,7 +8,8 @@ import json
 import os
 import time
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -16,25 +17,37 @@ import numpy as np
 
 from gparm.arrays import Array, chunks
 from gparm.errors import GparmError, InputError
-from gparm.files import PathLike, check_writable, reason, replacing
+from gparm.files import PathLike, as_path, check_writable, locked, reason, replacing
 from gparm.memory import Spool
 from gparm.search.found import Found
 from gparm.search.workspace import Workspace
 
 VERSION = 1
 _MANIFEST = "checkpoint.json"
+_LOCK = "checkpoint.lock"
 _PIECE = 1 << 24  # bytes
 _TIME_SHARE = 20  # at most one part in this many of a run goes into saving
 
 
 def prepare_folder(folder: PathLike) -> Path:
-    path = Path(folder)
+    path = as_path(folder)
     try:
         path.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise GparmError(f"Cannot use {path} for checkpoints: {reason(error)}. Choose another folder.") from error
     check_writable(path / _MANIFEST)
     return path
+
+
+@contextmanager
+def claim_folder(folder: PathLike | None) -> Iterator[Path | None]:
+    """The folder, for this run alone."""
+    if folder is None:
+        yield None
+        return
+    path = prepare_folder(folder)
+    with locked(path / _LOCK, f"Another run is using the checkpoint in {path}. Wait for it, or give another folder."):
+        yield path
 
 
 class Checkpoint:

@@ -36,6 +36,10 @@ def threshold_of(min_support: Any, vertices: int) -> int | None:
     raise OptionError(f"{option('min_support')} must be {forms}, not {min_support!r}.")
 
 
+def note_unused(name: str, needed: str) -> None:
+    warnings.warn(f"{option(name)} has no effect without {needed}.", GparmWarning, stacklevel=5)
+
+
 @dataclass(frozen=True)
 class Options:
     """See docs/options.md. The support is apart from these, since `auto` tries several."""
@@ -95,6 +99,11 @@ class Options:
                 GparmWarning,
                 stacklevel=4,
             )
+        if self.max_length == 0 and self.max_hops > 1:
+            note_unused("max_hops", f"a {option('max_length')} of 1 or more")
+        for name, default in (("seed", 0), ("interval_level", 0.95)):
+            if getattr(self, name) != default and not self.sampled:
+                note_unused(name, f"a {option('sample')} below 1")
         if self.verify and self.sample is None:
             raise OptionError(f"{option('verify')} recounts what a sample finds, so give {option('sample')} too.")
         if both := set(self.source_attributes) & set(self.exclude_attributes):

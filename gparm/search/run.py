@@ -167,7 +167,9 @@ def explore(
     with machine.stage("prepare"):
         sample = sampling.draw_sample(graph, counted, options.sample, options.seed)
     if not options.verify:
-        return search(min(sampling.sample_threshold(threshold, options.sample), counted), sample, None, checkpoint)
+        # An estimate is at most the sampled count plus all vertices outside the sample.
+        needed = max(sampling.sample_threshold(threshold, options.sample), threshold - int((~sample).sum()))
+        return search(min(needed, counted), sample, None, checkpoint)
     lowered = sampling.lowered_threshold(counted, options.sample, options.interval_level)
     survivors = search(lowered, sample, None, checkpoint).found.survivors()
     return search(counted, None, survivors, checkpoint and checkpoint / "verify")
