@@ -14,7 +14,7 @@ from gparm.search.sources import Sources
 
 
 def balance(name: str, path: Path, support: int, parts: int = 8) -> list[dict]:
-    index = gparm.read_graph(path)._index
+    index = gparm.read_graph(path)._named.index
     sources = Sources.choose(index, support, False, np.empty(0, int))
     costs, rows = source_costs(index, sources, support, False), []
     shuffled = np.random.default_rng(0).permutation(len(costs)) % parts

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import psutil
 
-from gparm.backends.choose import usable_cores
+from gparm.base.threads import usable_cores
 
 ROOT = Path(__file__).parent.parent
 
@@ -30,8 +30,10 @@ def run(command: list[Any], limit: float = 3600, folder: Path = ROOT, **environm
         # A child's peak memory starts from its parent's, so a small process in between does the measuring.
         process = subprocess.Popen(
             [sys.executable, "-S", str(ROOT / "bench" / "measure.py"), str(limit), *map(str, command)],
-            stdout=output, cwd=folder, env=os.environ | environment,
-        )  # fmt: skip
+            stdout=output,
+            cwd=folder,
+            env=os.environ | environment,
+        )
         process.wait()
         output.seek(0)
         text, _, last = output.read().rstrip("\n").rpartition("\n")

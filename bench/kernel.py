@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
-from gparm.backends import machine_code
-from gparm.backends.numba_backend import NumbaBackend
-from gparm.backends.numba_compiler import compile_kernel
+from gparm.backends.cpu import machine_code
+from gparm.backends.cpu.backend import NumbaBackend
+from gparm.backends.cpu.compiler import compile_kernel
 
 _ROWS, _WORDS = 96, 512  # 384 KiB, within the second-level cache
 _LOOP = """

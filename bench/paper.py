@@ -11,8 +11,8 @@ import pyarrow.compute as pc
 
 import gparm
 from bench.harness import ROOT, record
-from gparm.arrays import find
-from gparm.backends.choose import usable_cores
+from gparm.base.arrays import find
+from gparm.base.threads import usable_cores
 
 SHARES = (0.2, 0.4, 0.6, 0.8)
 

@@ -18,7 +18,7 @@ import psutil
 
 from bench import synthetic
 from bench.harness import ROOT, hardware, job, median_run, record, run, stolen_since
-from gparm.backends.choose import gpu_works
+from gparm.mining.opening import gpu_works
 
 ANSWER = ("attribute_sets", "simple", "reachability", "classes", "rules")
 GPARM = (sys.executable, "-m", "gparm")

@@ -5,10 +5,10 @@ use, so importing gparm costs nothing and never touches CUDA.
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from gparm._version import __version__
-from gparm.errors import GparmError, GparmWarning
+from gparm.base.errors import GparmError, GparmWarning
 
 if TYPE_CHECKING:
     from gparm import datasets
@@ -16,15 +16,14 @@ if TYPE_CHECKING:
     from gparm.analysis.explain import exceptions, explain
     from gparm.analysis.matching import features, match
     from gparm.analysis.scoring import score
-    from gparm.graph.graph import Graph
-    from gparm.mining import mine
-    from gparm.pattern import Pattern
-    from gparm.reading.read import read_graph
+    from gparm.mining.mine import mine
+    from gparm.patterns.pattern import Pattern
+    from gparm.reading.graph import Graph, read_graph
     from gparm.result.result import Result, load
 
 _HOMES = {
-    "Graph": "graph.graph",
-    "Pattern": "pattern",
+    "Graph": "reading.graph",
+    "Pattern": "patterns.pattern",
     "Result": "result.result",
     "compare_groups": "analysis.compare",
     "exceptions": "analysis.explain",
@@ -32,8 +31,8 @@ _HOMES = {
     "features": "analysis.matching",
     "load": "result.result",
     "match": "analysis.matching",
-    "mine": "mining",
-    "read_graph": "reading.read",
+    "mine": "mining.mine",
+    "read_graph": "reading.graph",
     "score": "analysis.scoring",
 }
 
@@ -57,12 +56,14 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
-    if name == "datasets":
-        return import_module("gparm.datasets")
-    if name in _HOMES:
-        return getattr(import_module(f"gparm.{_HOMES[name]}"), name)
-    raise AttributeError(f"module 'gparm' has no attribute {name!r}")
+if not TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        if name == "datasets":
+            return import_module("gparm.datasets")
+        if name in _HOMES:
+            return getattr(import_module(f"gparm.{_HOMES[name]}"), name)
+        raise AttributeError(f"module 'gparm' has no attribute {name!r}")
 
 
 def __dir__() -> list[str]:

@@ -23,7 +23,7 @@ __device__ __forceinline__ i64 row_of(const i64* __restrict__ offsets, i64 rows,
     return low;
 }
 
-// The same function as gparm.arrays.mix.
+// The same function as gparm.base.arrays.mix.
 __device__ __forceinline__ u64 mix(u64 x) {
     x = (x ^ (x >> 30)) * 0xBF58476D1CE4E5B9ull;
     x = (x ^ (x >> 27)) * 0x94D049BB133111EBull;

@@ -109,8 +109,8 @@ def assert_matches(result, case, patterns=None):
 
 def contents(graph):
     """A graph as plain sets: its edges, and each vertex's attributes."""
-    index, ids = graph._index, graph._vertices.array.to_pylist()
-    labels, names = graph._labels.array.to_pylist(), graph._attributes.array.to_pylist()
+    index, ids = graph._named.index, graph._named.vertices.array.to_pylist()
+    labels, names = graph._named.labels.array.to_pylist(), graph._named.attributes.array.to_pylist()
     edges = {(ids[s], label, ids[t]) for at, label in enumerate(labels) for s, t in zip(*index.edges_of(at))}
     attributes = {vertex: set() for vertex in ids}
     for vertex, attribute in zip(index.attribute_vertices(), index.attributes):

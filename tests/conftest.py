@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 import gparm
-from gparm.backends.device import import_cupy
+from gparm.backends.cuda.device import import_cupy
 from gparm.cli import main
 from tests import emulation
 

@@ -1,56 +1,59 @@
 """The bias study: how often groups of vertices match each frequent one-step pattern."""
 
 import copy
-import warnings
 from collections.abc import Iterable
 from itertools import combinations
 from statistics import NormalDist
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 
-from gparm import checks
 from gparm.analysis.matching import Matcher
-from gparm.arrays import Array, bitmaps_from
-from gparm.backends.choose import with_fallback
-from gparm.errors import GparmWarning, OptionError
-from gparm.graph.graph import Graph, check_graph
+from gparm.base import checks
+from gparm.base.aliases import Json, Values
+from gparm.base.arrays import Array, bitmaps_from
+from gparm.base.errors import OptionError, note
+from gparm.base.table import Records
+from gparm.graph.named import NamedGraph
 from gparm.graph.names import text_array
-from gparm.mining import MAX_PATTERNS, open_machine
-from gparm.pattern import Pattern
-from gparm.result.classes import shared_bits
-from gparm.result.measures import ratio, wilson
-from gparm.result.mined import Mined
-from gparm.result.table import Records
+from gparm.mining.machine import Machine
+from gparm.mining.opening import on_machine
+from gparm.mining.run import Search
+from gparm.mining.support import round_down
+from gparm.options.analysis import COMPARING
+from gparm.options.declaring import checked, known_keywords
+from gparm.options.mining import Options, threshold_of
+from gparm.options.running import Running
+from gparm.patterns.pattern import Pattern
+from gparm.reading.graph import Graph, unwrap
+from gparm.rules.classes import shared_bits
+from gparm.rules.measures import ratio, wilson
+from gparm.rules.mined import Mined
 from gparm.search.limits import Limits
-from gparm.search.options import Options, threshold_of
 from gparm.search.pruning import Pruning
-from gparm.search.run import Search
-from gparm.search.support import round_down
 
 
 class Comparison(Records):
     """A row per pattern and pair of groups, largest difference first. docs/paper.md lists the columns."""
 
-    def __init__(self, table: Any, summary: dict[str, Any]) -> None:
+    def __init__(self, table: pa.Table, summary: Json) -> None:
         super().__init__(table, "comparisons")
         self._summary = summary
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Json:
         """The threshold, and per group its size and its sums of support and confidence."""
         return copy.deepcopy(self._summary)
 
 
-def _members(graph: Graph, groups: tuple[str, ...]) -> list[Array]:
+def _members(graph: NamedGraph, groups: tuple[str, ...]) -> list[Array]:
     """A group is an attribute, or the text of a pattern."""
     if len(groups) < 2:
         raise OptionError(
             f"Give at least two different groups to compare, such as sex=F and sex=M, not {list(groups)}."
         )
-    is_text = [group.startswith("{") and graph._attributes.find([group])[0] < 0 for group in groups]
+    is_text = [group.startswith("{") and graph.attributes.find([group])[0] < 0 for group in groups]
     patterns = [Pattern.parse(g) if text else Pattern((frozenset([g]),)) for g, text in zip(groups, is_text)]
-    graph._attributes.numbers(name for pattern in patterns for names in pattern.attributes for name in names)
+    graph.attributes.numbers(name for pattern in patterns for names in pattern.attributes for name in names)
     matcher = Matcher(graph, patterns)
     members = [matcher.match(pattern) for pattern in patterns]
     for (a, left), (b, right) in combinations(zip(groups, members), 2):
@@ -58,11 +61,12 @@ def _members(graph: Graph, groups: tuple[str, ...]) -> list[Array]:
             raise OptionError(f"The group {b if left.any() else a!r} has no vertices. Choose another.")
         if shared := int((left & right).sum()):
             message = f"{a!r} and {b!r} overlap, with {shared:,} in both; the tests treat them as separate."
-            warnings.warn(message, GparmWarning, stacklevel=3)
+            note(message)
     return members
 
 
 def _fisher(a: Array, m: int, b: Array, n: int) -> Array:
+    """The two-sided p-value of each count ``a`` of ``m`` against ``b`` of ``n``."""
     from scipy.stats import fisher_exact
 
     cases, which = np.unique(np.stack([a, b], axis=1), axis=0, return_inverse=True)
@@ -70,6 +74,7 @@ def _fisher(a: Array, m: int, b: Array, n: int) -> Array:
 
 
 def _holm(p_values: Array) -> Array:
+    """Each p-value after Holm's correction over all of them."""
     order = np.argsort(p_values)
     adjusted = np.empty(len(order))
     adjusted[order] = np.minimum(np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)), 1)
@@ -98,6 +103,7 @@ def _contrast(a: Array, m: int, b: Array, n: int, level: float) -> dict[str, Arr
     }
 
 
+@known_keywords()
 def compare_groups(
     graph: Graph,
     groups: Iterable[str],
@@ -110,35 +116,32 @@ def compare_groups(
     backend: str = "auto",
     threads: int | None = None,
     memory_limit: int | str | None = None,
-    max_patterns: int = MAX_PATTERNS,
+    max_patterns: int = 50_000_000,
 ) -> Comparison:
     """Compare groups on every ``{} -[label]-> {...}`` pattern that is frequent in the whole graph.
 
     ``labels`` and ``target_attributes`` say what the patterns may be made of. The automatic support is about a
     twentieth of the smallest group.
     """
-    check_graph(graph)
-    names, level = checks.names("groups", groups), checks.share("interval_level", interval_level)
-    members = _members(graph, names)
+    return _compare(unwrap(graph), checks.names("groups", groups), checked(COMPARING, locals()))
+
+
+def _compare(graph: NamedGraph, names: tuple[str, ...], given: Values) -> Comparison:
+    members, level, running = _members(graph, names), given.pop("interval_level"), Running.check(given)
     sizes = [int(mask.sum()) for mask in members]
-    if (threshold := threshold_of(min_support, graph.num_vertices)) is None:
+    if (threshold := threshold_of(given["min_support"], graph.num_vertices)) is None:
         threshold = round_down(min(sizes) / 20)
-    options = Options.check(
-        graph, max_length=1, max_hops=0, min_length=1, wildcards="source", labels=labels,
-        max_attributes=max_attributes,
-    )  # fmt: skip
-    counted = min(threshold, graph.num_vertices)
+    options = Options.check(given | {"max_length": 1, "max_hops": 0, "wildcards": "source"}, has_edges=True)
+    counted, targets = min(threshold, graph.num_vertices), given["target_attributes"]
     pruning = Pruning(graph, options, counted, threshold)
-    targets = None if target_attributes is None else checks.names("target_attributes", target_attributes)
-    pruning.keep_to_bare_sources(None if targets is None else graph._attributes.numbers(targets))
+    pruning.keep_to_bare_sources(None if targets is None else graph.attributes.numbers(targets))
 
-    def work(name: str) -> Mined:
-        with open_machine(graph, name, threads, memory_limit=memory_limit, progress=None) as machine:
-            search = Search(graph, options, machine, counted, pruning, None)
-            search.explore(Limits(checks.whole("max_patterns", max_patterns, 1)))
-            return search.finish(with_pairs=False)
+    def work(machine: Machine) -> Mined:
+        search = Search(graph, options, machine, counted, pruning, None)
+        search.explore(Limits(running.max_patterns))
+        return search.finish(with_pairs=False)
 
-    mined = with_fallback(backend, work)
+    mined = on_machine(graph, running, work)
     catalogue, classes = mined.catalogue, mined.classes
     group, bit = np.nonzero(np.stack(members)[:, classes.vertices] & (classes.vertices >= 0))
     bitmaps = bitmaps_from(group, bit, (len(names), classes.bitmaps.shape[1]))

@@ -2,28 +2,32 @@
 
 import html
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
-from gparm import checks
 from gparm.analysis.matching import Matcher
 from gparm.analysis.scoring import parse_rules
-from gparm.arrays import Array
-from gparm.errors import LimitError, option
-from gparm.graph.graph import Graph
+from gparm.base.arrays import Array
+from gparm.base.errors import LimitError, option
+from gparm.base.safe import printable
+from gparm.base.table import Records
+from gparm.base.wording import counted
 from gparm.graph.names import text_array
-from gparm.pattern import Pattern, parse_rule, quote
-from gparm.result.rules import MAX_IN_MEMORY
-from gparm.result.table import Records
-from gparm.result.wording import counted, sentence
-from gparm.safe import printable
+from gparm.options.analysis import EXAMPLES, MAX_ROWS
+from gparm.options.declaring import checked
+from gparm.options.rules import MAX_IN_MEMORY
+from gparm.patterns.pattern import Pattern, parse_rule, quote
+from gparm.patterns.wording import sentence
+from gparm.reading.graph import Graph, unwrap
 
 Walk = list[str]  # a vertex, then a label and a vertex for each edge
 
 
 class Example(NamedTuple):
+    """A vertex and its walk for each side: a vertex, then a label and a vertex for each edge."""
+
     vertex: str
     antecedent: Walk
     consequent: Walk  # for a counterexample, as far as the nearest miss goes
@@ -31,6 +35,8 @@ class Example(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
+    """What ``explain`` found; ``str`` gives it as text."""
+
     rule: str
     sentence: str
     count: int
@@ -73,7 +79,7 @@ def _walk_text(walk: Walk) -> str:
 
 def _walk(matcher: Matcher, pattern: Pattern, vertex: int) -> Walk:
     """The first walk by name that matches; failing that, one along the labels for as long as there are edges."""
-    names = matcher.graph._vertices
+    names = matcher.graph.vertices
     walk = names.take(np.array([vertex]))
 
     def step(label: str, cost: Array) -> bool:
@@ -96,16 +102,16 @@ def _walk(matcher: Matcher, pattern: Pattern, vertex: int) -> Walk:
     return walk
 
 
-def explain(graph: Graph, rule: Any, *, examples: int = 3) -> Explanation:
+def explain(graph: Graph, rule: object, *, examples: int = 3) -> Explanation:
     """A rule in a sentence, with real walks for a few vertices where it holds and a few where it fails."""
-    limit = checks.whole("examples", examples)
+    limit = checked([EXAMPLES], locals())["examples"]
     antecedent, consequent = parse_rule(rule)
-    matcher = Matcher(graph, [antecedent, consequent])
+    matcher = Matcher(unwrap(graph), [antecedent, consequent])
     x, y = matcher.match(antecedent), matcher.match(consequent)
     both, x_count, y_count = int((x & y).sum()), int(x.sum()), int(y.sum())
 
     def shown(vertices: Array) -> list[Example]:
-        first = graph._vertices.in_order(np.flatnonzero(vertices))[:limit]
+        first = matcher.graph.vertices.in_order(np.flatnonzero(vertices))[:limit]
         walks = [(_walk(matcher, antecedent, vertex), _walk(matcher, consequent, vertex)) for vertex in first]
         return [Example(left[0], left, right) for left, right in walks]
 
@@ -121,18 +127,18 @@ def explain(graph: Graph, rule: Any, *, examples: int = 3) -> Explanation:
     )
 
 
-def exceptions(graph: Graph, rules: Any, *, max_rows: int = MAX_IN_MEMORY) -> Records:
+def exceptions(graph: Graph, rules: object, *, max_rows: int = MAX_IN_MEMORY) -> Records:
     """The vertices that match a rule's antecedent but not its consequent, most confident rule first.
 
     The columns are ``vertex``, ``rule`` and ``confidence``, which is counted on ``graph``.
     """
-    checks.whole("max_rows", max_rows)
+    max_rows = checked([MAX_ROWS], locals())["max_rows"]
     parsed = list(dict.fromkeys(parse_rules(rules)))
-    matcher = Matcher(graph, [side for rule in parsed for side in rule])
+    matcher = Matcher(unwrap(graph), [side for rule in parsed for side in rule])
     found, confidences, total = [np.empty(0, np.int64)], [], 0
     for antecedent, consequent in parsed:
         x = matcher.match(antecedent)
-        found.append(graph._vertices.in_order(np.flatnonzero(x & ~matcher.match(consequent))))
+        found.append(matcher.graph.vertices.in_order(np.flatnonzero(x & ~matcher.match(consequent))))
         confidences.append((x.sum() - len(found[-1])) / max(1, x.sum()))
         if (total := total + len(found[-1])) > max_rows:
             raise LimitError(
@@ -144,7 +150,7 @@ def exceptions(graph: Graph, rules: Any, *, max_rows: int = MAX_IN_MEMORY) -> Re
     order = np.argsort(-confidence, kind="stable")
     texts = text_array(f"{antecedent} => {consequent}" for antecedent, consequent in parsed)
     columns = {
-        "vertex": graph._vertices.array.take(np.concatenate(found)[order]),
+        "vertex": matcher.graph.vertices.array.take(np.concatenate(found)[order]),
         "rule": pa.DictionaryArray.from_arrays(rule[order].astype(np.int32), texts),
         "confidence": confidence[order],
     }

@@ -1,17 +1,21 @@
 """The vertices that match given patterns, frequent or not."""
 
-import warnings
 from collections.abc import Iterable
 from functools import cache, lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from gparm.arrays import Array, offsets_of
-from gparm.errors import GparmWarning, OptionError, near
-from gparm.graph.graph import Graph, check_graph
-from gparm.pattern import Pattern
-from gparm.result.table import Table
+from gparm.base.arrays import Array, offsets_of
+from gparm.base.errors import OptionError, near, note
+from gparm.base.table import Table
+from gparm.graph.named import NamedGraph
+from gparm.graph.names import Names
+from gparm.patterns.pattern import Pattern
+from gparm.reading.graph import Graph, unwrap
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_matrix
 
 _CACHED_BYTES = 1 << 27
 
@@ -19,29 +23,31 @@ _CACHED_BYTES = 1 << 27
 class Matcher:
     """Works from a pattern's end to its start, remembering the ends that patterns share. Sets are masks."""
 
-    def __init__(self, graph: Graph, patterns: Iterable[Pattern]) -> None:
-        check_graph(graph)
+    def __init__(self, graph: NamedGraph, patterns: Iterable[Pattern]) -> None:
         self.graph = graph
         patterns = list(patterns)
-        self.labels = _numbers(graph._labels, {label for p in patterns for label in p.labels})
-        self._attributes = _numbers(graph._attributes, {a for p in patterns for names in p.attributes for a in names})
-        self.edges = cache(lambda label: graph._index.edges_of(self.labels[label]))
-        self._holders = cache(lambda name: graph._index.vertices_with(self._attributes[name]))
+        self.labels = _numbers(graph.labels, {label for p in patterns for label in p.labels})
+        self._attributes = _numbers(graph.attributes, {a for p in patterns for names in p.attributes for a in names})
+        self.edges = cache(lambda label: graph.index.edges_of(self.labels[label]))
+        self._holders = cache(lambda name: graph.index.vertices_with(self._attributes[name]))
         self.suffix = lru_cache(1 + _CACHED_BYTES // max(1024, graph.num_vertices))(self._suffix)
 
     def having(self, attributes: frozenset[str]) -> Array:
+        """A mask of the vertices with all these attributes."""
         held = np.zeros(self.graph.num_vertices, np.int32)
         for name in attributes:
             held[self._holders(name)] += 1
         return np.asarray(held == len(attributes))
 
     def before(self, label: str, vertices: Array) -> Array:
+        """A mask of the vertices with an edge of this label into the mask ``vertices``."""
         sources, targets = self.edges(label)
         found = np.zeros(len(vertices), bool)
         found[sources[vertices[targets]]] = True
         return found
 
     def _suffix(self, sets: tuple[frozenset[str], ...], labels: tuple[str, ...]) -> Array:
+        """A mask of the vertices that match the simple pattern of these sets and labels."""
         here = self.having(sets[0])
         return here & self.before(labels[0], self.suffix(sets[1:], labels[1:])) if labels else here
 
@@ -52,35 +58,33 @@ class Matcher:
         targets = np.flatnonzero(self.having(pattern.attributes[1]))
         if not len(targets):
             return np.full(self.graph.num_vertices, np.inf)
-        against = self.graph._index.adjacency(self.labels[pattern.labels[0]]).T
+        against = self.graph.index.adjacency(self.labels[pattern.labels[0]]).T
         limit = (pattern.max_hops or 1) - 1
         return np.asarray(dijkstra(against, indices=targets, unweighted=True, min_only=True, limit=limit))
 
     def match(self, pattern: Pattern) -> Array:
+        """A mask of the vertices that match."""
         if pattern.max_hops is None:
             return self.suffix(pattern.attributes, pattern.labels)
         return self.having(pattern.attributes[0]) & self.before(pattern.labels[0], np.isfinite(self.distances(pattern)))
 
     def ids(self, vertices: Array, limit: int | None = None) -> list[str]:
-        names = self.graph._vertices
+        """The first ids of a mask of vertices, sorted."""
+        names = self.graph.vertices
         return names.take(names.in_order(np.flatnonzero(vertices))[:limit])
 
 
-def _numbers(names: Any, wanted: set[str]) -> dict[str, int]:
+def _numbers(names: Names, wanted: set[str]) -> dict[str, int]:
     """A name that the graph lacks matches nothing. That is no error, since rules may come from another graph."""
     numbers = dict(zip(sorted(wanted), names.find(sorted(wanted)).tolist()))
     if missing := [name for name, number in numbers.items() if number < 0]:
         others = f" (nor {len(missing) - 1:,} more)" if len(missing) > 1 else ""
         advice = near(missing[0], names.array.to_pylist())
-        warnings.warn(
-            f"The graph has no {names.kind} {missing[0]!r}{others}, so it matches nothing. {advice}",
-            GparmWarning,
-            stacklevel=4,
-        )
+        note(f"The graph has no {names.kind} {missing[0]!r}{others}, so it matches nothing. {advice}")
     return numbers
 
 
-def columns_of(table: Any, *names: str) -> list[list[Any]] | None:
+def columns_of(table: Any, *names: str) -> list[list[str]] | None:
     """Some columns of a pandas, Polars, Arrow or cuDF table; None if it is no such table."""
     if not hasattr(table, "columns"):
         return None
@@ -98,7 +102,7 @@ def _pattern_of(item: Any) -> Pattern:
     return Pattern.parse(getattr(item, "pattern", item))
 
 
-def parse_patterns(patterns: Any) -> list[Pattern]:
+def parse_patterns(patterns: object) -> list[Pattern]:
     """One pattern or many, as text, a pattern table, a frame of one, or its column."""
     if isinstance(patterns, str | Pattern):
         return [Pattern.parse(patterns)]
@@ -111,27 +115,29 @@ def parse_patterns(patterns: Any) -> list[Pattern]:
 def match(graph: Graph, pattern: Pattern | str) -> list[str]:
     """The ids of the vertices that match ``pattern``, sorted."""
     pattern = _pattern_of(pattern)
-    matcher = Matcher(graph, [pattern])
+    matcher = Matcher(unwrap(graph), [pattern])
     return matcher.ids(matcher.match(pattern))
 
 
 class Features(NamedTuple):
-    matrix: Any  # a SciPy CSR matrix of 0 and 1
+    """A sparse matrix of vertices by patterns, and the names of its rows and columns."""
+
+    matrix: "csr_matrix"  # of 0 and 1
     vertices: list[str]  # the id of each row, sorted
     patterns: list[str]  # the text of each column
 
 
-def features(graph: Graph, patterns: Iterable[Any]) -> Features:
+def features(graph: Graph, patterns: Pattern | Iterable[object]) -> Features:
     """Which vertices match which patterns, for use as features. ``patterns`` may be a run's pattern table."""
     from scipy.sparse import csc_matrix
 
     parsed = parse_patterns(patterns)
-    matcher = Matcher(graph, parsed)
-    order = np.argsort(graph._vertices.ranks)
+    matcher = Matcher(unwrap(graph), parsed)
+    order = np.argsort(matcher.graph.vertices.ranks)
     columns = [np.flatnonzero(matcher.match(pattern)[order]).astype(np.int32) for pattern in parsed]
     rows, offsets = (
         np.concatenate([np.empty(0, np.int32), *columns]),
         offsets_of(np.array(list(map(len, columns)), int)),
     )
     matrix = csc_matrix((np.ones(len(rows), np.float32), rows, offsets), shape=(graph.num_vertices, len(parsed)))
-    return Features(matrix.tocsr(), graph._vertices.take(order), list(map(str, parsed)))
+    return Features(matrix.tocsr(), matcher.graph.vertices.take(order), list(map(str, parsed)))

@@ -5,18 +5,19 @@ under a few methods, ``numba`` compiles the ones that are hot on a CPU.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from types import ModuleType
 
 import numpy as np
 
-from gparm import arrays
-from gparm.arrays import LANES, Array, chunks, mix
-from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Overlaps, Tally, Words
+from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Matrix, Overlaps, Tally, Words
 from gparm.backends.resident import Resident
+from gparm.base import arrays
+from gparm.base.arrays import LANES, Array, chunks, mix
+from gparm.base.threads import Threads
 from gparm.graph.index import Index
-from gparm.threads import Threads
 
 
 class ArrayBackend:
@@ -25,14 +26,14 @@ class ArrayBackend:
     bytes_per_scanned = 80  # those of one attribute of one vertex, in ``bound`` and ``narrow``
     batch_bytes: float = 256e6  # larger batches gain nothing
     lanes = 4  # batches under way at once; more would wait for the interpreter
-    xp: Any = np
+    xp: ModuleType = np
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         self.threads = Threads(threads)
         self.reachability = reachability
 
     @cached_property
-    def sparse(self) -> Any:
+    def sparse(self) -> ModuleType:
         import scipy.sparse
 
         return scipy.sparse
@@ -46,9 +47,11 @@ class ArrayBackend:
         return math.inf
 
     def upload(self, array: Array) -> Device:
+        """A host array in the back end's memory."""
         return np.asarray(array)
 
     def download(self, array: Device) -> Array:
+        """One of the back end's arrays on the host."""
         return np.asarray(array)
 
     def load(self, index: Index, threshold: int) -> Resident:
@@ -59,9 +62,11 @@ class ArrayBackend:
         return arrays.expand(starts, sizes)
 
     def _elements(self, starts: Array, sizes: Array) -> tuple[Device, Device]:
+        """``expand`` for ranges that are on the host."""
         return self.expand(self.upload(starts), self.upload(sizes))
 
     def _offsets(self, sorted_rows: Device, count: int) -> Device:
+        """From each entry's row, where each of ``count`` rows starts and the last ends (int64)."""
         if not len(sorted_rows):
             return self.xp.zeros(count + 1, dtype=np.int64)
         return self.xp.searchsorted(sorted_rows, self.xp.arange(count + 1))
@@ -74,7 +79,9 @@ class ArrayBackend:
         found = self.xp.flatnonzero(sorted_keys[self.xp.minimum(at, len(sorted_keys) - 1)] == keys)
         return found, at[found]
 
-    def _product(self, offsets: Device, columns: Device, weights: Device, matrix: Any) -> tuple[Device, Device, Device]:
+    def _product(
+        self, offsets: Device, columns: Device, weights: Device, matrix: Matrix
+    ) -> tuple[Device, Device, Device]:
         """Sparse rows of walk counts times ``matrix``, as sorted (row, column, value) entries."""
         if not len(columns) or not matrix.nnz:
             none = self.xp.zeros(0, dtype=np.int64)
@@ -87,7 +94,7 @@ class ArrayBackend:
         rows, _ = self.expand(ends[:-1], ends[1:] - ends[:-1])
         return rows, product.indices.astype(np.int64), product.data
 
-    def multiply(self, left: Any, right: Any) -> Any:
+    def multiply(self, left: Matrix, right: Matrix) -> Matrix:
         return left @ right
 
     # Forward: where walks can go, and how many.
@@ -147,6 +154,7 @@ class ArrayBackend:
         return Layer(offsets[:-1], np.diff(offsets), (cell % size).astype(np.int32), walks[cell])
 
     def _places(self, extents: Extents) -> tuple[Device, Device]:
+        """For every element of the extents: its extent, and its place in the layer's row."""
         row, at = self._elements(extents.starts, extents.sizes)
         return row, at if extents.places is None else extents.places[at]
 
@@ -184,6 +192,7 @@ class ArrayBackend:
         return Tally(*arrays.unpack(self.download(wanted)), walks, sizes, np.ascontiguousarray(totals[1:].T))
 
     def mix(self, values: Device) -> Device:
+        """The hash of each uint64."""
         return mix(values)
 
     def narrow(self, graph: Resident, layer: Layer, extents: Extents, rows: Array, keys: Array, sizes: Array) -> Device:
@@ -257,7 +266,7 @@ class ArrayBackend:
                     row |= within(size + 64 * number + bit, hops + 1)[:size].astype(np.uint64) << np.uint64(bit)
         return reached
 
-    def searcher(self, tails: Device, heads: Device, size: int) -> Any:
+    def searcher(self, tails: Device, heads: Device, size: int) -> Callable[[int, float], Device]:
         """A function from (source, depth) to a mask of the vertices that a BFS visits."""
         from scipy.sparse.csgraph import dijkstra
 
@@ -321,6 +330,7 @@ def fingerprint_keys(width: int, salt: int) -> Array:
 
 
 def overlaps_above(counts: Array, threshold: int) -> Overlaps:
+    """The cells of a (rows, columns) table of counts that pass ``threshold``."""
     cells = np.flatnonzero(counts > threshold)
     rows, columns = np.divmod(cells, max(1, counts.shape[1]))
     return Overlaps(rows, columns, counts.reshape(-1)[cells].astype(np.int64))

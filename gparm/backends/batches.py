@@ -5,13 +5,16 @@ row lies in arrays that stay in the back end's memory. Rows need not be adjacent
 """
 
 from dataclasses import dataclass, replace
+from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from gparm.arrays import Array, offsets_of, run_starts
+from gparm.base.arrays import Array, offsets_of, run_starts
 
 Device: TypeAlias = Any  # an array of the back end's own module, NumPy or CuPy
+
+Matrix: TypeAlias = Device  # a sparse matrix of SciPy or CuPy
 
 SEGMENTS = 32  # parts of a bitmap that are counted apart, to bound an intersection
 
@@ -26,6 +29,7 @@ class Layer:
     weights: Device  # int32: how many walks arrive, capped just above the threshold
 
     def take(self, rows: Array | slice) -> "Layer":
+        """Some of the rows, given by number, mask or slice."""
         return replace(self, starts=self.starts[rows], sizes=self.sizes[rows])
 
 
@@ -39,6 +43,7 @@ class Links:
     after: Device  # int32
 
     def take(self, rows: Array) -> "Links":
+        """Some of the rows, given by number, mask or slice."""
         return replace(self, starts=self.starts[rows], sizes=self.sizes[rows])
 
 
@@ -56,6 +61,7 @@ class Extents:
         return Extents(np.arange(len(layer.sizes)), np.zeros_like(layer.starts), layer.sizes, None)
 
     def take(self, rows: Array | slice) -> "Extents":
+        """Some of the rows, given by number, mask or slice."""
         return Extents(self.steps[rows], self.starts[rows], self.sizes[rows], self.places)
 
 
@@ -84,7 +90,8 @@ class Words:
     values: Device
 
     @staticmethod
-    def zeros(xp: Any, sizes: Array) -> "Words":
+    def zeros(xp: ModuleType, sizes: Array) -> "Words":
+        """A row of so many zero words for each of ``sizes``."""
         offsets = offsets_of(sizes)
         return Words(offsets, xp.zeros(int(offsets[-1]), dtype=np.uint64))
 

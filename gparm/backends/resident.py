@@ -1,16 +1,30 @@
 """A graph's index in a back end's memory, with the sparse matrices that products need."""
 
 from functools import cached_property
-from typing import Any
+from types import ModuleType
+from typing import Protocol
 
 import numpy as np
 
-from gparm.backends.batches import Device
+from gparm.backends.batches import Device, Matrix
+from gparm.base.arrays import Array
 from gparm.graph.index import Index
 
 
+class Memory(Protocol):
+    """What is needed here of a back end."""
+
+    xp: ModuleType
+
+    @property
+    def sparse(self) -> ModuleType: ...
+
+    def upload(self, array: Array) -> Device:
+        """A host array in the back end's memory."""
+
+
 class Resident:
-    def __init__(self, backend: Any, index: Index, threshold: int) -> None:
+    def __init__(self, backend: Memory, index: Index, threshold: int) -> None:
         self._backend = backend
         self.index = index
         self.cap = min(threshold, index.num_vertices) + 1
@@ -22,7 +36,7 @@ class Resident:
         self.targets = backend.upload(index.targets)
         self.attribute_offsets = backend.upload(index.attribute_offsets)
         self.attributes = backend.upload(index.attributes)
-        self._incidence: dict[str, Any] = {}
+        self._incidence: dict[str, Matrix] = {}
 
     def table(self, by: str) -> tuple[Device, Device]:
         """Per vertex, the labels of its slots or its attributes: (offsets, keys)."""
@@ -30,22 +44,24 @@ class Resident:
 
     @cached_property
     def slot_keys(self) -> Device:
+        """Per slot, ascending: vertex × labels + label (int64)."""
         index = self.index
         return self._backend.upload(index.slot_vertices().astype(np.int64) * index.num_labels + index.slot_labels)
 
     @cached_property
-    def adjacency(self) -> Any:
+    def adjacency(self) -> Matrix:
         """The adjacency matrices of all labels in one, a row per slot, so that one product serves them all."""
         return self._matrix(self.edge_offsets, self.targets, self.index.num_vertices)
 
-    def incidence(self, by: str) -> Any:
+    def incidence(self, by: str) -> Matrix:
         """Vertices by labels, or vertices by attributes."""
         if by not in self._incidence:
             width = self.index.num_labels if by == "label" else self.index.num_attributes
             self._incidence[by] = self._matrix(*self.table(by), width)
         return self._incidence[by]
 
-    def _matrix(self, offsets: Device, columns: Device, width: int) -> Any:
+    def _matrix(self, offsets: Device, columns: Device, width: int) -> Matrix:
+        """Compressed sparse rows of ones."""
         ones = self._backend.xp.ones(len(columns), dtype=self._dtype)
         if len(columns) < 2**31:
             offsets = offsets.astype(np.int32)

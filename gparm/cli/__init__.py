@@ -1,4 +1,4 @@
-"""The command line. Commands import what they need when they run, so that --help is instant."""
+"""The command line. A command's code is imported when it runs, so that --help is instant."""
 
 import gc
 import io
@@ -8,33 +8,18 @@ import sys
 import warnings
 from contextlib import suppress
 from importlib.util import find_spec
-from typing import Any
 
 import click
 
-from gparm._version import __version__
-from gparm.cli import inspecting, mining, questions
-from gparm.errors import GparmError, GparmWarning, OptionError
-from gparm.files import discard_unfinished
-from gparm.safe import printable, printable_lines
+from gparm.base.errors import GparmError, GparmWarning, OptionError
+from gparm.base.files import discard_unfinished
+from gparm.base.safe import printable, printable_lines
+from gparm.cli.commands import commands
 
 DONE, FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130
 
 
-@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
-@click.version_option(__version__, "--version", prog_name="gparm", message="%(prog)s %(version)s")
-def commands() -> None:
-    """Find path association rules in a graph. Start with `gparm demo`."""
-
-
-for command in (
-    mining.demo, mining.mine, mining.rules, inspecting.info, inspecting.doctor,
-    questions.score, questions.explain, questions.exceptions, questions.compare,
-):  # fmt: skip
-    commands.add_command(command)
-
-
-def _show_note(message: Any, category: type[Warning], *_: Any) -> None:
+def _show_note(message: object, category: type[Warning], *_: object) -> None:
     click.echo(printable(f"{'Note' if issubclass(category, GparmWarning) else category.__name__}: {message}"), err=True)
 
 
@@ -61,7 +46,7 @@ def main(arguments: list[str] | None = None) -> int:
         return INTERRUPTED
 
 
-def _interrupt(*_: Any) -> None:
+def _interrupt(*_: object) -> None:
     """Stop at once. Unwinding could wait for a thread, or be swallowed by a callback inside the compiler."""
     discard_unfinished()
     with suppress(OSError):
@@ -72,7 +57,7 @@ def _interrupt(*_: Any) -> None:
 class _WithoutPandas:
     """pyarrow imports pandas if it can, only to rule out pandas objects. That would double a short command."""
 
-    def find_spec(self, name: str, path: Any, target: Any = None) -> None:
+    def find_spec(self, name: str, path: object, target: object = None) -> None:
         if name == "pandas":
             raise ModuleNotFoundError("the gparm program does not use pandas", name=name)
 

@@ -5,11 +5,15 @@ import math
 import shutil
 import textwrap
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import click
 
-from gparm.safe import printable
+from gparm.base.safe import printable
+from gparm.base.table import cell_text
+from gparm.base.wording import counted, percent
+from gparm.patterns.pattern import Pattern, arrow_text, set_text
+from gparm.reading.graph import Graph
+from gparm.rules.rules import Rules
 
 _NARROWEST = 60
 
@@ -23,7 +27,7 @@ def say(*lines: str) -> None:
         click.echo(textwrap.fill(printable(line), _width(), break_on_hyphens=False, break_long_words=False))
 
 
-def _finite(value: Any) -> Any:
+def _finite(value: object) -> object:
     """JSON has no infinity or NaN."""
     if isinstance(value, dict):
         return {key: _finite(item) for key, item in value.items()}
@@ -34,7 +38,7 @@ def _finite(value: Any) -> Any:
     )
 
 
-def print_json(value: Any) -> None:
+def print_json(value: object) -> None:
     click.echo(json.dumps(_finite(value), indent=2))
 
 
@@ -58,15 +62,8 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Sequence[str]]]
     click.echo("\n".join(line.rstrip() for line in captured.get().split("\n")), nl=False)
 
 
-def percent(share: float) -> str:
-    """Never rounded up to 100% or down to 0%, which would say more than is true."""
-    return "-" if math.isnan(share) else f"{share:.0%}" if share in (0, 1) else f"{min(max(share, 0.01), 0.99):.0%}"
-
-
-def _side(word: str, pattern: Any, room: int) -> list[str]:
+def _side(word: str, pattern: Pattern, room: int) -> list[str]:
     """A pattern in lines that break before a step."""
-    from gparm.pattern import arrow_text, set_text
-
     lines = [f"{word:<5}{set_text(pattern.attributes[0])}"]
     for label, names in zip(pattern.labels, pattern.attributes[1:]):
         arrow, target = arrow_text(label, pattern.max_hops), " " + set_text(names)
@@ -78,10 +75,7 @@ def _side(word: str, pattern: Any, room: int) -> list[str]:
     return lines
 
 
-def print_rules(rules: Any, measures: Sequence[str] = ()) -> None:
-    from gparm.pattern import Pattern
-    from gparm.result.table import cell_text
-
+def print_rules(rules: Rules, measures: Sequence[str] = ()) -> None:
     records = rules.to_arrow(measures=measures).to_pylist()
     further = [name for name in ("count_low", "count_high", *measures) if records and name in records[0]]
     further = [name for name in dict.fromkeys(further) if name not in ("count", "confidence", "lift")]
@@ -106,14 +100,12 @@ def print_rules(rules: Any, measures: Sequence[str] = ()) -> None:
     print_table(["rule", *headings], rows)
 
 
-def graph_line(graph: Any) -> str:
-    from gparm.result.wording import counted
-
+def graph_line(graph: Graph) -> str:
     return (
         f"Read {counted(graph.num_vertices, 'vertex', 'vertices')} and {counted(graph.num_edges, 'edge')}, with "
-        f"{counted(len(graph._labels), 'label')} and {counted(len(graph._attributes), 'attribute')}."
+        f"{counted(len(graph.labels), 'label')} and {counted(len(graph.attributes), 'attribute')}."
     )
 
 
-def note(text: str) -> None:
+def tell(text: str) -> None:
     click.echo(printable(text), err=True)

@@ -1,35 +1,40 @@
 """The files named on a command line."""
 
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
 
+import pyarrow as pa
+import pyarrow.csv
+
+from gparm.analysis.scoring import parse_rules
+from gparm.base.aliases import Values
+from gparm.base.errors import InputError, OptionError
+from gparm.base.files import check_writable, reason
+from gparm.base.progress import reporting
+from gparm.base.table import check_table_path
 from gparm.cli import flags
-from gparm.errors import InputError, OptionError
-from gparm.files import check_writable, reason
-
-if TYPE_CHECKING:
-    from gparm.graph.graph import Graph
+from gparm.options.reading import READING
+from gparm.patterns.pattern import Pattern, parse_rule
+from gparm.reading.graph import Graph, read_graph, unwrap
+from gparm.reading.text.streams import Stream
 
 _TABLES = ("output", "patterns")
 
 
-def read(paths: Any, values: dict[str, Any]) -> "Graph":
-    from gparm.progress import reporting
-    from gparm.reading.read import read_graph
-
+def read(paths: Iterable[str], values: Values) -> Graph:
     with reporting(values.get("progress")) as report:
         report("Reading", 0, 0)
-        graph = read_graph(*paths, **flags.given(values, flags.READING))
-    _refuse_overwriting(values, [file["file"] for file in graph._origin["files"]])
+        graph = read_graph(*paths, **flags.given(values, READING))
+    _refuse_overwriting(values, [file["file"] for file in unwrap(graph).origin["files"]])
     return graph
 
 
-def _outputs(values: dict[str, Any]) -> dict[str, str]:
+def _outputs(values: Values) -> dict[str, str]:
     return {name: values[name] for name in (*_TABLES, "report", "save", "save_graph") if values.get(name) is not None}
 
 
-def _refuse_overwriting(values: dict[str, Any], inputs: list[str]) -> None:
+def _refuse_overwriting(values: Values, inputs: list[str]) -> None:
     taken = {os.path.realpath(path) for path in inputs}
     for path in _outputs(values).values():
         if os.path.realpath(path) in taken:
@@ -37,29 +42,21 @@ def _refuse_overwriting(values: dict[str, Any], inputs: list[str]) -> None:
         taken.add(os.path.realpath(path))
 
 
-def check_outputs(values: dict[str, Any], inputs: Any) -> None:
+def check_outputs(values: Values, inputs: Iterable[str]) -> None:
     """Refuse now what could not be written after the work."""
-    from gparm.result.table import check_table_path
-
     _refuse_overwriting(values, list(inputs))
     for name, path in _outputs(values).items():
         (check_table_path if name in _TABLES else check_writable)(path)
 
 
-def rules_in(path: str) -> list[Any]:
+def rules_in(path: str) -> list[tuple[Pattern, Pattern]]:
     """The rules of a table written by -o, or of a text file with one rule a line."""
-    import pyarrow as pa
-    import pyarrow.csv
-    import pyarrow.parquet
-
-    from gparm.analysis.scoring import parse_rules
-    from gparm.pattern import parse_rule
-    from gparm.reading.streams import Stream
+    import pyarrow.parquet as pq
 
     stream = Stream(Path(path))
     try:
         if stream.suffix == ".parquet":
-            return parse_rules(pyarrow.parquet.ParquetFile(stream.seekable()).read(["antecedent", "consequent"]))
+            return parse_rules(pq.ParquetFile(stream.seekable()).read(["antecedent", "consequent"]))
         text = b"".join(block for _, block in stream.blocks())
         if stream.suffix == ".csv":
             separator = ";" if b";" in text.partition(b"\n")[0] else ","

@@ -1,111 +1,88 @@
 """`gparm demo`, `gparm mine` and `gparm rules`: getting a run and putting out its rules."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any
 
 import click
 
+from gparm.base.aliases import Values
+from gparm.base.errors import OptionError, option
+from gparm.base.wording import counted
 from gparm.cli import display, files, flags
-from gparm.errors import OptionError, option
-from gparm.vocabulary import MEASURE_NAMES
+from gparm.cli.commands import FILTERS_WHILE_MINING
+from gparm.cluster.driver import connect
+from gparm.datasets import nobel
+from gparm.mining import mine as mining
+from gparm.options.mining import FOR_SAMPLES, MINING, note_unused
+from gparm.options.rules import FILTERS, MAX_RULES
+from gparm.options.running import PROGRESS, RUNNING
+from gparm.reading.graph import Graph, unwrap
+from gparm.report.page import write_report
+from gparm.result.result import Result, load
+from gparm.rules.rules import Rules
+from gparm.rules.summary import describe
 
 _HIGHLIGHTS = 10
 _PRINTED = 1000  # rows; more belong in a file
 _PRINTED_WITH_FILE = 10
 _DEMO_SUPPORT = "2%"
-_CHOOSING = [*flags.CHOOSING, *flags.FILTERS_WHILE_MINING]
-_WRITING = [*flags.WRITING, flags.SAVE]
 
 
-@flags.command(None, Mining=flags.MINING, Choosing_rules=_CHOOSING, Output=_WRITING, Running=flags.RUNNING)
-def demo(**values: Any) -> None:
-    """Mine the built-in graph of Nobel laureates, at a support of 2%."""
-    from gparm.datasets import nobel
-
+def demo(values: Values) -> None:
     _check(values, ())
     _mine(nobel(), values | {"min_support": values["min_support"] or _DEMO_SUPPORT})
 
 
-@flags.command(
-    "GRAPH...",
-    Mining=flags.MINING,
-    Choosing_rules=_CHOOSING,
-    Output=_WRITING,
-    Reading=flags.READING,
-    Running=flags.RUNNING,
-)
-def mine(arguments: tuple[str, ...], **values: Any) -> None:
-    """Find the rules of a graph, given as files or a folder."""
-    _check(values, arguments)
-    _mine(files.read(arguments, values), values)
+def mine(values: Values) -> None:
+    _check(values, values["arguments"])
+    _mine(files.read(values["arguments"], values), values)
 
 
-@flags.command("RUN", Choosing_rules=[*flags.CHOOSING, *flags.FILTERS], Output=flags.WRITING)
-def rules(arguments: str, **values: Any) -> None:
-    """Query a run saved by `gparm mine --save`."""
-    from gparm.result.result import load
-
-    _check(values, [arguments])
-    _put_out(load(arguments), values, flags.given(values, flags.FILTERS), [])
+def rules(values: Values) -> None:
+    _check(values, [values["arguments"]])
+    _put_out(load(values["arguments"]), values, flags.given(values, FILTERS), [])
 
 
-def _check(values: dict[str, Any], inputs: Any) -> None:
-    from gparm import checks
-    from gparm.result.filters import check_filters
-    from gparm.search.options import note_unused, threshold_of
-
+def _check(values: Values, inputs: Iterable[str]) -> None:
     if values["by"] is not None and values["top"] is None:
         raise OptionError("--by names the measure for --top. Give --top too.")
-    if isinstance(values["min_support"], str):
-        threshold_of(values["min_support"], 0)
-    for name in values["measures"] or ():
-        checks.choice("measures", name, MEASURE_NAMES)
-    for name, default in (("seed", 0), ("interval_level", 0.95)):  # any other value is noted by mine itself
-        if values.get(name) == default and values["sample"] is None:
-            note_unused(name, f"a {option('sample')} below 1")
-    check_filters(flags.given(values, flags.FILTERS_WHILE_MINING))
+    for declared in FOR_SAMPLES:  # any other value is noted by mine itself
+        if values.get(declared.name) == declared.default and values["sample"] is None:
+            note_unused(declared.name, f"a {option('sample')} below 1")
     files.check_outputs(values, inputs)
 
 
 @contextmanager
-def _client(address: str | None) -> Iterator[Any]:
+def _client(address: str | None) -> Iterator[object]:
     if address is None:
         yield None
     else:
-        from gparm.cluster.driver import connect
-
         with connect(address) as client:
             yield client
 
 
-def _mine(graph: Any, values: dict[str, Any]) -> None:
-    from gparm import mining
-
-    options, filters = (
-        flags.given(values, flags.MINING + flags.RUNNING),
-        flags.given(values, flags.FILTERS_WHILE_MINING),
-    )
+def _mine(graph: Graph, values: Values) -> None:
+    options, filters = (flags.given(values, MINING + RUNNING), flags.given(values, FILTERS_WHILE_MINING))
     for name, wanted in filters.items():  # a typo should not cost a search
         if name.endswith(("label", "attribute")):
-            (graph._labels if name.endswith("label") else graph._attributes).numbers(wanted)
-    with _client(options.pop("scheduler", None)) as client:
+            (unwrap(graph).labels if name.endswith("label") else unwrap(graph).attributes).numbers(wanted)
+    with _client(values["scheduler"]) as client:
         result = mining.mine(graph, client=client, **options)
     if values["save"] is not None:
         result.save(values["save"])
-        display.note(f"Saved the run to {values['save']}.")
+        display.tell(f"Saved the run to {values['save']}.")
     _put_out(result, values, filters, [display.graph_line(graph)])
 
 
-def _choose(result: Any, values: dict[str, Any], filters: dict[str, Any]) -> Any:
+def _choose(result: Result, values: Values, filters: Values) -> Rules:
     chosen = result.rules.filter(**filters) if filters else result.rules
-    limit = flags.given(values, flags.only(flags.WRITING, "max_rules"))
+    limit = flags.given(values, [MAX_RULES])
     if values["simplest"]:
         chosen = chosen.simplest()
     if values["concise"]:
         pairs, chosen = len(chosen.simplest()), chosen.concise()
         if pairs > len(chosen):
-            display.note(
+            display.tell(
                 f"Note: --concise leaves out {pairs - len(chosen):,} of the {pairs:,} pairs of classes that have a "
                 "rule. --simplest keeps one rule for each."
             )
@@ -116,26 +93,18 @@ def _choose(result: Any, values: dict[str, Any], filters: dict[str, Any]) -> Any
     return chosen if values["highlights"] is None else chosen.highlights(values["highlights"])
 
 
-def _put_out(result: Any, values: dict[str, Any], filters: dict[str, Any], heading: list[str]) -> None:
-    from gparm.result.wording import counted, describe
-
+def _put_out(result: Result, values: Values, filters: Values, heading: list[str]) -> None:
     chosen, measures = _choose(result, values, filters), values["measures"] or []
     ranked = values["top"] is not None or values["highlights"] is not None
     if values["output"] is not None:
-        chosen.write(
-            values["output"],
-            measures=measures,
-            **flags.given(values, flags.only(flags.WRITING + flags.RUNNING, "max_rules", "progress")),
-        )
-        display.note(f"Wrote {counted(len(chosen), 'rule')} to {values['output']}.")
+        chosen.write(values["output"], measures=measures, **flags.given(values, [MAX_RULES, PROGRESS]))
+        display.tell(f"Wrote {counted(len(chosen), 'rule')} to {values['output']}.")
     if values["patterns"] is not None:
         result.patterns.write(values["patterns"])
-        display.note(f"Wrote {counted(len(result.patterns), 'pattern')} to {values['patterns']}.")
+        display.tell(f"Wrote {counted(len(result.patterns), 'pattern')} to {values['patterns']}.")
     if values["report"] is not None:
-        from gparm.report.page import write_report
-
         write_report(result.summary(), chosen, values["report"])
-        display.note(f"Wrote the report to {values['report']}.")
+        display.tell(f"Wrote the report to {values['report']}.")
     if values["json"]:
         extra = {} if chosen is result.rules else {"selected_rules": len(chosen)}
         if ranked and values["output"] is None:

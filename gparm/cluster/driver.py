@@ -10,17 +10,16 @@ from typing import Any
 
 import numpy as np
 
-from gparm import checks
-from gparm.arrays import Array, pack, sum_by, unpack, words_for
 from gparm.backends.batches import Overlaps, Tally
+from gparm.base.arrays import Array, pack, sum_by, unpack, words_for
+from gparm.base.errors import BackendError, GparmError, LimitError, OptionError, option, require
 from gparm.cluster import worker
 from gparm.cluster.partition import partition, reachable_part, source_costs
-from gparm.errors import BackendError, GparmError, LimitError, OptionError, option, require
 from gparm.graph.index import Index
-from gparm.search.options import Options
+from gparm.options.mining import Options
+from gparm.options.running import Running
 from gparm.search.sources import Sources
 from gparm.search.workspace import Sizes
-from gparm.vocabulary import BACKENDS
 
 _WAIT_SECONDS = 60  # for a worker, when there is none
 _ATTEMPTS = 4  # to place a share, for each call
@@ -35,14 +34,15 @@ def connect(address: str) -> Any:
 
 
 class Cluster:
-    def __init__(self, client: Any, backend: str, threads: int | None, reachability: str, memory: int | None) -> None:
+    def __init__(self, running: Running, opener: worker.Opener) -> None:
+        client: Any = running.client
         self._distributed = require("distributed", "dask", "Running on a cluster")
         if not isinstance(client, self._distributed.Client):
             raise OptionError(f"client must be a dask.distributed.Client, not {type(client).__name__}.")
         if client.status != "running":
             raise BackendError(f"The Dask client is {client.status}. Give one that is connected.")
         self.client = client
-        self.settings = checks.choice("backend", backend, BACKENDS), threads, reachability, memory
+        self.settings = opener, running.backend, running.threads, running.reachability, running.memory_limit
         self.shares = len(self.workers())
         self.backends: set[str] = set()
         self._keys: list[str] = []
@@ -185,34 +185,42 @@ class SpreadWorkspace:
         return self._sizes
 
     def vertices(self) -> Array:
+        """As ``Workspace.vertices``, over all shares."""
         shares = (self._sources.vertices[members] for members in self._members)
         return np.concatenate([np.pad(v, (0, 64 * words_for(len(v)) - len(v)), constant_values=-1) for v in shares])
 
     def keep(self, name: str, rows: Array) -> None:
+        """As ``Workspace.keep``, over all shares."""
         try:
             self._call("keep", name, rows)
         except MemoryError as error:  # other shares have kept theirs, so a smaller batch cannot start afresh
             raise LimitError(f"A worker ran out of memory ({error}). Lower {option('memory_limit')}.") from error
 
     def fetch(self, name: str, rows: Array) -> Array:
+        """As ``Workspace.fetch``, over all shares."""
         return np.concatenate(self._call("fetch", name, rows), axis=1)
 
     def restore(self, name: str, bitmaps: Array) -> None:
+        """As ``Workspace.restore``, over all shares."""
         parts = np.split(bitmaps, np.cumsum(self._call("width", name))[:-1], axis=1)
         self._run([("restore", (name, np.ascontiguousarray(part))) for part in parts])
 
     # No share can apply a threshold to its own part of a sum, so each reports all that is not zero.
 
     def open_states(self, states: Array, labels: Array, threshold: int) -> Tally:
+        """As ``Workspace.open_states``, over all shares."""
         return _add_tallies(self._call("open_states", states, labels, 0), threshold)
 
     def bound(self, extents: Array, threshold: int) -> Tally:
+        """As ``Workspace.bound``, over all shares."""
         return _add_tallies(self._call("bound", extents, 0), threshold)
 
     def match(self, endings: Array, sets: Array, threshold: int) -> Overlaps:
+        """As ``Workspace.match``, over all shares."""
         return _add_overlaps(self._call("match", endings, sets, 0), threshold)
 
     def pair(self, rows: Array, columns: Array, threshold: int, upper: bool) -> Overlaps:
+        """As ``Workspace.pair``, over all shares."""
         return _add_overlaps(self._call("pair", rows, columns, 0, upper), threshold)
 
 

@@ -4,7 +4,7 @@ import heapq
 
 import numpy as np
 
-from gparm.arrays import Array, distinct, expand_rows, offsets_of
+from gparm.base.arrays import Array, distinct, expand_rows, offsets_of
 from gparm.graph.index import Index
 from gparm.search.sources import Sources
 

@@ -1,15 +1,16 @@
 """What runs on a worker: it keeps workspaces by key, and calls their methods."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from gparm.arrays import Array
 from gparm.backends.array import ArrayBackend
-from gparm.backends.choose import open_backend
+from gparm.base.arrays import Array
+from gparm.base.memory import available_memory
 from gparm.graph.index import Index
-from gparm.memory import available_memory
 from gparm.search.workspace import Workspace
 
 Call = tuple[str, tuple[Any, ...]]
+Opener = Callable[[str, int, str, float, int], ArrayBackend]  # mining.opening.open_for
 
 
 class Share(NamedTuple):
@@ -29,7 +30,7 @@ _done: dict[str, int] = {}  # calls made on each, so that a task which Dask runs
 
 
 def open_share(
-    key: str, backend: str, threads: int | None, reachability: str, memory: int | None, share: Share
+    key: str, opener: Opener, backend: str, threads: int | None, reachability: str, memory: int | None, share: Share
 ) -> tuple[str, str]:
     """Returns this worker's address and the back end that it chose."""
     from distributed import get_worker
@@ -38,7 +39,7 @@ def open_share(
     allowed = min(worker.memory_manager.memory_limit or available_memory(), available_memory())
     memory = memory or int(0.6 * allowed)
     index, sources, eligible, threshold, number = share
-    opened = open_backend(backend, threads or worker.state.nthreads, reachability, memory, index.num_vertices)
+    opened = opener(backend, threads or worker.state.nthreads, reachability, memory, index.num_vertices)
     release([key])
     _held[key] = (Workspace(opened, index, sources.copy(), eligible, threshold, memory, number), opened)
     _done[key] = 0

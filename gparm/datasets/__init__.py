@@ -2,8 +2,7 @@
 
 from pathlib import Path
 
-from gparm.graph.graph import Graph
-from gparm.reading.read import read_graph
+from gparm.reading.graph import Graph, read_graph
 
 __all__ = ["nobel"]
 

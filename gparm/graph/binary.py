@@ -3,14 +3,13 @@
 import json
 import zlib
 from pathlib import Path
-from typing import Any
 
 import pyarrow as pa
 
-from gparm.errors import InputError
-from gparm.files import PathLike, for_arrow, replacing
-from gparm.graph.graph import Graph
+from gparm.base.errors import InputError
+from gparm.base.files import PathLike, for_arrow, replacing
 from gparm.graph.index import Index
+from gparm.graph.named import NamedGraph
 from gparm.graph.names import Names
 
 VERSION = 1
@@ -18,7 +17,7 @@ _KEY = b"gparm.graph"
 _NAMES = ("vertex", "label", "attribute")
 
 
-def _checksum(arrays: dict[str, Any]) -> int:
+def _checksum(arrays: dict[str, pa.Array]) -> int:
     checksum = 0
     for array in arrays.values():
         sizes = [len(array) * array.type.byte_width] if pa.types.is_integer(array.type) else None
@@ -30,19 +29,19 @@ def _checksum(arrays: dict[str, Any]) -> int:
     return checksum
 
 
-def _arrays(graph: Graph) -> dict[str, Any]:
-    arrays = {name: pa.array(getattr(graph._index, name)) for name in Index.ARRAYS}
-    for names in (graph._vertices, graph._labels, graph._attributes):
+def _arrays(graph: NamedGraph) -> dict[str, pa.Array]:
+    arrays = {name: pa.array(getattr(graph.index, name)) for name in Index.ARRAYS}
+    for names in (graph.vertices, graph.labels, graph.attributes):
         arrays[f"{names.kind}_names"] = pa.concat_arrays([names.array])  # starts its buffers at offset 0
     return arrays
 
 
-def identity(graph: Graph) -> list[int]:
+def identity(graph: NamedGraph) -> list[int]:
     """Sizes and a checksum that tell this graph, with its numbering of vertices, from another."""
     return [graph.num_vertices, graph.num_edges, _checksum(_arrays(graph))]
 
 
-def save_graph(graph: Graph, path: PathLike) -> None:
+def save_graph(graph: NamedGraph, path: PathLike) -> None:
     arrays = _arrays(graph)
     header = json.dumps({"version": VERSION, "checksum": _checksum(arrays)})
     columns = {name: pa.LargeListArray.from_arrays([0, len(array)], array) for name, array in arrays.items()}
@@ -55,7 +54,7 @@ def save_graph(graph: Graph, path: PathLike) -> None:
         writer.write_table(table)
 
 
-def open_graph(path: Path) -> Graph:
+def open_graph(path: Path) -> NamedGraph:
     try:
         reader = pa.ipc.open_file(pa.memory_map(for_arrow(path)))
         metadata = reader.schema.metadata or {}
@@ -77,4 +76,4 @@ def open_graph(path: Path) -> Graph:
     except (OSError, ValueError, KeyError, TypeError, IndexError, pa.ArrowException) as error:
         raise InputError(f"{path} is a damaged saved graph ({error}). Save it again from its source.") from error
     origin = {"files": [{"file": str(path), "form": "saved graph", "role": "graph"}]}
-    return Graph(index, names[0], names[1], names[2], origin)
+    return NamedGraph(index, names[0], names[1], names[2], origin)

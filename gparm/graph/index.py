@@ -3,11 +3,14 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gparm.arrays import Array, chunks, expand_rows, find, join, mix, offsets_of, pack, run_starts
+from gparm.base.arrays import Array, chunks, expand_rows, find, join, mix, offsets_of, pack, run_starts
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _PIECE = 1 << 22
 
@@ -61,18 +64,27 @@ class Index:
     def nbytes(self) -> int:
         return sum(getattr(self, name).nbytes for name in self.ARRAYS)
 
+    @property
+    def entries_per_vertex(self) -> float:
+        """What it costs to look through one vertex's attributes: itself, and their mean number."""
+        return 1 + len(self.attributes) / max(1, self.num_vertices)
+
     def slot_vertices(self) -> Array:
+        """The vertex of each slot (int32)."""
         return np.repeat(np.arange(self.num_vertices, dtype=np.int32), np.diff(self.slot_offsets))
 
     def attribute_vertices(self) -> Array:
+        """The vertex of each element of ``attributes`` (int32)."""
         return np.repeat(np.arange(self.num_vertices, dtype=np.int32), np.diff(self.attribute_offsets))
 
     @cached_property
     def attribute_counts(self) -> Array:
+        """The number of vertices with each attribute."""
         return np.bincount(self.attributes, minlength=self.num_attributes)
 
     @cached_property
     def label_counts(self) -> Array:
+        """The number of edges with each label."""
         counts = np.zeros(self.num_labels, np.int64)
         np.add.at(counts, self.slot_labels, np.diff(self.edge_offsets))
         return counts
@@ -82,6 +94,7 @@ class Index:
         return InDegrees(self)
 
     def vertices_with(self, attribute: int) -> Array:
+        """The vertices that have an attribute, ascending."""
         at = np.flatnonzero(self.attributes == attribute)
         return np.searchsorted(self.attribute_offsets, at, side="right") - 1
 
@@ -91,7 +104,7 @@ class Index:
         owner, edges = expand_rows(self.edge_offsets, slots)
         return (np.searchsorted(self.slot_offsets, slots, side="right") - 1)[owner], self.targets[edges]
 
-    def adjacency(self, label: int) -> Any:
+    def adjacency(self, label: int) -> "csr_array":
         """One label's adjacency as a SciPy sparse matrix."""
         from scipy.sparse import csr_array
 
@@ -137,6 +150,7 @@ class InDegrees:
         self._keys, self._edges = np.concatenate(keys), np.concatenate([*edges, [0]])
 
     def into(self, labels: Array, attributes: Array) -> Array:
+        """E(a, l) for each pair of a label and an attribute."""
         return np.asarray(self._edges[find(self._keys, pack(labels, attributes))])
 
     def power(self, exponent: float) -> float:

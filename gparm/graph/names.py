@@ -2,32 +2,31 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gparm.arrays import Array
-from gparm.errors import InputError, OptionError, near
+from gparm.base.arrays import Array
+from gparm.base.errors import InputError, OptionError, near
 
 TEXT = pa.large_string()
 
 
-def text_array(values: Iterable[str | None]) -> Any:
+def text_array(values: Iterable[str | None]) -> pa.Array:
     try:
         return pa.array(list(values), TEXT)
     except UnicodeEncodeError as error:  # as from an argument that is not in the locale's encoding
         raise InputError(f"{error.object!a} is not valid Unicode text. Mend the name, or check the locale.") from error
 
 
-def joined(*parts: Any) -> Any:
+def joined(*parts: str | pa.Array) -> pa.Array:
     """Arrays of text and plain strings, concatenated row by row."""
     pieces = [pa.scalar(part, TEXT) if isinstance(part, str) else part for part in (*parts, "")]
     return pc.binary_join_element_wise(*pieces)
 
 
-def ranks_of(texts: Any) -> Array:
+def ranks_of(texts: pa.Array) -> Array:
     """The place of each text in code-point order, which is the order of its UTF-8 bytes."""
     ranks = np.empty(len(texts), np.int32)
     ranks[pc.sort_indices(texts).to_numpy()] = np.arange(len(texts))
@@ -37,7 +36,7 @@ def ranks_of(texts: Any) -> Array:
 class Names:
     """Distinct names of one kind (vertex, label or attribute), numbered by position."""
 
-    def __init__(self, kind: str, array: Any) -> None:
+    def __init__(self, kind: str, array: pa.Array) -> None:
         self.kind = kind
         self.array = array
 
@@ -45,6 +44,7 @@ class Names:
         return len(self.array)
 
     def take(self, numbers: Array) -> list[str]:
+        """The name of each number."""
         return list(self.array.take(np.asarray(numbers, np.int64)).to_pylist())
 
     def find(self, names: Iterable[str]) -> Array:
@@ -68,6 +68,7 @@ class Names:
 
     @cached_property
     def ranks(self) -> Array:
+        """The place of each name in code-point order (int32)."""
         return ranks_of(self.array)
 
     def in_order(self, numbers: Array) -> Array:

@@ -1,1 +1,1 @@
-"""Readers: from files, frames and objects to a graph."""
+"""Readers, with the public ``Graph`` and ``read_graph`` on top of them (graph.py)."""

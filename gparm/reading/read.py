@@ -1,64 +1,38 @@
-"""``read_graph``: any mix of files to one graph."""
+"""Any mix of files to one graph."""
 
-import os
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from gparm import checks
-from gparm.errors import InputError, OptionError, option
-from gparm.files import PathLike, as_path
-from gparm.graph.graph import Graph
-from gparm.reading.discovery import files_in, format_of
-from gparm.reading.draft import Draft
-from gparm.reading.layout import role_from_name
-from gparm.reading.shaping import COLUMN_OPTIONS, TEXT_OPTIONS, Shaping
-from gparm.reading.streams import Stream
-from gparm.reading.text import TextFile
-from gparm.vocabulary import FORMATS
+from gparm.base.errors import InputError, OptionError, option
+from gparm.graph.binary import open_graph
+from gparm.graph.named import NamedGraph
+from gparm.options.declaring import checked
+from gparm.options.reading import FILES
+from gparm.reading.building.draft import Draft
+from gparm.reading.building.shaping import COLUMN_OPTIONS, TEXT_OPTIONS, Shaping
+from gparm.reading.formats.frames import add_parquet
+from gparm.reading.formats.graphml import add_graphml
+from gparm.reading.formats.rdf import add_rdf
+from gparm.reading.formats.text import TextFile
+from gparm.reading.formats.workbook import add_workbook
+from gparm.reading.schema.folders import files_in, format_of
+from gparm.reading.schema.layout import role_from_name
+from gparm.reading.text.streams import Stream
 
-Paths = PathLike | Iterable[PathLike]
 
-
-def read_graph(
-    *paths: Paths,
-    edges: Paths = (),
-    vertices: Paths = (),
-    format: str | None = None,
-    separator: str | None = None,
-    encoding: str | None = None,
-    header: bool | None = None,
-    source_column: str | int | None = None,
-    label_column: str | int | None = None,
-    target_column: str | int | None = None,
-    id_column: str | int | None = None,
-    attribute_columns: Iterable[str] | None = None,
-    bins: Mapping[str, int | Sequence[float]] | None = None,
-    list_separator: str = ";",
-    type_label: str | None = None,
-    id_attributes: bool = False,
-    undirected: bool = False,
-    inverse: bool = False,
-) -> Graph:
-    """Read files, or folders of them, as one graph. docs/reading.md shows each format and option.
-
-    A file's format, encoding, separator, header and role are worked out from the file; the options up to
-    ``id_column`` overrule that, and files given as ``edges`` or ``vertices`` have that role. The rest shape
-    the graph. Hints come as ``GparmWarning``.
-    """
-    given = locals()
-    draft = Draft(Shaping.check({name: given[name] for name in Shaping.__dataclass_fields__}))
-    shaping = draft.shaping
-    form = None if format is None else checks.choice("format", format, FORMATS)
+def read_files(paths: list[Path], given: Mapping[str, object]) -> NamedGraph:
+    """``given`` has the options of ``read_graph``."""
+    files, shaping = checked(FILES, given), Shaping.check(given)
+    draft = Draft(shaping)
     roles: dict[Path, str | None] = {}
-    for role, group in ((None, paths), ("edges", edges), ("vertices", vertices)):
-        for path in _flatten(group):
+    for role, group in ((None, paths), ("edges", files["edges"]), ("vertices", files["vertices"])):
+        for path in group:
             roles |= dict.fromkeys(files_in(path, draft.notes) if path.is_dir() else [path], role)
     if not roles:
         raise OptionError("No file was given. Name the files of a graph, or a folder that holds them.")
     streams = [Stream(path, shaping.encoding) for path in roles]
-    forms = {stream: form or format_of(stream) for stream in streams}
+    forms = {stream: files["format"] or format_of(stream) for stream in streams}
     kinds = set(forms.values())
     if "saved" in kinds:
         return _open_saved(streams, shaping)
@@ -70,28 +44,11 @@ def read_graph(
     for stream in streams:
         _add_other(draft, stream, forms[stream], roles[stream.path])
     if rdf := [(stream, form) for stream, form in forms.items() if form in ("ntriples", "turtle")]:
-        from gparm.reading.rdf import add_rdf
-
         add_rdf(draft, rdf)
     return draft.finish()
 
 
-def _flatten(paths: Any) -> list[Path]:
-    if isinstance(paths, str | os.PathLike):
-        return [Path(os.path.expanduser(as_path(paths)))]
-    if (
-        not isinstance(paths, Iterable)
-        or isinstance(paths, bytes)
-        or hasattr(paths, "read")
-        or hasattr(paths, "columns")
-    ):
-        raise OptionError(f"read_graph takes paths, not {type(paths).__name__}. For tables, use Graph.from_frames.")
-    return [path for item in paths for path in _flatten(item)]
-
-
-def _open_saved(streams: list[Stream], shaping: Shaping) -> Graph:
-    from gparm.graph.binary import open_graph
-
+def _open_saved(streams: list[Stream], shaping: Shaping) -> NamedGraph:
     if len(streams) > 1 or not streams[0].is_plain_file:
         raise InputError("A saved graph is read alone, from a plain file. Give just that file.")
     shaping.refuse(Shaping.__dataclass_fields__, "a saved graph, which is shaped already")
@@ -136,14 +93,8 @@ def _add_texts(draft: Draft, texts: list[TextFile]) -> None:
 
 def _add_other(draft: Draft, stream: Stream, form: str, role: str | None) -> None:
     if form == "parquet":
-        from gparm.reading.frames import add_parquet
-
         add_parquet(draft, stream, role)
     elif form == "xlsx":
-        from gparm.reading.workbook import add_workbook
-
         add_workbook(draft, stream, role)
     elif form == "graphml":
-        from gparm.reading.graphml import add_graphml
-
         add_graphml(draft, stream)

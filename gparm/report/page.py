@@ -1,25 +1,24 @@
 """Gathering what the report shows, and rendering it. The template escapes every value."""
 
-from typing import Any
-
-import jinja2
 import numpy as np
 
 from gparm._version import __version__
-from gparm.files import PathLike, replacing
-from gparm.pattern import parse_rule
+from gparm.base.aliases import Json
+from gparm.base.files import PathLike, replacing
+from gparm.base.safe import printable
+from gparm.patterns.pattern import parse_rule
+from gparm.patterns.wording import sentence
 from gparm.report.plot import scatter
-from gparm.result.rules import Rules
-from gparm.result.selection import Rows
-from gparm.result.wording import describe, sentence
-from gparm.safe import printable
+from gparm.rules.rules import Rules
+from gparm.rules.selection import Rows
+from gparm.rules.summary import describe
 
 _HIGHLIGHTS = 10
 _TABLE_ROWS = 1000
 _EXAMPLES = 5
 
 
-def _highlights(rules: Rules) -> list[dict[str, Any]]:
+def _highlights(rules: Rules) -> list[Json]:
     chosen = rules.highlights(_HIGHLIGHTS)
     catalogue, classes = rules._mined.catalogue, rules._mined.classes
     cards = []
@@ -40,7 +39,9 @@ def _highlights(rules: Rules) -> list[dict[str, Any]]:
     return cards
 
 
-def write_report(summary: dict[str, Any], rules: Rules, path: PathLike) -> None:
+def write_report(summary: Json, rules: Rules, path: PathLike) -> None:
+    import jinja2
+
     simplest = rules.simplest()
     rows = simplest.top(_TABLE_ROWS, by="excess").to_arrow(measures=["excess"]).to_pylist()
     environment = jinja2.Environment(

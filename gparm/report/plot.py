@@ -1,8 +1,8 @@
 """The geometry of the support and confidence plot."""
 
-from typing import Any
-
 import numpy as np
+
+from gparm.base.aliases import Json
 
 WIDTH, HEIGHT = 560, 340
 _LEFT, _RIGHT, _TOP, _BOTTOM = 58, 540, 14, 292
@@ -15,7 +15,7 @@ def _colour(share: float) -> str:
     return "#" + "".join(f"{round(np.interp(share, stops, channel)):02x}" for channel in _RAMP.T)
 
 
-def scatter(rows: list[dict[str, Any]]) -> dict[str, Any]:
+def scatter(rows: list[Json]) -> Json:
     support, lift = (np.array([row[name] for row in rows]) for name in ("support", "lift"))
     magnitude = 10 ** np.floor(np.log10(support.max() / 4))
     step = next(magnitude * m for m in (1, 2, 2.5, 5, 10) if 4 * magnitude * m >= support.max())

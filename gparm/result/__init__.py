@@ -1,1 +1,1 @@
-"""What a run found: patterns, classes, rules and their measures."""
+"""The result of a run, and its saved form."""

@@ -1,22 +1,23 @@
 """The table of frequent patterns."""
 
 from collections.abc import Iterator
-from typing import Any
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
 
-from gparm.arrays import chunks
+from gparm.base.arrays import chunks
+from gparm.base.table import Table
 from gparm.graph.names import text_array
-from gparm.pattern import KINDS
-from gparm.result.mined import Mined
-from gparm.result.table import Table
+from gparm.patterns.pattern import KINDS
+from gparm.rules.mined import Mined
 
 
-class Patterns(Table):
+class Patterns(Table[SimpleNamespace]):
     """Every frequent pattern, by length, simple before reachability, number of attributes, and text."""
 
     _noun = "patterns"
+    _row = SimpleNamespace
 
     def __init__(self, mined: Mined) -> None:
         self._mined, self._approximation = mined, mined.approximation
@@ -24,7 +25,7 @@ class Patterns(Table):
     def __len__(self) -> int:
         return len(self._mined.catalogue)
 
-    def _batches(self, size: int) -> Iterator[Any]:
+    def _batches(self, size: int) -> Iterator[pa.RecordBatch]:
         catalogue, scale = self._mined.catalogue, self._mined.scale
         for part in list(chunks(len(self), min(size, 1 << 18))) or [slice(0, 0)]:
             rows, counts = np.arange(part.start, part.stop), catalogue.count[part]

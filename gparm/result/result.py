@@ -3,25 +3,30 @@
 import copy
 import html
 from collections.abc import Callable
-from typing import Any
 
-from gparm.files import PathLike
-from gparm.result.mined import Mined
+from gparm.base.aliases import Json
+from gparm.base.files import PathLike
+from gparm.report.page import write_report
 from gparm.result.patterns import Patterns
-from gparm.result.rules import Rules
-from gparm.result.selection import Lazy
-from gparm.result.wording import describe
+from gparm.result.saved import load_run, save_run
+from gparm.rules.mined import Mined
+from gparm.rules.rules import Rules
+from gparm.rules.selection import Lazy
+from gparm.rules.summary import describe
 
 
 class Result:
     """``patterns`` and ``rules`` are tables; ``summary()`` says how the run went."""
 
-    def __init__(self, mined: Mined, summary: dict[str, Any], suggest: Callable[[], int | None] | None = None) -> None:
+    patterns: Patterns
+    rules: Rules
+
+    def __init__(self, mined: Mined, summary: Json, suggest: Callable[[], int | None] | None = None) -> None:
         self._mined, self._summary, self._suggest = mined, summary, suggest
         self.patterns = Patterns(mined)
         self.rules = Rules(Lazy(mined, known_count=summary["rules"]))
 
-    def summary(self) -> dict[str, Any]:
+    def summary(self) -> Json:
         """The figures of the run as plain values. Without rules, ``suggested_support`` is one that gives some."""
         if self._suggest is not None:  # it takes further searches, so it waits until someone asks
             self._summary["suggested_support"], self._suggest = self._suggest(), None
@@ -33,14 +38,10 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write one compact file that ``gparm.load`` opens without the graph."""
-        from gparm.result.saved import save_run
-
         save_run(self._mined, self.summary(), path)
 
     def report(self, path: PathLike) -> None:
         """Write one HTML page that needs no network."""
-        from gparm.report.page import write_report
-
         write_report(self.summary(), self.rules, path)
 
     def __repr__(self) -> str:
@@ -53,6 +54,4 @@ class Result:
 
 def load(path: PathLike) -> Result:
     """Open a file written by ``Result.save``."""
-    from gparm.result.saved import load_run
-
     return Result(*load_run(path))

@@ -4,21 +4,22 @@ import json
 import zipfile
 import zlib
 from dataclasses import asdict
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
+from numpy.typing import DTypeLike
 
-from gparm.arrays import Array, chunks
-from gparm.errors import InputError
-from gparm.files import PathLike, as_path, reason, replacing
+from gparm.base.aliases import Json
+from gparm.base.arrays import Array, chunks
+from gparm.base.errors import InputError
+from gparm.base.files import PathLike, as_path, reason, replacing
+from gparm.base.memory import Spool, available_memory
 from gparm.graph.names import TEXT, Names
-from gparm.memory import Spool, available_memory
-from gparm.result.catalogue import Catalogue, Tails
-from gparm.result.classes import Classes
-from gparm.result.measures import Scale
-from gparm.result.mined import Mined
-from gparm.result.sets import AttributeSets
+from gparm.patterns.catalogue import Catalogue, Tails
+from gparm.patterns.sets import AttributeSets
+from gparm.rules.classes import Classes
+from gparm.rules.measures import Scale
+from gparm.rules.mined import Mined
 
 VERSION = 1
 _HEADER = "gparm.json"
@@ -26,10 +27,10 @@ _PIECE = 1 << 22
 _PATTERN_COLUMNS = ("source", "tail", "class_id", "count")
 
 
-def save_run(mined: Mined, summary: dict[str, Any], path: PathLike) -> None:
+def save_run(mined: Mined, summary: Json, path: PathLike) -> None:
     catalogue, classes = mined.catalogue, mined.classes
     vertices = pa.array(classes.vertices, mask=classes.vertices < 0)
-    tables: dict[str, dict[str, Any]] = {
+    tables: dict[str, dict[str, Array | pa.Array]] = {
         "labels": {"name": catalogue.labels.array},
         "attributes": {"name": catalogue.sets.names.array},
         "vertices": {"name": classes.names.array.take(vertices)},
@@ -62,7 +63,8 @@ class _Archive:
         with self._archive.open(f"{table}.arrows") as stream:
             return Names(kind, pa.ipc.open_stream(stream).read_all()["name"].cast(TEXT).combine_chunks())
 
-    def rows(self, table: str, columns: tuple[str, ...], dtype: Any = np.int32) -> Array:
+    def rows(self, table: str, columns: tuple[str, ...], dtype: DTypeLike = np.int32) -> Array:
+        """A table as (rows, columns), on disk if it is large."""
         spool = Spool(len(columns), dtype, available_memory() / 8)
         with self._archive.open(f"{table}.arrows") as stream:
             for batch in pa.ipc.open_stream(stream):
@@ -70,10 +72,11 @@ class _Archive:
         return spool.array()
 
     def columns(self, table: str, columns: tuple[str, ...]) -> Array:
+        """A table as (columns, rows) of int32."""
         return np.ascontiguousarray(self.rows(table, columns).T)
 
 
-def _read(archive: _Archive, header: dict[str, Any]) -> Mined:
+def _read(archive: _Archive, header: Json) -> Mined:
     sets = AttributeSets(archive.names("attributes", "attribute"), *archive.columns("sets", ("parent", "last")))
     tails = Tails(*archive.columns("tails", Tails._fields))
     catalogue = Catalogue(archive.names("labels", "label"), sets, tails, *archive.columns("patterns", _PATTERN_COLUMNS))
@@ -89,7 +92,7 @@ def _read(archive: _Archive, header: dict[str, Any]) -> Mined:
     )
 
 
-def load_run(path: PathLike) -> tuple[Mined, dict[str, Any]]:
+def load_run(path: PathLike) -> tuple[Mined, Json]:
     try:
         stream = open(as_path(path), "rb")  # noqa: SIM115
     except OSError as error:
@@ -105,9 +108,16 @@ def load_run(path: PathLike) -> tuple[Mined, dict[str, Any]]:
             if header["version"] <= VERSION:
                 return _read(_Archive(archive), header), header["summary"]
     except (
-        OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error,
+        OSError,
+        EOFError,
+        ValueError,
+        KeyError,
+        TypeError,
+        RuntimeError,
+        zipfile.BadZipFile,
+        zlib.error,
         pa.ArrowException,
-    ) as error:  # fmt: skip
+    ) as error:
         raise InputError(
             f"{path} is damaged or is not a saved gparm run ({error}). Save the run again with --save."
         ) from error

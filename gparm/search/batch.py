@@ -10,11 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from gparm.arrays import Array, chunks, fingerprint_of, join
-from gparm.search.found import Found, paths_of
-from gparm.search.lattice import Lattice, Steps
+from gparm.base.arrays import Array, chunks, fingerprint_of, join
+from gparm.options.mining import Options
+from gparm.search.automaton.found import Found, paths_of
+from gparm.search.automaton.lattice import Lattice, Steps
 from gparm.search.limits import Limits
-from gparm.search.options import Options
 from gparm.search.pruning import Pruning
 from gparm.search.scheduling import in_batches, in_lanes
 from gparm.search.workspace import Workspace
@@ -60,6 +60,7 @@ class Batch:
         return lattices
 
     def _take(self, steps: Steps, open_states: Array, workspace: Workspace, part: slice) -> Lattice:
+        """Take a part of ``steps``, which leave these rows of the open states."""
         if steps.reach:
             workspace.open_reach(steps.labels[part], self._options.max_hops)
         else:

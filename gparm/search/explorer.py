@@ -8,11 +8,11 @@ from functools import partial
 
 import numpy as np
 
-from gparm.arrays import Array, fingerprint_of
-from gparm.progress import Report
+from gparm.base.arrays import Array, fingerprint_of
+from gparm.base.progress import Report
+from gparm.search.automaton.found import Found
+from gparm.search.automaton.lattice import Lattice, Steps
 from gparm.search.batch import Batch, Goal
-from gparm.search.found import Found
-from gparm.search.lattice import Lattice, Steps
 from gparm.search.scheduling import in_lanes
 from gparm.search.workspace import Workspace
 
@@ -65,6 +65,7 @@ class Explorer:
         workspace.close_states()
 
     def _extend(self, length: int, tails: Array, workspace: Workspace, part: slice) -> tuple[int, list[Lattice]]:
+        """One batch of states; ``tails`` counts those that lead to each."""
         return part.stop, Batch(workspace, self._found, self._goal).extend(length, tails, part)
 
     def _commit(self, lattices: list[Lattice], length: int, states_done: int) -> None:

@@ -3,9 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from gparm.errors import LimitError, option
-
-MOST_PATTERNS = 2**31 - 2  # a result numbers them in 32 bits
+from gparm.base.errors import LimitError, option
+from gparm.patterns.catalogue import MOST_PATTERNS
 
 
 class TooMany(LimitError):

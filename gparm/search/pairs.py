@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from gparm.arrays import Array, chunks
-from gparm.memory import Spool
-from gparm.progress import Report
+from gparm.base.arrays import Array, chunks
+from gparm.base.memory import Spool
+from gparm.base.progress import Report
 from gparm.search.scheduling import in_lanes
 from gparm.search.workspace import Workspace
 
@@ -15,6 +15,7 @@ _BYTES_PER_PAIR = 48  # should every pair of a strip be frequent
 
 
 def _strip(vertex_sets: Array, threshold: int, workspace: Workspace, rows: slice) -> Array:
+    """The frequent pairs (a, b, count) of some classes with all later ones."""
     sizes, found = workspace.sizes(), []
     at_once = max(rows.stop - rows.start, int(sizes.batch / sizes.source_bitmap / 2))
     for part in chunks(len(vertex_sets) - rows.start, at_once):

@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from gparm.arrays import Array, find
-from gparm.graph.graph import Graph
-from gparm.search.options import Options
+from gparm.base.arrays import Array, find
+from gparm.graph.named import NamedGraph
+from gparm.options.mining import Options
 
 
 class Pruning:
     def __init__(
-        self, graph: Graph, options: Options, threshold: int, full_threshold: int, survivors: Array | None = None
+        self, graph: NamedGraph, options: Options, threshold: int, full_threshold: int, survivors: Array | None = None
     ) -> None:
         """``threshold`` applies to the counts being taken, ``full_threshold`` to the whole graph.
 
@@ -17,16 +17,16 @@ class Pruning:
         """
         self._options, self._threshold, self._full_threshold = options, threshold, full_threshold
         self._survivors = survivors
-        self._labels = np.full(len(graph._labels), options.labels is None)
-        self._labels[graph._labels.numbers(options.labels or ())] = True
-        self._labels[graph._labels.numbers(options.exclude_labels)] = False
-        self._attributes = np.ones(len(graph._attributes), bool)
-        self._attributes[graph._attributes.numbers(options.exclude_attributes)] = False
-        self.required = np.sort(graph._attributes.numbers(options.source_attributes))
+        self._labels = np.full(len(graph.labels), options.labels is None)
+        self._labels[graph.labels.numbers(options.labels or ())] = True
+        self._labels[graph.labels.numbers(options.exclude_labels)] = False
+        self._attributes = np.ones(len(graph.attributes), bool)
+        self._attributes[graph.attributes.numbers(options.exclude_attributes)] = False
+        self.required = np.sort(graph.attributes.numbers(options.source_attributes))
         self._source_attributes = self._attributes.copy()  # those that may be added to the required ones
         self._source_attributes[self.required] = False
         needed = options.pruning == "suffix" or options.reduction is not None
-        self._degrees = graph._index.in_degrees if needed else None
+        self._degrees = graph.index.in_degrees if needed else None
 
     def keep_to_bare_sources(self, targets: Array | None) -> None:
         """Look only for patterns that start with {} and, if given, use only the attributes ``targets``."""
@@ -43,6 +43,7 @@ class Pruning:
         return self._options.pruning == "suffix" and length == 1
 
     def allows_labels(self, labels: Array, paths: Array) -> Array:
+        """A mask of the steps worth taking; ``paths`` fingerprints each with all the labels before it."""
         return np.asarray(self._labels[labels] & self._survived(paths))
 
     def allows_attributes(self, length: int, reach: bool, labels: Array, attributes: Array, paths: Array) -> Array:
@@ -65,4 +66,5 @@ class Pruning:
         return np.asarray(allowed)
 
     def _survived(self, paths: Array) -> Array | bool:
+        """A mask of the fingerprints (n, 2) that a sample found, if there was one."""
         return True if self._survivors is None else find(self._survivors, paths[:, 0]) >= 0

@@ -5,9 +5,9 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import TypeVar
 
-from gparm.arrays import Array, slices
+from gparm.base.arrays import Array, slices
+from gparm.base.threads import stop_if_abandoned
 from gparm.search.workspace import Workspace
-from gparm.threads import stop_if_abandoned
 
 T = TypeVar("T")
 

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gparm.arrays import PIECE, Array, bitmaps_from, chunks, expand_rows, offsets_of, words_for
+from gparm.base.arrays import PIECE, Array, bitmaps_from, chunks, expand_rows, offsets_of, words_for
+from gparm.base.threads import Threads
 from gparm.graph.index import Index
-from gparm.threads import Threads
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,6 @@ def attribute_bitmaps(index: Index, vertices: Array, attributes: Array, threads:
         kept = np.flatnonzero(rows >= 0)
         bitmaps[:, words] = bitmaps_from(rows[kept], bits[owner[kept]], (len(attributes), words.stop - words.start))
 
-    per_word = 64 * (1 + len(index.attributes) / max(1, index.num_vertices))
+    per_word = 64 * index.entries_per_vertex
     threads.map(fill, chunks(bitmaps.shape[1], int(PIECE / 2 / per_word)))
     return bitmaps

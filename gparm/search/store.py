@@ -4,10 +4,10 @@ import threading
 
 import numpy as np
 
-from gparm.arrays import Array, chunks
 from gparm.backends.array import ArrayBackend
 from gparm.backends.batches import Device
-from gparm.memory import Spool
+from gparm.base.arrays import Array, chunks
+from gparm.base.memory import Spool
 
 
 class Store:
@@ -27,6 +27,7 @@ class Store:
             self._append(bitmaps)
 
     def _append(self, bitmaps: Device) -> None:
+        """Add (n, width) words."""
         end = self._rows + len(bitmaps)
         if self._spilled is None and end > len(self._held):
             room = min(4 * end, int(self._limit // (8 * self.width)))

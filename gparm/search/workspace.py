@@ -9,17 +9,22 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gparm.arrays import Array, bitmaps_from, find, fingerprint_of, offsets_of, pack, slices, words_for
 from gparm.backends.array import ArrayBackend
 from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Overlaps, Tally
-from gparm.errors import LimitError, option
+from gparm.base.arrays import Array, bitmaps_from, find, fingerprint_of, offsets_of, pack, slices, words_for
+from gparm.base.errors import LimitError, option
+from gparm.base.wording import size_text
 from gparm.graph.index import Index
-from gparm.memory import size_text
 from gparm.search.store import Store
 
 # Walk counts are pushed this many hops for a reachability bound; beyond, any edge of the label counts as live.
 _BOUNDED_HOPS = 8
 _RUNS, _WORTH_SKIPPING = 32, 32  # for pairing: the most runs of words, and the fewest empty words between two
+
+
+def most_threads(memory: float, vertices: int) -> int:
+    """As many as have their scratch space in a quarter of ``memory``: a piece of listing, and a word a vertex."""
+    return int(max(1, memory / 4 / (8e6 + 8 * vertices)))
 
 
 @dataclass(frozen=True)
@@ -52,9 +57,15 @@ class _Steps:
 
 class Workspace:
     def __init__(
-        self, backend: ArrayBackend, index: Index, sources: Array, eligible: Array, threshold: int, memory: int,
+        self,
+        backend: ArrayBackend,
+        index: Index,
+        sources: Array,
+        eligible: Array,
+        threshold: int,
+        memory: int,
         share: int = 0,
-    ) -> None:  # fmt: skip
+    ) -> None:
         self._backend, self.threads, self._sources, self._eligible = backend, backend.threads, sources, eligible
         self._salt = int(fingerprint_of(np.array([share]))[0, 0] >> np.uint64(2))
         self._width, self._vertex_width = words_for(len(sources)), words_for(index.num_vertices)
@@ -118,15 +129,18 @@ class Workspace:
         self._store(name).append(self._pending.pop(name)[self._backend.upload(rows)])
 
     def fetch(self, name: str, rows: Array) -> Array:
+        """Some stored bitmaps, on the host."""
         return self._backend.download(self._store(name).take(rows))
 
     def restore(self, name: str, bitmaps: Array) -> None:
+        """Store what ``fetch`` gave."""
         self._store(name).append(self._backend.upload(bitmaps))
 
     def forget(self, name: str) -> None:
         self._stores.pop(name, None)
 
     def _offer(self, name: str, bitmaps: Device, first_word: int = 0) -> tuple[Array, Array]:
+        """Let bitmaps wait, and give their counts and fingerprints."""
         self._pending[name] = bitmaps
         return self._backend.fingerprint(bitmaps, self._salt + first_word)
 
@@ -196,7 +210,7 @@ class Workspace:
     def _scans(self, sizes: Array) -> list[slice]:
         """Runs of extents whose attributes the back end can look through at once."""
         index = self._graph.index
-        per_vertex = self._backend.bytes_per_scanned * (1 + len(index.attributes) / max(1, index.num_vertices))
+        per_vertex = self._backend.bytes_per_scanned * index.entries_per_vertex
         return list(slices(sizes * per_vertex, self.sizes().batch)) or [slice(0, 0)]
 
     def bound(self, extents: Array, threshold: int) -> Tally:
@@ -245,6 +259,7 @@ class Workspace:
         return [backend.to_bitmaps(layer, words, bundles, self._span_bits, self._span.stop - self._span.start), *later]
 
     def _widen(self, stretches: Device) -> Device:
+        """Whole bitmaps from their open stretch."""
         bitmaps = self._backend.xp.zeros((len(stretches), self._width), dtype=np.uint64)
         bitmaps[:, self._span] = stretches
         return bitmaps

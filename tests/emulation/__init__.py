@@ -5,9 +5,9 @@ import sys
 
 import pytest
 
-from gparm.backends import choose
-from gparm.backends import device as probing
-from gparm.reading import device as reading
+from gparm.backends.cuda import device as probing
+from gparm.mining import opening
+from gparm.reading.formats import device as reading
 from tests.emulation import fake_cupy, fake_rapids
 
 
@@ -21,7 +21,7 @@ def install(monkeypatch, folder):
 
     def be_found_by_auto():
         monkeypatch.setattr(probing, "has_driver", lambda: True)
-        monkeypatch.setattr(choose, "_gpu_problem", choose._gpu_problem.__wrapped__)
+        monkeypatch.setattr(opening, "_gpu_problem", opening._gpu_problem.__wrapped__)
 
     device.be_found_by_auto = be_found_by_auto
     return device

@@ -18,9 +18,18 @@ def _ids(array):
 
 class SGGraph:
     def __init__(
-        self, resource_handle, graph_properties, src_or_offset_array, dst_or_index_array, weight_array=None,
-        store_transposed=False, renumber=False, do_expensive_check=False, *, vertices_array=None,
-    ):  # fmt: skip
+        self,
+        resource_handle,
+        graph_properties,
+        src_or_offset_array,
+        dst_or_index_array,
+        weight_array=None,
+        store_transposed=False,
+        renumber=False,
+        do_expensive_check=False,
+        *,
+        vertices_array=None,
+    ):
         self.tails, self.heads, self.symmetric = (
             _ids(src_or_offset_array),
             _ids(dst_or_index_array),

@@ -1,0 +1,1 @@
+"""What everything else stands on: errors, files, memory, threads, arrays and tables."""

@@ -1,0 +1,77 @@
+"""Errors that a user can mend, and the wording they share."""
+
+import difflib
+import sys
+import warnings
+from collections.abc import Iterable
+from importlib import import_module
+from types import ModuleType
+
+
+class GparmError(Exception):
+    """Base of every error that a user can mend. The message says what to do."""
+
+
+class GparmWarning(UserWarning):
+    """Something that probably is not what the user meant, though the work can go on."""
+
+
+class OptionError(GparmError, ValueError):
+    """An option or argument has a value that cannot be used."""
+
+
+class UnknownOption(OptionError, TypeError):
+    """A function has no such keyword."""
+
+
+class InputError(GparmError, ValueError):
+    """A file or table cannot be read as a graph or a saved run."""
+
+
+class LimitError(GparmError):
+    """The work would pass a limit on rows, patterns or memory."""
+
+
+class BackendError(GparmError):
+    """A back end or a cluster cannot be used."""
+
+
+class BackendFailure(BackendError):
+    """One back end cannot do the work, but another could."""
+
+
+def note(message: str) -> None:
+    """Give a ``GparmWarning`` that points at the user's own line."""
+    frame, level = sys._getframe(), 1
+    while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "gparm":
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, GparmWarning, stacklevel=level)
+
+
+def option(name: str) -> str:
+    """An option in both spellings, since a message does not know which interface it will reach."""
+    return f"{name} (--{name.replace('_', '-')})"
+
+
+def near(name: str, known: Iterable[str]) -> str:
+    """A sentence that suggests the known names closest to ``name``."""
+    names = list(known)
+    folded = name.casefold()
+    containing = sorted((n for n in names if folded in n.casefold()), key=len)[:3]
+    close = list(dict.fromkeys([*containing, *difflib.get_close_matches(name, names[:50_000], 3)]))
+    if close:
+        return f"Did you mean {' or '.join(map(repr, close[:3]))}?"
+    if not names:
+        return "There are none."
+    return f"Choose from {', '.join(map(repr, names[:12]))}{', ...' if len(names) > 12 else '.'}"
+
+
+def require(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return import_module(module)
+    except ImportError as error:
+        raise GparmError(
+            f"{purpose} needs {module.partition('.')[0]}, which is not installed. "
+            f"Install it with: pip install 'gparm[{extra}]' (in a clone: pip install '.[{extra}]')"
+        ) from error

@@ -1,0 +1,90 @@
+"""How much memory there is, and rows that move to disk when they outgrow their share."""
+
+import tempfile
+import weakref
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gparm.base.arrays import Array
+from gparm.base.errors import LimitError, option
+from gparm.base.files import reason
+from gparm.base.wording import size_text
+
+_CGROUP_FILES = (
+    ("", "memory.max", "memory.current", "inactive_file"),
+    ("memory", "memory.limit_in_bytes", "memory.usage_in_bytes", "total_inactive_file"),
+)
+
+
+def available_memory(root: Path = Path("/")) -> int:
+    """The bytes that this process can still take: the machine's, or less in a container or under a ulimit."""
+    import psutil
+
+    room = [int(psutil.virtual_memory().available)]
+    if hasattr(psutil.Process, "rlimit"):  # ulimit -v and -d
+        process = psutil.Process()
+        used = process.memory_info()
+        for kind, size in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+            if (allowed := process.rlimit(kind)[0]) != psutil.RLIM_INFINITY:
+                room.append(max(0, allowed - size))
+    try:
+        groups = [line.split(":", 2)[2] for line in (root / "proc/self/cgroup").read_text().splitlines()]
+    except OSError:
+        return min(room)
+    folders = {folder for group in groups for folder in (Path(group), *Path(group).parents)}
+    for mount, limit, usage, cache in _CGROUP_FILES:
+        for folder in folders:
+            at = root / "sys/fs/cgroup" / mount / str(folder).lstrip("/")
+            try:
+                left = int((at / limit).read_text()) - int((at / usage).read_text())
+                stat = dict(line.split() for line in (at / "memory.stat").read_text().splitlines())
+            except (OSError, ValueError):  # no such group, or its limit is "max"
+                continue
+            room.append(max(0, left + int(stat.get(cache, 0))))
+    return min(room)
+
+
+class Spool:
+    """Append-only rows of one width, held in memory up to ``limit`` bytes and in a temporary file beyond."""
+
+    def __init__(self, width: int, dtype: DTypeLike, limit: float) -> None:
+        self._width, self._dtype, self._limit = width, np.dtype(dtype), limit
+        self._pieces: list[Array] = []
+        self._file: IO[bytes] | None = None
+        self._rows = 0
+
+    def __len__(self) -> int:
+        return self._rows
+
+    def append(self, rows: Array) -> None:
+        """Add an (n, width) array."""
+        self._pieces.append(np.ascontiguousarray(rows, self._dtype))
+        self._rows += len(rows)
+        size = self._rows * self._width * self._dtype.itemsize
+        if size <= self._limit:
+            return
+        try:
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(prefix="gparm-", buffering=0)  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            self._file.seek(0, 2)
+            while self._pieces:
+                left = self._pieces.pop(0).reshape(-1).view(np.uint8)
+                while len(left):
+                    left = left[self._file.write(left.data) :]
+        except OSError as error:
+            raise LimitError(
+                f"Cannot spill {size_text(size)} to {tempfile.gettempdir()}: {reason(error)}. "
+                f"Point TMPDIR at a larger disk, or raise {option('memory_limit')} or the support."
+            ) from error
+
+    def array(self) -> Array:
+        """All rows. A spilled array is a fresh memory map, whose pages go when it is dropped."""
+        if self._file is not None:
+            return np.memmap(self._file, self._dtype, "r", shape=(self._rows, self._width))
+        if len(self._pieces) != 1:
+            self._pieces = [np.concatenate([np.empty((0, self._width), self._dtype), *self._pieces])]
+        return self._pieces[0]

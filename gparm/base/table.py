@@ -1,0 +1,198 @@
+"""What every table of results can do: become Arrow, pandas or cuDF, be written, and be looked at."""
+
+import html
+import os
+from collections.abc import Iterator
+from types import SimpleNamespace
+from typing import TYPE_CHECKING, Generic, TypeVar
+
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from gparm.base.errors import OptionError, require
+from gparm.base.files import PathLike, as_path, check_writable, for_arrow, replacing
+from gparm.base.safe import printable
+from gparm.base.threads import ahead
+
+if TYPE_CHECKING:
+    import cudf
+    import pandas as pd
+
+Row = TypeVar("Row", bound=SimpleNamespace)
+
+APPROXIMATE = "gparm.approximate"
+_SHOWN = 10
+
+
+def check_table_path(path: PathLike) -> None:
+    if as_path(path).suffix.lower() not in (".parquet", ".csv"):
+        raise OptionError(f"Cannot tell how to write {os.fspath(path)}. End its name with .parquet or .csv.")
+    check_writable(path)
+
+
+def cell_text(value: object) -> str:
+    if isinstance(value, float):
+        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
+    return "" if value is None else f"{value:,}" if type(value) is int else printable(str(value))
+
+
+def spreadsheet_safe(column: pa.Array) -> pa.Array:
+    """A column of text with an apostrophe before each cell that a spreadsheet would run as a formula."""
+    return pc.replace_substring_regex(column, r"^([\t\r]|\s*[=+\-@])", r"'\1")
+
+
+def _plain(batch: pa.RecordBatch) -> pa.RecordBatch:
+    """A batch with its dictionary columns as ordinary text."""
+    columns = [c.dictionary_decode() if pa.types.is_dictionary(c.type) else c for c in batch.columns]
+    return pa.RecordBatch.from_arrays(columns, batch.schema.names)
+
+
+class Table(Generic[Row]):
+    """A subclass gives ``__len__`` and ``_batches``, which yields at least one batch, even of no rows."""
+
+    _noun = "rows"
+    _row: type[Row]
+    _approximation: str | None = None
+
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    def _batches(self, size: int) -> Iterator[pa.RecordBatch]:
+        raise NotImplementedError
+
+    def __iter__(self) -> Iterator[Row]:
+        """The rows, each with a field per column."""
+        for batch in self._batches(4096):
+            yield from (self._row(**row) for row in _plain(batch).to_pylist())
+
+    def _metadata(self) -> dict[str, str]:
+        return {APPROXIMATE: self._approximation} if self._approximation else {}
+
+    def _collect(self, batches: Iterator[pa.RecordBatch]) -> pa.Table:
+        return pa.Table.from_batches(map(_plain, batches)).replace_schema_metadata(self._metadata() or None)
+
+    def _frame(self, table: pa.Table) -> "pd.DataFrame":
+        pandas = require("pandas", "pandas", "to_pandas")
+        frame = table.to_pandas()
+        if "class_id" in table.column_names:  # its nulls would make it a float column
+            frame["class_id"] = frame["class_id"].astype(pandas.Int64Dtype())
+        frame.attrs.update(self._metadata())
+        return frame
+
+    def _device_frame(self, table: pa.Table) -> "cudf.DataFrame":
+        frame = require("cudf", "rapids13", "to_cudf").DataFrame.from_arrow(table)
+        if self._approximation:
+            frame["approximate"] = True
+        return frame
+
+    def to_arrow(self) -> pa.Table:
+        """A pyarrow Table."""
+        return self._collect(self._batches(1 << 20))
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """A pandas DataFrame."""
+        return self._frame(self.to_arrow())
+
+    def to_cudf(self) -> "cudf.DataFrame":
+        """A cuDF DataFrame."""
+        return self._device_frame(self.to_arrow())
+
+    def write(self, path: PathLike) -> None:
+        """Write a .parquet or .csv file, a batch at a time."""
+        self._write(path, self._batches(rows_at_once(path)))
+
+    def _write(self, path: PathLike, batches: Iterator[pa.RecordBatch]) -> None:
+        check_table_path(path)
+        write = self._write_csv if as_path(path).suffix.lower() == ".csv" else self._write_parquet
+        with replacing(path) as temporary, pa.OSFile(for_arrow(temporary), "wb") as stream:
+            write(stream, ahead(batches))
+
+    def _write_parquet(self, stream: pa.NativeFile, batches: Iterator[pa.RecordBatch]) -> None:
+        import pyarrow.parquet as pq
+
+        first = next(batches)
+        numbers = [field.name for field in first.schema if pa.types.is_primitive(field.type)]
+        texts = [name for name in first.schema.names if name not in numbers]
+        # Without Arrow's own schema in the file, dictionary columns read back as ordinary text.
+        with pq.ParquetWriter(
+            stream,
+            first.schema,
+            compression="zstd",
+            store_schema=False,
+            write_statistics=numbers,
+            use_dictionary=texts,
+            dictionary_pagesize_limit=1 << 28,
+            write_batch_size=1 << 14,
+            data_page_size=1 << 17,
+        ) as writer:
+            writer.add_key_value_metadata(self._metadata())
+            writer.write_batch(first)
+            for batch in batches:
+                writer.write_batch(batch)
+
+    def _write_csv(self, stream: pa.NativeFile, batches: Iterator[pa.RecordBatch]) -> None:
+        for number, batch in enumerate(batches):
+            # Dictionary columns hold patterns, which begin with a brace and so are never formulas.
+            columns = [spreadsheet_safe(c) if pa.types.is_large_string(c.type) else c for c in batch.columns]
+            batch = _plain(pa.RecordBatch.from_arrays(columns, batch.schema.names))
+            if self._approximation:
+                batch = batch.append_column("approximate", pc.is_valid(batch[0]))
+            if not number:
+                stream.write((",".join(batch.schema.names) + "\n").encode())
+            pyarrow.csv.write_csv(batch, stream, pyarrow.csv.WriteOptions(include_header=False))
+
+    def _head(self, count: int) -> pa.Table:
+        batches = []
+        for batch in self._batches(4096):
+            batches.append(batch.slice(0, count))
+            count -= batches[-1].num_rows
+            if not count:
+                break
+        return self._collect(iter(batches))
+
+    def _caption(self) -> str:
+        shown = f"The first {_SHOWN} of " if len(self) > _SHOWN else ""
+        return f"{shown}{len(self):,} {self._noun}" + (
+            f" (approximate: {self._approximation})" if self._approximation else ""
+        )
+
+    def _cells(self) -> list[list[str]]:
+        head = self._head(_SHOWN)
+        return [head.column_names, *([cell_text(value) for value in row.values()] for row in head.to_pylist())]
+
+    def __repr__(self) -> str:
+        cells = self._cells()
+        widths = [max(map(len, column)) for column in zip(*cells)]
+        lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in cells)
+        return "\n".join([self._caption(), *lines])
+
+    def _repr_html_(self) -> str:
+        rows = (
+            "".join(f'<{tag} style="text-align:left">{html.escape(cell)}</{tag}>' for cell in row)
+            for number, row in enumerate(self._cells())
+            for tag in ["td" if number else "th"]
+        )
+        body = "".join(f"<tr>{row}</tr>" for row in rows)
+        caption = f"<caption>{html.escape(self._caption())}</caption>"
+        return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{body}</table>'  # or $...$ becomes maths
+
+
+def rows_at_once(path: PathLike) -> int:
+    return 1 << 17 if as_path(path).suffix.lower() == ".csv" else 1 << 19
+
+
+class Records(Table[SimpleNamespace]):
+    """A table that is small enough to be held whole."""
+
+    _row = SimpleNamespace
+
+    def __init__(self, table: pa.Table, noun: str) -> None:
+        self._table, self._noun = table, noun
+
+    def __len__(self) -> int:
+        return int(self._table.num_rows)
+
+    def _batches(self, size: int) -> Iterator[pa.RecordBatch]:
+        empty = pa.record_batch([pa.nulls(0, field.type) for field in self._table.schema], self._table.schema)
+        return iter(self._table.to_batches(size) or [empty])

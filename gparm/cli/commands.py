@@ -1,0 +1,115 @@
+"""Every command with its flags. Those declared here exist only on the command line."""
+
+from dataclasses import replace
+
+import click
+
+from gparm._version import __version__
+from gparm.cli.flags import Command
+from gparm.options.analysis import COMPARING, EXAMPLES, MAX_ROWS
+from gparm.options.declaring import Option, names, switch, whole
+from gparm.options.mining import MINING
+from gparm.options.reading import READING
+from gparm.options.rules import BY, FILTERS, FURTHER_MEASURES, MAX_RULES
+from gparm.options.running import RUNNING
+
+
+def _text(name: str, help: str, metavar: str = "FILE", kind: type = str) -> Option:
+    return Option(name, kind, None, lambda _, value: value, help, metavar)
+
+
+# In `gparm mine` these would be mistaken for the options that shape the search.
+FILTERS_WHILE_MINING = tuple(
+    o for o in FILTERS if o.name not in ("label", "attribute", "min_length", "max_length", "min_support")
+)
+CHOOSING = (
+    switch("simplest", "Keep the simplest rule for each pair of vertex sets."),
+    switch("concise", "Keep the rules between the simplest patterns of two vertex sets."),
+    switch("non_redundant", "Drop rules that a more general one implies."),
+    replace(whole("top", None, "Keep the best K rules."), metavar="K"),
+    BY,
+    whole("highlights", None, "Keep the N rules most worth reading."),
+)
+_OUTPUT = _text("output", "Write the table to a .parquet or .csv file.")
+_JSON = switch("json", "Print JSON instead of text.")
+_REPORT = _text("report", "Write an HTML report.")
+_WRITING = (
+    _OUTPUT,
+    FURTHER_MEASURES,
+    MAX_RULES,
+    _text("patterns", "Write the patterns to a .parquet or .csv file."),
+    _REPORT,
+    _JSON,
+)
+_RUNNING = (*RUNNING, _text("scheduler", "Run on the Dask cluster at this address.", "ADDRESS"))
+_A_RUN = {
+    "Mining": MINING,
+    "Choosing_rules": (*CHOOSING, *FILTERS_WHILE_MINING),
+    "Output": (*_WRITING, _text("save", "Save the whole run, for `gparm rules`.")),
+}
+_RULES = (
+    _text("rule", "A rule, 'X => Y'. It may also be given among the files.", "TEXT", tuple),
+    _text("rules", "A file of rules: one a line, or a table written by -o."),
+)
+
+
+def _question(name: str, help: str, *output: Option) -> Command:
+    return Command(
+        f"questions.{name}", "GRAPH... RULE...", help, Rules=_RULES, Output=(*output, _JSON), Reading=READING
+    )
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
+@click.version_option(__version__, "--version", prog_name="gparm", message="%(prog)s %(version)s")
+def commands() -> None:
+    """Find path association rules in a graph. Start with `gparm demo`."""
+
+
+for command in (
+    Command(
+        "mining.demo",
+        None,
+        "Mine the built-in graph of Nobel laureates, at a support of 2%.",
+        **_A_RUN,
+        Running=_RUNNING,
+    ),
+    Command(
+        "mining.mine",
+        "GRAPH...",
+        "Find the rules of a graph, given as files or a folder.",
+        **_A_RUN,
+        Reading=READING,
+        Running=_RUNNING,
+    ),
+    Command(
+        "mining.rules",
+        "RUN",
+        "Query a run saved by `gparm mine --save`.",
+        Choosing_rules=(*CHOOSING, *FILTERS),
+        Output=_WRITING,
+    ),
+    Command(
+        "inspecting.info",
+        "GRAPH...",
+        "Show how a graph's files are read, what is in them, and a support to start from.",
+        Output=(_JSON, _text("save_graph", "Write the graph in a binary form that reopens at once.")),
+        Reading=READING,
+    ),
+    Command(
+        "doctor.doctor", None, "Show which back ends work here, why not, and a self-check of each.", Output=[_JSON]
+    ),
+    _question("score", "Count given rules on a graph, frequent or not.", _OUTPUT, FURTHER_MEASURES),
+    _question("explain", "Put a rule in words, with real walks and counterexamples.", EXAMPLES),
+    _question(
+        "exceptions", "List the vertices that break given rules: the facts most likely missing.", _OUTPUT, MAX_ROWS
+    ),
+    Command(
+        "questions.compare",
+        "GRAPH...",
+        "Compare groups of vertices on every frequent one-step pattern.",
+        Comparing=(names("groups", "Two or more attributes, as in sex=F,sex=M."), *COMPARING),
+        Output=(_OUTPUT, _JSON),
+        Reading=READING,
+    ),
+):
+    commands.add_command(command)

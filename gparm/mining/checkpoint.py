@@ -1,0 +1,148 @@
+"""Saving a search as it goes, so that a killed run can resume (docs/formats.md).
+
+Everything a search holds is append-only. A save appends the new rows of each table to that table's file
+and then replaces the manifest, which says how many rows are good.
+"""
+
+import json
+import os
+import time
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from gparm.base.aliases import Json
+from gparm.base.arrays import Array, chunks
+from gparm.base.errors import GparmError, InputError
+from gparm.base.files import PathLike, as_path, check_writable, locked, reason, replacing
+from gparm.base.memory import Spool
+from gparm.search.automaton.found import Found
+from gparm.search.workspace import Workspace
+
+VERSION = 1
+_MANIFEST = "checkpoint.json"
+_LOCK = "checkpoint.lock"
+_PIECE = 1 << 24  # bytes
+_TIME_SHARE = 20  # at most one part in this many of a run goes into saving
+
+
+def prepare_folder(folder: PathLike) -> Path:
+    path = as_path(folder)
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise GparmError(f"Cannot use {path} for checkpoints: {reason(error)}. Choose another folder.") from error
+    check_writable(path / _MANIFEST)
+    return path
+
+
+@contextmanager
+def claim_folder(folder: Path | None) -> Iterator[None]:
+    """Keep the folder, if there is one, for this run alone."""
+    if folder is None:
+        yield
+        return
+    path = prepare_folder(folder)
+    with locked(path / _LOCK, f"Another run is using the checkpoint in {path}. Wait for it, or give another folder."):
+        yield
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, identity: Json, found: Found, pairs: Spool, workspace: Workspace) -> None:
+        self._folder, self._identity = prepare_folder(folder), identity
+        self._found, self._pairs, self._workspace = found, pairs, workspace
+        self._files: dict[str, Json] = {}
+        self._due = 0.0
+
+    def resume(self) -> bool:
+        """Load what was saved, if anything."""
+        path = self._folder / _MANIFEST
+        if not path.exists():
+            return False
+        advice = "Give another folder, or delete this one to start again."
+        try:
+            manifest = json.loads(path.read_text())
+            if manifest["version"] > VERSION:
+                raise InputError(f"The checkpoint in {self._folder} is from a newer gparm. Upgrade gparm.")
+            for key, value in self._identity.items():
+                if (saved := manifest["identity"].get(key)) != value:
+                    what = "graph" if key == "graph" else f"{key} ({saved!r}, not {value!r})"
+                    raise InputError(f"The checkpoint in {self._folder} is for another {what}. {advice}")
+            self._files = manifest["files"]
+            for name, file in self._files.items():
+                self._read(name, file)
+        except InputError:
+            raise
+        except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
+            raise InputError(f"The checkpoint in {self._folder} is damaged ({error}). {advice}") from error
+        return True
+
+    def _read(self, name: str, file: Json) -> None:
+        kind, _, table = name.partition("-")
+        checksum, width = 0, file["width"]
+        with open(self._folder / f"{name}.bin", "rb") as stream:
+            for part in chunks(file["rows"], _PIECE // (8 * width)):
+                count = part.stop - part.start
+                rows = np.fromfile(stream, file["dtype"], count * width).reshape(count, width)
+                checksum = zlib.crc32(rows.data, checksum)
+                if kind == "table":
+                    self._found.table(table).restore(rows)
+                elif kind == "bitmaps":
+                    self._workspace.restore(table, rows)
+                else:
+                    self._pairs.append(rows)
+        if checksum != file["checksum"]:
+            raise ValueError(f"the checksum of {name}.bin does not match")
+
+    def save(self, force: bool = False) -> None:
+        started = time.monotonic()
+        if started < self._due and not force:
+            return
+        found, length = self._found, int(self._found.progress["length"][-1])
+        stores = {"sets": len(found.vertex_sets)}
+        stores |= {f"states{n}": len(table) for n, table in found.states.items() if n >= length - 1}
+        spent = [name for name in self._files if name.startswith("bitmaps-") and name[8:] not in stores]
+        try:
+            for name, table in found.tables().items():
+                self._append(f"table-{name}", len(table), table.rows().__getitem__)
+            for name, count in stores.items():
+                self._append(f"bitmaps-{name}", count, self._fetcher(name))
+            self._append("pairs", len(self._pairs), lambda rows: self._pairs.array()[rows])
+        except OSError as error:
+            raise GparmError(
+                f"Cannot write the checkpoint in {self._folder}: {reason(error)}. "
+                "The last one is intact: free some space and run the command again."
+            ) from error
+        for name in spent:
+            del self._files[name]
+        with replacing(self._folder / _MANIFEST) as temporary, open(temporary, "w") as stream:
+            json.dump({"version": VERSION, "identity": self._identity, "files": self._files}, stream)
+            stream.flush()
+            os.fsync(stream.fileno())
+        for name in spent:
+            (self._folder / f"{name}.bin").unlink()
+        self._due = started + _TIME_SHARE * (time.monotonic() - started)
+
+    def _fetcher(self, store: str) -> Callable[[slice], Array]:
+        """A function from rows to their bitmaps."""
+        return lambda rows: self._workspace.fetch(store, np.arange(rows.start, rows.stop))
+
+    def _append(self, name: str, count: int, take: Callable[[slice], Array]) -> None:
+        """Bring a file up to ``count`` rows; ``take`` gives some as (n, width)."""
+        saved = self._files[name]["rows"] if name in self._files else 0
+        if count == saved:
+            return
+        row = take(slice(saved, saved + 1))
+        file = self._files.setdefault(name, {"rows": 0, "width": row.shape[1], "dtype": row.dtype.str, "checksum": 0})
+        with open(self._folder / f"{name}.bin", "ab") as stream:
+            stream.truncate(saved * row.nbytes)  # drops what a killed save left behind
+            for part in chunks(count - saved, _PIECE // row.nbytes):
+                rows = np.ascontiguousarray(take(slice(saved + part.start, saved + part.stop)))
+                stream.write(rows.data)
+                file["checksum"] = zlib.crc32(rows.data, file["checksum"])
+            stream.flush()
+            os.fsync(stream.fileno())
+        file["rows"] = count

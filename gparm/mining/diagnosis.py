@@ -1,0 +1,75 @@
+"""Describing this machine and trying each back end, for `gparm doctor`."""
+
+import platform
+import time
+from importlib import metadata
+
+from gparm._version import __version__
+from gparm.backends.cuda.device import import_cupy
+from gparm.base.aliases import Json
+from gparm.base.errors import BackendError
+from gparm.base.memory import available_memory
+from gparm.base.threads import usable_cores
+from gparm.base.wording import size_text
+from gparm.mining.selfcheck import disagreement, small_search
+
+_PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pyarrow", "pandas", "distributed", "cupy", "pylibcugraph", "cudf")
+
+
+def _check(backend: str) -> Json:
+    try:
+        seconds = []
+        for _ in range(2):
+            started = time.perf_counter()
+            small_search(backend, "pull")
+            seconds.append(time.perf_counter() - started)
+    except BackendError as error:
+        return {"status": "not usable", "detail": str(error)}
+    problem, detail = disagreement(backend, "pull"), "agrees with numpy"
+    try:
+        problem = problem or disagreement(backend, "bfs")
+    except BackendError as error:
+        detail += f"; BFS not checked. {error}"
+    return {
+        "status": "FAILED" if problem else "ok",
+        "detail": problem or detail,
+        "first_seconds": seconds[0],
+        "seconds": seconds[1],
+    }
+
+
+def _devices() -> list[str]:
+    try:
+        runtime = import_cupy().cuda.runtime
+    except BackendError:
+        return []
+    return [
+        f"{found['name'].decode()}, sm_{found['major']}{found['minor']}, {size_text(found['totalGlobalMem'])}, "
+        f"driver {runtime.driverGetVersion()}, runtime {runtime.runtimeGetVersion()}"
+        for found in map(runtime.getDeviceProperties, range(runtime.getDeviceCount()))
+    ]
+
+
+def diagnose() -> Json:
+    installed = {(found.name or "").lower(): found for found in metadata.distributions()}
+    versions = {
+        name: next(
+            (found.version for key, found in installed.items() if key == name or key.startswith(f"{name}-cu")),
+            "not installed",
+        )
+        for name in _PACKAGES
+    }
+    backends = {}
+    for name in ("numpy", "numba", "cuda"):
+        try:
+            backends[name] = _check(name)
+        except Exception as error:  # a report of what is broken must outlive it
+            backends[name] = {"status": "FAILED", "detail": f"{type(error).__name__}: {error}"}
+    system = {
+        "gparm": __version__,
+        "python": platform.python_version(),
+        "platform": platform.platform(),
+        "cores": usable_cores(),
+        "free memory": size_text(available_memory()),
+    }
+    return {"system": system, "versions": versions, "devices": _devices(), "backends": backends}

@@ -1,0 +1,1 @@
+"""One pattern, and all patterns of a run as arrays."""

@@ -1,0 +1,1 @@
+"""From columns of names to a graph."""

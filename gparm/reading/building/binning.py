@@ -1,0 +1,42 @@
+"""Numbers as attributes: ranges with readable names."""
+
+from itertools import pairwise
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gparm.base.arrays import Array
+from gparm.graph.names import text_array
+from gparm.reading.building.columns import Column, value_text
+
+_NUMBER = r"^\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*$"
+
+
+def are_numbers(values: pa.Array) -> Array:
+    """A mask of the texts that are decimal numbers."""
+    return np.asarray(pc.match_substring_regex(values, _NUMBER))
+
+
+def _quantile_edges(numbers: Array, bins: int) -> list[float]:
+    """Edges that share the numbers as evenly as ties allow; a value that fills a bin leaves the rest to share."""
+    values, counts = np.unique(numbers, return_counts=True)
+    below, edges, at = np.cumsum(counts) - counts, [], 0
+    while bins > 1 and at + 1 < len(values):
+        goal = below[at] + (len(numbers) - below[at]) / bins
+        at += 1 + int(np.argmin(np.abs(below[at + 1 : max(at + 2, len(values) - bins + 2)] - goal)))
+        edges.append(float(values[at]))
+        bins -= 1
+    return edges
+
+
+def binned(name: str, column: Column, how: int | tuple[float, ...]) -> Column:
+    """A column of numbers as attributes such as ``age<18``, ``18<=age<65`` and ``age>=65``."""
+    numbers = np.asarray(pc.ascii_trim_whitespace(column.values).cast(pa.float64()))
+    edges = _quantile_edges(numbers[column.codes], how) if isinstance(how, int) else list(how)
+    if not edges:  # every number is the same
+        return Column(np.zeros_like(column.codes), text_array(f"{name}={value_text(n)}" for n in numbers[:1]))
+    texts = [value_text(edge) for edge in edges]
+    names = [f"{name}<{texts[0]}", *(f"{a}<={name}<{b}" for a, b in pairwise(texts)), f"{name}>={texts[-1]}"]
+    codes = np.searchsorted(edges, numbers, side="right").astype(np.int32)[column.codes]
+    return Column(codes, text_array(names)).take(np.arange(len(codes)))

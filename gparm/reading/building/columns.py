@@ -1,0 +1,230 @@
+"""Factorised columns. All cleaning is done on a column's distinct values, never row by row."""
+
+import datetime
+import math
+from collections.abc import Iterable, Sequence
+from contextlib import closing
+from numbers import Integral, Real
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gparm.base.arrays import Array, expand_rows, offsets_of
+from gparm.base.errors import InputError
+from gparm.base.threads import Threads, ahead
+from gparm.graph.names import TEXT, text_array
+
+_PIECE_BYTES = 1 << 26
+_SMALL_NUMBER = 1 << 27
+
+
+def value_text(value: object) -> str | None:
+    """One Python value as the text that it would be in an Arrow column; None for a null."""
+    if isinstance(value, str):
+        return value
+    if isinstance(value, bool | np.bool_):
+        return "true" if value else "false"
+    if value is None or type(value).__name__ in ("NAType", "NaTType"):
+        return None
+    if isinstance(value, Integral):
+        return str(int(value))
+    if isinstance(value, Real):
+        return None if math.isnan(value) else str(int(float(value))) if float(value).is_integer() else str(value)
+    if isinstance(value, datetime.datetime) and value.tzinfo is None and value.time() == datetime.time():
+        return value.date().isoformat()
+    return value.decode() if isinstance(value, bytes) else str(value)
+
+
+def is_list(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_list(kind) or pa.types.is_large_list(kind) or pa.types.is_fixed_size_list(kind))
+
+
+def as_text(values: pa.Array) -> pa.Array:
+    """An Arrow array as text, in which 7, 7.0 and "7" are alike and NaN is null."""
+    kind = values.type
+    if pa.types.is_floating(kind):
+        return text_array(map(value_text, values.to_numpy(zero_copy_only=False)))
+    if pa.types.is_temporal(kind) or isinstance(kind, pa.BaseExtensionType):
+        return text_array(map(value_text, values.to_pylist()))
+    return values.cast(TEXT)
+
+
+def python_array(values: Iterable[object]) -> pa.Array:
+    """Python values of any mix of types as text, or as lists of text if any is a collection."""
+    items, many = list(values), (list, tuple, set, frozenset, np.ndarray)
+    if any(isinstance(item, many) for item in items):
+        lists = [[value_text(v) for v in (item if isinstance(item, many) else [item])] for item in items]
+        return pa.array(lists, pa.large_list(TEXT))
+    return text_array(map(value_text, items))
+
+
+class Column(NamedTuple):
+    """Cell i is ``values[codes[i]]``. Values are text; they may repeat or be null.
+
+    A column of lists has one cell per item, and ``rows`` says which row each is in.
+    """
+
+    codes: Array
+    values: pa.Array
+    rows: Array | None = None
+
+    @staticmethod
+    def of(values: Iterable[str | None]) -> "Column":
+        return encode_pieces([[text_array(values)]], 1)[0]
+
+    @staticmethod
+    def constant(value: str, count: int) -> "Column":
+        return Column(np.zeros(count, np.int32), text_array([value]))
+
+    @staticmethod
+    def concat(columns: Sequence["Column"]) -> "Column":
+        if len(columns) == 1:
+            return columns[0]
+        starts = offsets_of(np.array([len(column.values) for column in columns]))
+        codes = np.concatenate([column.codes + np.int32(start) for column, start in zip(columns, starts)])
+        return Column(codes, pa.concat_arrays([column.values for column in columns]))
+
+    def row_numbers(self) -> Array:
+        """The table row of each cell."""
+        return np.arange(len(self.codes)) if self.rows is None else self.rows
+
+    def blank(self) -> Array:
+        """Which values are null or empty."""
+        return np.asarray(pc.binary_length(self.values).fill_null(0)) == 0
+
+    def first_blank(self) -> int | None:
+        blank = self.blank()
+        cells = blank[self.codes] if blank.any() else blank
+        return int(cells.argmax()) if cells.any() else None
+
+    def take(self, cells: Array) -> "Column":
+        """Some cells, without the values that only others use."""
+        codes = self.codes[cells]
+        used = np.zeros(len(self.values), bool)
+        used[codes] = True
+        return Column((np.cumsum(used, dtype=np.int32) - 1)[codes], self.values.filter(used))
+
+    def filled(self, keep_empty: bool = False) -> "Column":
+        """The cells that hold something, with their rows."""
+        cells = np.flatnonzero(~(np.asarray(self.values.is_null()) if keep_empty else self.blank())[self.codes])
+        return self.take(cells)._replace(rows=self.row_numbers()[cells])
+
+    def split(self, separator: str, escapes: bool = False) -> "Column":
+        """Each cell's items as cells. With ``escapes``, a backslash keeps a separator in its item."""
+        if not separator or not pc.any(pc.match_substring(self.values, separator)).as_py():
+            return self
+        values = self.values.fill_null("")
+        if escapes:
+            values = pc.replace_substring(values, "\\" + separator, "\0")
+        lists = pc.split_pattern(values, separator)
+        lengths, items = np.asarray(pc.list_value_length(lists)), lists.flatten()
+        items = pc.if_else(np.repeat(lengths > 1, lengths), pc.ascii_trim(items, " \t"), items)
+        if escapes:
+            items = pc.replace_substring(items, "\0", separator)
+        cell, codes = expand_rows(offsets_of(lengths), self.codes)
+        return Column(codes.astype(np.int32), items, self.row_numbers()[cell])
+
+
+def _small_numbers(chunk: pa.Array) -> Array | None:
+    """The values as int32, if they are whole numbers below the limit whose text is their plain decimal form."""
+    if chunk.null_count or not (chunk.type == TEXT or pa.types.is_integer(chunk.type)):
+        return None
+    if chunk.type == TEXT:
+        offsets = np.frombuffer(chunk.buffers()[1], np.int64, len(chunk) + 1, 8 * chunk.offset)
+        text, lengths = np.frombuffer(chunk.buffers()[2] or b"", np.uint8), np.diff(offsets)
+        if not 0 < lengths.min() <= lengths.max() < 10 or (text[offsets[0] : offsets[-1]] - ord("0")).max() > 9:
+            return None
+        if ((text[offsets[:-1]] == ord("0")) & (lengths > 1)).any():
+            return None
+        chunk = chunk.cast(pa.int32())
+    numbers = chunk.to_numpy()
+    return numbers.astype(np.int32) if numbers.min() >= 0 and numbers.max() < _SMALL_NUMBER else None
+
+
+class _Encoder:
+    """Factorises one column a piece at a time, so that its text is never in memory whole.
+
+    For as long as its values are small whole numbers, as most ids of large graphs are, they need no hashing.
+    """
+
+    def __init__(self) -> None:
+        self._known: pa.Array = None
+        self._numbers: list[Array] = []
+        self._waiting: list[pa.Array] = []
+        self._codes = [np.empty(0, np.int32)]
+        self._lengths: list[Array] = []
+
+    def add(self, array: pa.Array) -> None:
+        for chunk in array.chunks if isinstance(array, pa.ChunkedArray) else [array]:
+            if is_list(chunk.type):
+                self._lengths.append(np.asarray(pc.list_value_length(chunk).fill_null(0)))
+                chunk = chunk.flatten()
+            if pa.types.is_dictionary(chunk.type):
+                chunk = chunk.dictionary.cast(_hashable(chunk.type.value_type)).take(chunk.indices)
+            self._waiting.append(chunk.cast(_hashable(chunk.type)))
+
+    def is_full(self) -> bool:
+        # Known values are hashed again with every piece, so pieces grow with them.
+        known = 0 if self._known is None else self._known.nbytes
+        return sum(chunk.nbytes for chunk in self._waiting) > max(_PIECE_BYTES, 8 * known)
+
+    def flush(self) -> None:
+        chunks, self._waiting = [chunk for chunk in self._waiting if len(chunk)], []
+        while chunks and self._known is None and (numbers := _small_numbers(chunks[0])) is not None:
+            self._numbers.append(numbers)
+            del chunks[0]
+        if not chunks:
+            return
+        self._rank_numbers()
+        known = [] if self._known is None else [self._known]
+        if any(chunk.type != (known or chunks)[0].type for chunk in chunks):
+            known, chunks = [as_text(array) for array in known], [as_text(chunk) for chunk in chunks]
+        encoded = pc.dictionary_encode(pa.chunked_array(known + chunks), null_encoding="encode")
+        codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
+        self._codes.append(codes[sum(map(len, known)) :])
+        self._known = encoded.chunks[-1].dictionary
+
+    def _rank_numbers(self) -> None:
+        if not self._numbers:
+            return
+        top = max(int(numbers.max()) for numbers in self._numbers)
+        if top > 16 * sum(map(len, self._numbers)):  # too sparse for a table
+            values, codes = np.unique(np.concatenate(self._numbers), return_inverse=True)
+            self._codes.append(codes.astype(np.int32))
+        else:
+            present = np.zeros(top + 1, bool)
+            for numbers in self._numbers:
+                present[numbers] = True
+            values, ranks = np.flatnonzero(present), np.cumsum(present, dtype=np.int32) - 1
+            while self._numbers:
+                self._codes.append(ranks.take(self._numbers.pop(0)))
+        self._known, self._numbers = pa.array(values), []
+
+    def finish(self) -> Column:
+        self.flush()
+        self._rank_numbers()
+        codes, self._codes = np.concatenate(self._codes), []
+        lengths = np.concatenate(self._lengths) if self._lengths else None
+        rows = None if lengths is None else np.repeat(np.arange(len(lengths)), lengths)
+        return Column(codes, text_array([]) if self._known is None else as_text(self._known), rows)
+
+
+def _hashable(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_nested(kind):
+        raise InputError(f"its values are of type {kind}, and only single values and lists of them can be read")
+    plain = pa.types.is_null(kind) or pa.types.is_string_view(kind) or pa.types.is_string(kind)
+    return TEXT if plain else pa.float32() if pa.types.is_float16(kind) else kind
+
+
+def encode_pieces(pieces: Iterable[Sequence[pa.Array]], width: int) -> list[Column]:
+    """Columns from pieces of a table, each piece a list of ``width`` Arrow arrays."""
+    encoders = [_Encoder() for _ in range(width)]
+    with closing(Threads(pa.cpu_count())) as threads:
+        for piece in ahead(iter(pieces)):
+            for encoder, array in zip(encoders, piece):
+                encoder.add(array)
+            if any(encoder.is_full() for encoder in encoders):
+                threads.map(_Encoder.flush, encoders, long=True)
+        return threads.map(_Encoder.finish, encoders, long=True)

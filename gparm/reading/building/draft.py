@@ -1,0 +1,249 @@
+"""What the readers have gathered, and how it becomes a graph."""
+
+from collections.abc import Callable
+from contextlib import closing
+from typing import NamedTuple
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gparm.base.aliases import Json
+from gparm.base.arrays import PIECE, Array, chunks, offsets_of
+from gparm.base.errors import InputError, LimitError, OptionError, near, note, option
+from gparm.base.threads import Threads
+from gparm.graph.index import Index
+from gparm.graph.named import NamedGraph
+from gparm.graph.names import TEXT, Names, joined, ranks_of, text_array
+from gparm.reading.building.binning import are_numbers, binned
+from gparm.reading.building.columns import Column
+from gparm.reading.building.shaping import Shaping
+
+MAX_VERTICES = 2**31 - 2
+DEFAULT_LABEL = "edge"
+_MANY_NUMBERS = 20
+_COMPARED = 20_000  # ids that are searched for a lookalike; it is only a hint
+
+
+class _Ids(NamedTuple):
+    column: Column
+    space: str  # Neo4j's ID space; ids in different spaces are different vertices
+
+
+class _Facts(NamedTuple):
+    """The cells of ``values`` belong to the ids at their rows."""
+
+    ids: int
+    values: Column
+    where: Callable[[int], str]
+
+
+def _unify(arrays: list[pa.Array]) -> tuple[pa.Array, list[Array]]:
+    """The distinct texts of some arrays, and each array as numbers into them."""
+    encoded = pa.concat_arrays([text_array([]), *arrays]).dictionary_encode()
+    return encoded.dictionary, np.split(
+        encoded.indices.to_numpy(), offsets_of(np.array([len(a) for a in arrays]))[1:-1]
+    )
+
+
+def _sorted_codes(columns: list[Column]) -> tuple[pa.Array, Array]:
+    """The distinct values of some columns in code-point order, and all cells as numbers into them."""
+    names, maps = _unify([column.values for column in columns])
+    ranks = ranks_of(names)
+    return names.take(np.argsort(ranks)), _renumbered(columns, [ranks[m] for m in maps], Threads(1))
+
+
+def _renumbered(columns: list[Column], maps: list[Array], threads: Threads) -> Array:
+    """The cells of some columns end to end, each column's values having the numbers in its map."""
+    offsets = offsets_of(np.array([len(column.codes) for column in columns], np.int64))
+    cells = np.empty(offsets[-1], np.int32)
+
+    def fill(item: tuple[int, slice]) -> None:
+        at, part = item
+        cells[offsets[at] :][part] = maps[at].take(columns[at].codes[part])
+
+    threads.map(fill, [(at, part) for at, column in enumerate(columns) for part in chunks(len(column.codes), PIECE)])
+    return cells
+
+
+class Draft:
+    def __init__(self, shaping: Shaping) -> None:
+        self.shaping = shaping
+        self.files: list[Json] = []
+        self.notes: list[str] = []
+        self._edges: list[tuple[_Ids, Column, _Ids]] = []
+        self._vertices: list[_Ids] = []
+        self._facts: dict[str | None, list[_Facts]] = {}  # by property; None for bare attributes
+        self._offered: dict[str, None] = {}
+
+    def add_edges(
+        self, sources: Column, labels: Column | None, targets: Column, spaces: tuple[str, str] = ("", "")
+    ) -> None:
+        if len(sources.codes):
+            labels = labels or Column.constant(DEFAULT_LABEL, len(sources.codes))
+            self._edges.append((_Ids(sources, spaces[0]), labels, _Ids(targets, spaces[1])))
+
+    def add_vertices(self, ids: Column, space: str = "") -> int:
+        """Returns a handle for ``add_attributes``."""
+        self._vertices.append(_Ids(ids, space))
+        return len(self._vertices) - 1
+
+    def add_attributes(self, ids: int, name: str | None, values: Column, where: Callable[[int], str] = str) -> None:
+        """Every cell of ``values`` becomes an attribute, bare if ``name`` is None."""
+        self._facts.setdefault(name, []).append(_Facts(ids, values, where))
+
+    def wants(self, name: str, by_default: bool = True) -> bool:
+        """Whether a property is to become attributes. Readers ask about every one, so typos can be told."""
+        self._offered[name] = None
+        chosen = self.shaping.attribute_columns
+        named = {column.strip().casefold() for column in (*(chosen or ()), *self.shaping.bins)}
+        return name.casefold() in named or (chosen is None and by_default)
+
+    def note_unused(self, origin: str, columns: list[str]) -> None:
+        if columns:
+            self.notes.append(
+                f"{origin}: edges have only a label, so these columns are not used: {', '.join(columns)}."
+            )
+
+    def finish(self) -> NamedGraph:
+        shaping = self.shaping
+        offered = {name.casefold() for name in self._offered}
+        for name in (*(shaping.attribute_columns or ()), *shaping.bins):
+            if name.strip().casefold() not in offered:
+                raise OptionError(f"The vertices have no column {name!r}. {near(name, self._offered)}")
+        listed = len(self._vertices)
+        if shaping.type_label is not None:
+            self._types_from_edges(shaping.type_label)
+        ids = [*self._vertices, *(end for source, _, target in self._edges for end in (source, target))]
+        qualify = len({space for _, space in ids}) > 1
+        names, maps = _unify([joined(f"{s}:", c.values) if qualify and s else c.values for c, s in ids])
+        if len(names) > MAX_VERTICES:
+            raise LimitError(f"The graph has {len(names):,} vertices, and the limit is {MAX_VERTICES:,}.")
+        only_in_edges = self._check_ids(names, maps[:listed], maps[len(self._vertices) :] if self._edges else [])
+        attribute_names, owners, attributes = self._attributes(names, maps)
+        label_names, labels = _sorted_codes([column for _, column, _ in self._edges])
+        with closing(Threads(pa.cpu_count())) as threads:
+            ends = [
+                _renumbered([column for column, _ in ids[at::2]], maps[at::2], threads)
+                for at in (len(self._vertices), len(self._vertices) + 1)
+            ]
+        rows, edges = len(labels), [ends[0], labels, ends[1]]
+        del ids, ends, labels
+        self._edges.clear()
+        pa.default_memory_pool().release_unused()
+        sizes = (len(names), len(label_names), len(attribute_names))
+        index = Index.build(sizes, edges, owners, attributes)
+        repeated = rows - len(index.targets)
+        if shaping.undirected or shaping.inverse:
+            label_names, edges = self._both_ways(index, label_names)
+            index = Index.build((sizes[0], len(label_names), sizes[2]), edges, owners, attributes)
+        if len(names) and not len(attribute_names):
+            self.notes.append(
+                f"The graph has no attributes, and patterns are made of them. {option('type_label')} turns one "
+                f"label's edges into attributes; {option('id_attributes')} gives each vertex its id as one, "
+                "for use with --wildcards source."
+            )
+        for text in self.notes:
+            note(text)
+        origin = {"files": self.files, "repeated_edges": repeated, "ids_only_in_edges": only_in_edges}
+        return NamedGraph(
+            index, Names("vertex", names), Names("label", label_names), Names("attribute", attribute_names), origin
+        )
+
+    def _types_from_edges(self, label: str) -> None:
+        known = {name for _, labels, _ in self._edges for name in labels.values.to_pylist()}
+        if label not in known:
+            raise OptionError(f"{option('type_label')}: no edge has the label {label!r}. {near(label, sorted(known))}")
+        edges, self._edges = self._edges, []
+        for sources, labels, targets in edges:
+            typing = np.asarray(pc.equal(labels.values, label))[labels.codes]
+            owners = self.add_vertices(sources.column.take(typing), sources.space)
+            self.add_attributes(owners, None, targets.column.take(typing))
+            rest = (column.take(~typing) for column in (sources.column, labels, targets.column))
+            self.add_edges(next(rest), next(rest), next(rest), (sources.space, targets.space))
+
+    def _check_ids(self, names: pa.Array, listed: list[Array], ends: list[Array]) -> int:
+        """The number of ids seen only in edges, with a note if the two kinds of table hardly meet."""
+        in_table, in_edges = np.zeros((2, len(names)), bool)
+        for mask, maps in ((in_table, listed), (in_edges, ends)):
+            for numbers in maps:
+                mask[numbers] = True
+        stray, unused = np.flatnonzero(in_edges & ~in_table), np.flatnonzero(in_table & ~in_edges)
+        if len(unused) and len(stray) > in_edges.sum() / 2:
+            self.notes.append(
+                f"{len(stray):,} of the {in_edges.sum():,} ids in the edges are not in the vertex table: the edges "
+                f"have "
+                f"{names[stray[0]].as_py()!r} and the table has {names[unused[0]].as_py()!r}. Check "
+                f"{option('id_column')}."
+            )
+        elif listed and len(stray):
+            self._note_lookalikes(names.take(stray[:_COMPARED]), names.filter(in_table)[: 10 * _COMPARED])
+        return len(stray)
+
+    def _note_lookalikes(self, strays: pa.Array, listed: pa.Array) -> None:
+        def look(ids: pa.Array) -> pa.Array:
+            return pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(ids, "NFKC")))
+
+        twins = pc.index_in(look(strays), look(listed))
+        if len(found := np.flatnonzero(twins.is_valid())):
+            stray, twin = strays[found[0]].as_py(), listed[twins[found[0]].as_py()].as_py()
+            self.notes.append(
+                f"The edges have the id {stray!a} and the vertex table has {twin!a}. They look alike but are "
+                "different vertices; if they are meant to be one, spell them the same."
+            )
+
+    def _attributes(self, names: pa.Array, maps: list[Array]) -> tuple[pa.Array, Array, Array]:
+        """The attributes' names, and a vertex and an attribute per fact. ``maps`` numbers each column of ids."""
+        owners, owner_maps, columns, numeric = [], [], [], []
+        bins = {name.strip().casefold(): how for name, how in self.shaping.bins.items()}
+        for name, facts in self._facts.items():
+            for ids, values, _ in facts:
+                owners.append(Column(self._vertices[ids].column.codes[values.row_numbers()], names))
+                owner_maps.append(maps[ids])
+            column = Column.concat([values for _, values, _ in facts])
+            if name is not None and name.casefold() in bins:
+                self._check_numbers(name, facts)
+                column = binned(name, column, bins[name.casefold()])
+            elif name is not None:
+                if len(column.values) > _MANY_NUMBERS and are_numbers(column.values).all():
+                    numeric.append(name)
+                column = column._replace(values=joined(f"{name}=", column.values))
+            columns.append(column)
+        if numeric:
+            self.notes.append(
+                f"Each of the many numbers in {', '.join(numeric)} is an attribute of its own. "
+                f"To group them, use {option('bins')}, as in --bins {numeric[0]}=4."
+            )
+        if self.shaping.id_attributes:
+            owner_maps.append(np.arange(len(names), dtype=np.int32))
+            owners.append(Column(owner_maps[-1], names))
+            columns.append(Column(owner_maps[-1], joined("id=", names)))
+        attribute_names, attributes = _sorted_codes(columns)
+        return attribute_names, _renumbered(owners, owner_maps, Threads(1)), attributes
+
+    @staticmethod
+    def _check_numbers(name: str, facts: list[_Facts]) -> None:
+        for _, values, where in facts:
+            if len(bad := np.flatnonzero(~are_numbers(values.values)[values.codes])):
+                raise InputError(
+                    f"{where(int(values.row_numbers()[bad[0]]))}: {values.values[values.codes[bad[0]]].as_py()!r} in "
+                    f"{name!r} is not a number such as 1234.5. Mend or empty it, or take it out of {option('bins')}."
+                )
+
+    def _both_ways(self, index: Index, names: pa.Array) -> tuple[pa.Array, list[Array]]:
+        """The labels' names and the [source, label, target] arrays, with the reversed edges added."""
+        degrees = np.diff(index.edge_offsets)
+        sources, labels = np.repeat(index.slot_vertices(), degrees), np.repeat(index.slot_labels, degrees)
+        targets = index.targets
+        if self.shaping.undirected:
+            sources, labels, targets = (np.append(sources, targets), np.tile(labels, 2), np.append(targets, sources))
+        if self.shaping.inverse:
+            count = len(names)
+            names, labels = _sorted_codes([Column(labels, names), Column(labels, joined("^", names).cast(TEXT))])
+            if len(names) < 2 * count:
+                raise OptionError(
+                    f"{option('inverse')} adds ^label for every label, but the graph has such labels already. "
+                    "Rename them, or leave the option out."
+                )
+            sources, targets = np.append(sources, targets), np.append(targets, sources)
+        return names, [sources, labels, targets]

@@ -1,0 +1,1 @@
+"""Deciding what each file is: its format, separator, header and role."""

@@ -1,0 +1,1 @@
+"""The lazy table of rules: selection, filters, measures and counting."""

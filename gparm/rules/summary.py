@@ -1,0 +1,45 @@
+"""A run's summary in plain words."""
+
+from gparm.base.aliases import Json
+from gparm.base.wording import counted
+
+
+def describe(summary: Json) -> list[str]:
+    """A run's summary, a sentence a line."""
+    patterns = summary["attribute_sets"] + summary["simple"] + summary["reachability"]
+    chosen = " (chosen automatically)" if summary["automatic_support"] else ""
+    lines = [
+        f"Frequent means more than {summary['threshold']:,} of "
+        f"{counted(summary['vertices'], 'vertex', 'vertices')}{chosen}.",
+        f"{counted(patterns, 'pattern')}: {counted(summary['attribute_sets'], 'attribute set')}, "
+        f"{summary['simple']:,} simple, {summary['reachability']:,} reachability.",
+        _extent(summary["options"]),
+        f"{counted(summary['rules'], 'rule')} among {counted(summary['classes'], 'class', 'classes')}, "
+        f"in {summary['seconds']:.2f} s on {summary['backend']}.",
+    ]
+    if not summary["exact"]:
+        lines.append(f"Approximate: {summary['approximation']}.")
+    if not summary["rules"]:
+        lines.append(_no_rules(summary))
+    return lines
+
+
+def _extent(options: Json) -> str:
+    """The limits at which the search stopped, so that nobody takes what it found for all there is."""
+    limits = [f"at length {options['max_length']} (--max-length)"]
+    if options["max_length"] and options["max_hops"] not in (0, 1, "inf", options["max_length"]):
+        limits.append(f"at {options['max_hops']:,} hops (--max-hops)")
+    if options["max_attributes"] is not None:
+        limits.append(f"at {counted(options['max_attributes'], 'attribute')} a position (--max-attributes)")
+    return f"Patterns stop {' and '.join(limits)}."
+
+
+def _no_rules(summary: Json) -> str:
+    if (support := summary.get("suggested_support")) is not None:
+        return f"No rules at this support. A support of {support:,} (--min-support {support}) finds some."
+    if not summary["vertices"]:
+        return "The graph is empty, so no support would find a rule."
+    return (
+        "A quick search found no support that gives a rule with these options. Patterns are made of attributes: "
+        "if there are few, try --wildcards all, --type-label or --id-attributes."
+    )

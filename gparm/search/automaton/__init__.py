@@ -1,0 +1,1 @@
+"""What a search has found, and how it is listed as patterns."""

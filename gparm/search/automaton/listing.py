@@ -1,0 +1,148 @@
+"""Listing the paths of a search's automaton as a table of patterns, in their documented order."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gparm.base.arrays import PIECE, Array, chunks, expand, expand_rows, offsets_of, run_starts, slices, stable_order
+from gparm.base.threads import Threads
+from gparm.graph.named import NamedGraph
+from gparm.graph.names import ranks_of
+from gparm.options.mining import Options
+from gparm.patterns.catalogue import UNBOUNDED, Catalogue, Tails, arrow_texts
+from gparm.search.automaton.choices import list_choices
+from gparm.search.automaton.found import Found
+
+BYTES_PER_PATTERN = 80  # at the peak of listing
+
+
+class _Open(NamedTuple):
+    """The tails that go on."""
+
+    numbers: Array
+    states: Array
+    sizes: Array  # their total numbers of attributes
+
+
+class _Piece(NamedTuple):
+    """What some open tails give with one more step."""
+
+    going: _Open
+    patterns: Array  # (source set, tail, vertex set), sorted by key
+    keys: Array  # those of the runs of equal keys; a key is a pattern's size, then its source set
+    runs: Array  # their lengths
+
+
+class _Lister:
+    def __init__(self, found: Found, graph: NamedGraph, options: Options, required: Array, threads: Threads) -> None:
+        self._found, self._labels, self._threads = found, graph.labels, threads
+        self.choices = choices = list_choices(found, graph.attributes, options.max_attributes, required, threads)
+        nodes, matches, sizes = found.nodes, found.matches, choices.sets.sizes
+        sources = np.flatnonzero(nodes["tails"][choices.node_of[: choices.offsets[1]]])
+        set_of, node_of = choices.set_of[sources], choices.node_of[sources]
+
+        # An entry is a source set of an ending, with the vertex set that it gives.
+        match, source = expand_rows(offsets_of(np.bincount(node_of)), matches["source"])
+        rank = np.argsort(node_of)[source]
+        self._entries = offsets_of(np.bincount(matches["ending"][match], minlength=len(found.endings) + 1))
+        self._source_sets, self._vertex_sets = set_of[rank], matches["vertex_set"][match].astype(np.int32)
+        self._sources, self._keys = len(sources), sizes[set_of[rank]].astype(np.int64) * len(sources) + rank
+
+        self.tails = [np.array([[-1], [-1], [choices.sets.empty], [0], [0]], np.int32)]
+        self.patterns = [np.empty(found.progress["patterns"][-1], np.int32) for _ in range(3)]  # as in a _Piece
+        self._tails_at_once = PIECE / (1 + len(self.patterns[0]) / max(1, nodes["tails"].sum()))
+        lone = np.argsort(sizes[set_of], kind="stable")[np.count_nonzero(sizes[set_of] == 0) :]
+        for column, values in zip(self.patterns, (set_of[lone], 0, nodes["ending"][node_of[lone]])):
+            column[: len(lone)] = values
+        self._listed = len(lone)
+
+    def extend(self, parents: _Open, length: int, hops: int) -> _Open:
+        """List the tails with one more step, simple if ``hops`` is 0, and their patterns."""
+        steps, choices = self._found.steps, self.choices
+        taken = np.flatnonzero((steps["length"] == length) & (steps["reach"] == (hops > 0)))
+        labels, which = np.unique(steps["label"][taken], return_inverse=True)
+        arrows = ranks_of(arrow_texts(self._labels, labels, np.full(len(labels), hops)))
+        taken = taken[np.lexsort((arrows[which], steps["state"][taken]))]
+        by_state = offsets_of(np.bincount(steps["state"][taken], minlength=len(self._found.states_of(length - 1))))
+        children = np.diff(offsets_of(np.diff(choices.offsets)[taken])[by_state])[parents.states]
+        offsets, first = offsets_of(children), sum(level.shape[1] for level in self.tails)
+        level = np.empty((5, offsets[-1]), np.int32)
+
+        def piece(part: slice) -> _Piece:
+            parent, at = expand_rows(by_state, parents.states[part])
+            owner, row = expand_rows(choices.offsets, taken[at])
+            own, target = level[:, offsets[part.start] : offsets[part.stop]], choices.set_of[row]
+            own[0], own[1] = parents.numbers[part][parent][owner], steps["label"][taken[at]][owner]
+            own[2], own[3], own[4] = target, length, hops
+            sizes = parents.sizes[part][parent][owner] + choices.sets.sizes.take(target)
+            return self._piece(first + offsets[part.start], choices.node_of[row], sizes)
+
+        pieces = self._threads.map(piece, list(slices(children, self._tails_at_once)) or [slice(0, 0)])
+        self.tails.append(level)
+        self._merge(pieces)
+        return _Open(*map(np.concatenate, zip(*(piece.going for piece in pieces))))
+
+    def _piece(self, first: int, nodes: Array, sizes: Array) -> _Piece:
+        """For the tails from number ``first`` on, which end on ``nodes``."""
+        states, endings = (self._found.nodes[name].take(nodes) for name in ("state", "ending"))
+        going, ended = np.flatnonzero(states >= 0), np.flatnonzero(endings >= 0)
+        tail, entry = expand_rows(self._entries, endings[ended])
+        tail = ended[tail]
+        # Tails are in the order of their text, so a stable sort by size and source set completes the order.
+        keys = sizes[tail] * self._sources + self._keys[entry]
+        order = stable_order(keys)
+        entry, keys = entry[order], keys[order]
+        patterns = np.stack([self._source_sets[entry], first + tail[order], self._vertex_sets[entry]], dtype=np.int32)
+        starts = run_starts(keys)
+        return _Piece(
+            _Open(first + going, states[going], sizes[going]), patterns, keys[starts], np.diff(starts, append=len(keys))
+        )
+
+    def _merge(self, pieces: list[_Piece]) -> None:
+        order = stable_order(np.concatenate([piece.keys for piece in pieces]))
+        offsets = self._listed + offsets_of(np.concatenate([piece.runs for piece in pieces])[order])
+        starts = np.empty_like(order)
+        starts[order], self._listed = offsets[:-1], offsets[-1]
+
+        def place(item: tuple[_Piece, Array]) -> None:
+            _, places = expand(item[1], item[0].runs)
+            for column, values in zip(self.patterns, item[0].patterns):
+                column[places] = values
+
+        self._threads.map(place, zip(pieces, np.split(starts, np.cumsum([len(piece.runs) for piece in pieces]))))
+
+
+def _number_classes(vertex_set: Array, counts: Array, first_side: int, threads: Threads) -> tuple[Array, Array, Array]:
+    """From each pattern's vertex set: the sets in the order of their classes, and each pattern's class and count."""
+    sides = vertex_set[first_side:]
+    first = np.full(len(counts), len(sides))
+    for part in chunks(len(sides), PIECE):
+        new = np.flatnonzero(first.take(sides[part]) == len(sides))
+        np.minimum.at(first, sides[part][new], part.start + new)
+    classes = np.argsort(first)[: np.count_nonzero(first < len(sides))]
+    class_of, class_id, count = np.full(len(first), -1, np.int32), np.empty_like(vertex_set), np.empty_like(vertex_set)
+    class_of[classes] = np.arange(len(classes))
+
+    def rename(part: slice) -> None:
+        class_id[part], count[part] = class_of.take(vertex_set[part]), counts.take(vertex_set[part])
+
+    threads.map(rename, chunks(len(vertex_set), PIECE))
+    class_id[:first_side] = -1
+    return classes, class_id, count
+
+
+def list_patterns(
+    found: Found, graph: NamedGraph, options: Options, required: Array, threads: Threads
+) -> tuple[Catalogue, Array]:
+    """The patterns, and for each class the number of its vertex set in ``found``."""
+    lister = _Lister(found, graph, options, required, threads)
+    going = start = _Open(*np.zeros((3, 1), np.int64))
+    for length in range(1, int(found.steps["length"].max(initial=0)) + 1):
+        going = lister.extend(going, length, 0)
+        if length == 1 and options.has_reachability:
+            lister.extend(start, 1, UNBOUNDED if options.max_hops == math.inf else int(options.max_hops))
+    (source, tail, vertex_set), tails = lister.patterns, Tails(*threads.map(np.concatenate, zip(*lister.tails)))
+    first_side = int(np.count_nonzero(tail < np.count_nonzero(tails.length < options.min_length)))
+    classes, class_id, counts = _number_classes(vertex_set, found.vertex_sets["count"], first_side, threads)
+    return Catalogue(graph.labels, lister.choices.sets, tails, source, tail, class_id, counts), classes

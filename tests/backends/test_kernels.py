@@ -1,0 +1,217 @@
+"""Each kernel against NumPy, on ragged sizes, empty inputs and hubs."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from gparm.backends.array import ArrayBackend
+from gparm.backends.batches import Bundles, Layer, Links, Words
+from gparm.backends.choose import open_backend
+from gparm.backends.cuda import backend as cuda
+from gparm.backends.cuda import launcher as cuda_kernels
+from gparm.base.arrays import offsets_of
+from tests.conftest import ROOT
+from tests.emulation.host_kernels import Divergence
+
+REFERENCE = ArrayBackend()
+SOURCES = sorted(set(cuda_kernels.FILES.values()))
+ARCHITECTURES = (75, 80, 90, 120)
+
+
+def random_bitmaps(random, rows, width):
+    """With empty runs at either end, as real ones have."""
+    bitmaps = random.integers(0, 2**64, (rows, width), np.uint64) & random.integers(0, 2**64, (rows, width), np.uint64)
+    bitmaps[: rows // 2, : width // 3] = bitmaps[rows // 2 :, width - width // 4 :] = bitmaps[3::7] = 0
+    return bitmaps
+
+
+def check_intersect(ops, rows, columns, width, upper=False):
+    random = np.random.default_rng(width)
+    left = random_bitmaps(random, rows, width)
+    right = left if upper else random_bitmaps(random, columns, width)
+    counts = np.bitwise_count(left[:, None] & right[None]).sum(2).astype(np.int64)
+    for threshold in (0, 2 * width):
+        at = np.nonzero((np.triu(counts) if upper else counts) > threshold)
+        assert np.array_equal(ops.intersect(ops.upload(left), ops.upload(right), threshold, upper), [*at, counts[at]])
+
+
+def check_pull(ops, degrees):
+    """``degrees`` has, per bundle, the number of links of each place."""
+    random = np.random.default_rng(len(degrees))
+    sizes, counts = (
+        np.array([len(row) for row in degrees], np.int64),
+        np.array([sum(row) for row in degrees], np.int64),
+    )
+    before = np.concatenate(
+        [np.empty(0, int), *(np.repeat(np.arange(len(row)), row) for row in degrees if row)]
+    ).astype(np.int32)
+    after, offsets = random.integers(0, 5000, len(before), np.int32), 5000 * np.arange(len(degrees) + 1)
+    values = (np.uint64(1) << random.integers(0, 64, offsets[-1], np.uint64)) * (random.random(offsets[-1]) < 0.5)
+    expected, bundle = np.zeros(sizes.sum(), np.uint64), np.repeat(np.arange(len(degrees)), counts)
+    np.bitwise_or.at(expected, offsets_of(sizes)[bundle] + before, values[offsets[bundle] + after])
+    links = Links(offsets_of(counts)[:-1], counts, ops.upload(before), ops.upload(after))
+    assert np.array_equal(ops.download(ops.pull(links, Words(offsets, ops.upload(values)), sizes).values), expected)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        (0, 0, 1),
+        (0, 5, 2),
+        (5, 0, 2),
+        (1, 1, 1),
+        (63, 65, 15),
+        (64, 64, 16),
+        (130, 70, 49),
+        (450, 330, 3),
+        (129, 129, 40, True),
+    ],
+)
+def test_intersect(backend, shape):
+    check_intersect(open_backend(backend), *shape)
+
+
+@pytest.mark.parametrize("width", [511, 512, 1000, 4099])
+def test_giving_up_on_a_pair_early_loses_none(width):
+    """Bitmaps with holes and thin stretches, at thresholds on and just under real counts."""
+    random = np.random.default_rng(width)
+    bitmaps = random_bitmaps(random, 40, width)
+    for row in bitmaps:
+        for start, mask in zip(random.integers(0, width, 4), (0, 0, 1, 0xFF)):
+            row[start : start + random.integers(width // 3)] &= np.uint64(mask)
+    counts = np.bitwise_count(bitmaps[:, None] & bitmaps[None]).sum(2).astype(np.int64)
+    for count in random.choice(counts[counts > 0], 15):
+        for threshold in (count - 1, count):
+            at = np.nonzero(counts > threshold)
+            assert np.array_equal(open_backend("numba").intersect(bitmaps, bitmaps, threshold), [*at, counts[at]])
+
+
+def test_intersect_survives_a_full_buffer(device, monkeypatch):
+    monkeypatch.setattr(cuda, "_FIRST_CAPACITY", 37)
+    check_intersect(open_backend("cuda"), 70, 70, 4)
+    assert device.kernels["intersect"] == 4
+
+
+@pytest.mark.parametrize(
+    "degrees",
+    [[], [[]], [[0, 0]], [[1]], [[31, 1, 32, 33, 0, 2], [], [5] * 300, [0], [257, 3]], [[3, 1_000_000, 0, 7]]],
+)
+def test_pull(backend, degrees):
+    check_pull(open_backend(backend), degrees)
+
+
+@pytest.mark.parametrize("renamed", [False, True])
+@pytest.mark.parametrize("sizes", [[], [0], [1, 0, 300, 64], [9000]])
+def test_to_bitmaps(backend, sizes, renamed):
+    ops, random, sizes = open_backend(backend), np.random.default_rng(0), np.array(sizes, np.int64)
+    widths, offsets, bits = (
+        np.array([64, 1, 37, 5][: len(sizes)], np.int64),
+        offsets_of(sizes),
+        random.permutation(9001).astype(np.int32),
+    )
+    vertices = np.concatenate([np.empty(0, int), *(np.sort(random.permutation(9001)[:size]) for size in sizes)]).astype(
+        np.int32
+    )
+    values = random.integers(0, 2**64, len(vertices), np.uint64) >> (64 - np.repeat(widths, sizes)).astype(np.uint64)
+    firsts, expected = offsets_of(widths)[:-1], np.zeros((widths.sum(), 141 * 64), bool)
+    for bit in range(64):
+        on = (values >> np.uint64(bit)) & np.uint64(1) > 0
+        expected[np.repeat(firsts, sizes)[on] + bit, (bits[vertices] if renamed else vertices)[on]] = True
+    layer, words = Layer(offsets[:-1], sizes, ops.upload(vertices), None), Words(offsets, ops.upload(values))
+    found = ops.to_bitmaps(layer, words, Bundles(firsts, firsts, widths), ops.upload(bits) if renamed else None, 141)
+    assert np.array_equal(ops.download(found), np.packbits(expected, axis=1, bitorder="little").view(np.uint64))
+
+
+@pytest.mark.parametrize("shape", [(0, 3), (1, 1), (300, 33), (5, 1024), (4, 2049)])
+def test_fingerprint(backend, shape):
+    ops, bitmaps = open_backend(backend), random_bitmaps(np.random.default_rng(0), *shape)
+    counts, prints = ops.fingerprint(ops.upload(bitmaps), 12345)
+    assert np.array_equal(counts, np.bitwise_count(bitmaps).sum(1)) and np.array_equal(
+        prints, REFERENCE.fingerprint(bitmaps, 12345)[1]
+    )
+
+
+@pytest.mark.parametrize("sizes", [[], [0, 0], [0, 3, 0, 0, 20_000, 1, 0]])
+def test_expand_and_mix(backend, sizes):
+    ops, sizes = open_backend(backend), np.array(sizes, np.int64)
+    starts = 2**33 + 100 * np.arange(len(sizes))
+    found = [ops.download(column) for column in ops.expand(ops.upload(starts), ops.upload(sizes))]
+    assert list(zip(*found)) == [
+        (row, start + i) for row, (start, size) in enumerate(zip(starts, sizes)) for i in range(size)
+    ]
+    words = found[1].astype(np.uint64)
+    assert np.array_equal(ops.download(ops.mix(ops.upload(words))), REFERENCE.mix(words))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "error"),
+    [
+        ("__syncthreads();  // the tiles are whole", "", AssertionError),
+        ("__syncthreads();  // everyone has read them", "", AssertionError),
+        ("__syncthreads();  // everyone has read them", "if (threadIdx.x < 32) __syncthreads();", Divergence),
+        ("x + e * SIDE]", "x + e]", AssertionError),
+        ("step < run", "step <= run", AssertionError),
+        ("first < items; first +=", "first + lane < items; first +=", Divergence),
+        ("i64 threshold", "int threshold", TypeError),
+    ],
+)
+def test_a_broken_kernel_is_caught(device, monkeypatch, old, new, error):
+    sources = {file: cuda_kernels.source_of(file) for file in SOURCES}
+    assert any(old in source for source in sources.values())
+    monkeypatch.setattr(cuda_kernels, "source_of", lambda file: sources[file].replace(old, new))
+    with pytest.raises(error):
+        check_intersect(open_backend("cuda"), 130, 70, 49)
+        check_pull(open_backend("cuda"), [[5] * 301])
+
+
+def test_under_address_sanitizer(device):
+    runtimes = [
+        subprocess.check_output(["g++", f"-print-file-name={name}"], text=True).strip()
+        for name in ("libasan.so", "libstdc++.so")
+    ]
+    if not os.path.isabs(runtimes[0]):
+        pytest.skip("g++ has no AddressSanitizer here")
+    environment = os.environ | {
+        "LD_PRELOAD": " ".join(runtimes),
+        "ASAN_OPTIONS": "detect_leaks=0:detect_stack_use_after_return=0",
+    }
+    # The hub adds no new way to address memory, and would take minutes here.
+    chosen = "(emulated or full_buffer) and not degrees5"
+    command = [sys.executable, "-m", "pytest", __file__, "-qsx", "-p", "no:cacheprovider", "-k", chosen]
+    done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
+    assert done.returncode == 0 and " passed" in done.stdout, done.stdout[-3000:] + done.stderr[-3000:]
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_compiles_with_nvrtc(architecture):
+    nvrtc = pytest.importorskip("cuda.bindings.nvrtc", reason="NVRTC is not installed (extra test-cuda)")
+    # CuPy adds the architecture and -ftz=true to the options that it is given.
+    options = [option.encode() for option in (*cuda_kernels.OPTIONS, "-ftz=true", f"-arch=sm_{architecture}")]
+    for file in SOURCES:
+        _, program = nvrtc.nvrtcCreateProgram(cuda_kernels.source_of(file).encode(), file.encode(), 0, [], [])
+        [status] = nvrtc.nvrtcCompileProgram(program, len(options), options)
+        log, binary = (
+            bytearray(nvrtc.nvrtcGetProgramLogSize(program)[1]),
+            bytearray(nvrtc.nvrtcGetCUBINSize(program)[1]),
+        )
+        nvrtc.nvrtcGetProgramLog(program, log)
+        assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS and not log.strip(b"\0"), log.decode()
+        nvrtc.nvrtcGetCUBIN(program, binary)
+        assert all(name.encode() in binary for name, home in cuda_kernels.FILES.items() if home == file)
+
+
+@pytest.mark.parametrize("architecture", ARCHITECTURES)
+def test_no_register_spills(architecture, tmp_path):
+    if shutil.which("nvcc") is None:
+        pytest.skip("nvcc is not installed")
+    kernels = ROOT / "kernels"
+    (tmp_path / "all.cu").write_text("".join((kernels / name).read_text() for name in ("common.cuh", *SOURCES)))
+    command = ["nvcc", *cuda_kernels.OPTIONS, f"-arch=sm_{architecture}", "-cubin", "-Xptxas", "-v", "all.cu"]
+    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
+    local_memory = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", report)
+    assert local_memory == [("0", "0", "0")] * len(cuda_kernels.FILES)

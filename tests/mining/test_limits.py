@@ -1,0 +1,205 @@
+"""Little memory, full disks, too many patterns, and runs that are killed."""
+
+import resource
+import signal
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+
+import pytest
+
+import gparm
+from gparm.base import memory
+from gparm.mining import checkpoint
+from tests.cases import assert_matches, assert_same, case
+from tests.conftest import NOBEL
+
+GPARM = [sys.executable, "-m", "gparm"]
+
+
+@pytest.mark.parametrize("seed", [4, 9, 11, 17])
+def test_tiny_batches(backend, seed):
+    assert_matches(case(seed).mine(backend=backend, memory_limit="150kB"), case(seed))
+
+
+def many_classes():
+    """Long bitmaps and few patterns, so that it is the bitmaps and pairs that do not fit."""
+    attributes = {v: [f"a{bit}" for bit in range(8) if v >> bit & 1] for v in range(20_000)}
+    return gparm.Graph.from_triples([(v, "l", v * 7 % 20_000) for v in range(0, 20_000, 3)], attributes)
+
+
+@pytest.mark.parametrize("name", ["numpy", "numba"])
+def test_spilling_keeps_the_limit_and_the_result(name, monkeypatch):
+    graph, files, temporary_file = many_classes(), [], tempfile.TemporaryFile
+    options = {"min_support": 150, "max_length": 1, "max_attributes": 2, "backend": name}
+    expected, limit = gparm.mine(graph, **options), 6e6 if name == "numba" else 12e6
+    monkeypatch.setattr(tempfile, "TemporaryFile", lambda **how: files.append(how) or temporary_file(**how))
+    tracemalloc.start()
+    result = gparm.mine(graph, memory_limit=int(limit), threads=16, **options)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert len(files) >= 2 and peak < limit
+    assert_same(result, expected)
+    assert result.rules.highlights().to_arrow().equals(expected.rules.highlights().to_arrow())
+
+
+@pytest.mark.parametrize(
+    ("limit", "message"),
+    [("10kB", r"graph .* needs [\d.]+ kB .* 10\.0 kB"), ("700kB", r"Listing 13,296 patterns needs 1\.1 MB")],
+)
+def test_what_cannot_fit_is_refused_with_the_sizes(nobel, limit, message):
+    with pytest.raises(gparm.GparmError, match=message):
+        gparm.mine(nobel, min_support=12, memory_limit=limit, backend="numba")
+
+
+def test_a_container_limit_counts(tmp_path):
+    group = tmp_path / "sys/fs/cgroup/jobs"
+    group.mkdir(parents=True)
+    (tmp_path / "proc/self").mkdir(parents=True)
+    (tmp_path / "proc/self/cgroup").write_text("0::/jobs/7\n")
+    for name, text in {
+        "memory.max": "1000",
+        "memory.current": "700",
+        "memory.stat": "anon 500\ninactive_file 200\n",
+    }.items():
+        (group / name).write_text(text)
+    assert memory.available_memory(tmp_path) == 500
+
+
+@pytest.mark.parametrize("where", ["source", "target"])
+def test_an_explosion_of_patterns_stops_with_advice(where):
+    attributes = {"hub": [f"a{i}" for i in range(80)]} | {v: ["s"] for v in range(5)}  # 2^80 sets
+    graph = gparm.Graph.from_triples([(v, "l", "hub") for v in range(5)], attributes)
+    with pytest.raises(gparm.GparmError, match="50,000,000 patterns.*--min-support.*--max-attributes.*--max-length"):
+        gparm.mine(graph, min_support=0 if where == "source" else 2)
+
+
+def test_more_patterns_than_a_result_can_number_are_refused():
+    graph = gparm.Graph.from_triples([], {"hub": [f"a{i}" for i in range(1200)]})
+    with pytest.raises(gparm.GparmError, match="2,147,483,646 patterns.*No result can hold more"):
+        gparm.mine(graph, min_support=0, max_patterns=10**400)
+
+
+def test_max_patterns_is_exact(nobel):
+    assert len(gparm.mine(nobel, min_support=60, max_patterns=2819).patterns) == 2819
+    with pytest.raises(gparm.GparmError, match="2,818 patterns"):
+        gparm.mine(nobel, min_support=60, max_patterns=2818)
+
+
+class Stop(Exception):
+    pass
+
+
+@pytest.mark.parametrize("options", [{}, {"sample": 0.5, "verify": True}])
+def test_a_run_stopped_after_any_batch_resumes(tmp_path, monkeypatch, nobel, options):
+    monkeypatch.setattr(checkpoint, "_TIME_SHARE", 0)
+    options, stops = options | {"min_support": 150, "max_length": 3, "memory_limit": "1MB"}, 0
+
+    def stop_soon(stage, done, total):
+        if done and (seen := reports.append(stage) or len(reports)) >= 3 + stops:
+            raise Stop(seen)
+
+    while True:
+        reports = []
+        try:
+            result = gparm.mine(nobel, checkpoint=tmp_path, progress=stop_soon, **options)
+            break
+        except Stop:
+            stops += 1
+            with open(tmp_path / "table-nodes.bin", "ab") as stream:
+                stream.write(b"half a row")
+    assert stops >= 3 and result.summary()["resumed"]
+    assert_same(result, gparm.mine(nobel, **options))
+
+
+def test_a_second_run_on_one_checkpoint_is_refused(tmp_path, nobel):
+    outcomes = []
+
+    def meanwhile(stage, *_):
+        if stage == "Class pairs" and not outcomes:
+            command = [*GPARM, "demo", "--min-support", "150", "--checkpoint", tmp_path]
+            outcomes.append(subprocess.run(command, capture_output=True, text=True))
+            with pytest.raises(gparm.GparmError, match="Another run is using"):
+                gparm.mine(nobel, min_support=150, checkpoint=tmp_path)
+
+    first = gparm.mine(nobel, min_support=150, checkpoint=tmp_path, progress=meanwhile)
+    assert outcomes[0].returncode == 1 and "Another run is using" in outcomes[0].stderr
+    assert_same(gparm.mine(nobel, min_support=150, checkpoint=tmp_path), first)
+
+
+KILLED = """
+import os, signal, sys, gparm
+from gparm.mining import checkpoint
+checkpoint._TIME_SHARE = 0
+def progress(stage, done, total):
+    if stage == "Patterns of length 2" and done > total / 2:
+        os.kill(os.getpid(), signal.SIGKILL)
+gparm.mine(gparm.datasets.nobel(), min_support=60, memory_limit="1MB", checkpoint=sys.argv[1], progress=progress)
+"""
+
+
+def test_a_killed_run_resumes_and_other_runs_are_refused(tmp_path, nobel):
+    assert subprocess.run([sys.executable, "-c", KILLED, tmp_path]).returncode == -signal.SIGKILL
+    for graph, options, message in (
+        (nobel, {"min_support": 61}, "min_support"),
+        (nobel, {"max_hops": 3}, "max_hops"),
+        (case(4).graph(), {}, "graph"),
+    ):
+        with pytest.raises(gparm.GparmError, match=f"for another {message}"):
+            gparm.mine(graph, checkpoint=tmp_path, **{"min_support": 60} | options)
+    stages = []
+    resumed = gparm.mine(
+        nobel, min_support=60, checkpoint=tmp_path, backend="numpy", progress=lambda stage, *_: stages.append(stage)
+    )
+    assert "Patterns of length 1" not in stages and "Patterns of length 2" in stages
+    assert_same(resumed, gparm.mine(nobel, min_support=60))
+    (tmp_path / "pairs.bin").write_bytes((tmp_path / "pairs.bin").read_bytes()[::-1])
+    with pytest.raises(gparm.GparmError, match="damaged"):
+        gparm.mine(nobel, min_support=60, checkpoint=tmp_path)
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        ["-o", "old.parquet"],
+        ["-o", "old.csv"],
+        ["--save", "old"],
+        ["--report", "old"],
+        ["--checkpoint", "c"],
+        ["--memory-limit", "500kB"],
+    ],
+)
+def test_a_full_disk_damages_nothing(tmp_path, flags):
+    old = [tmp_path / name for name in ("old", "old.csv", "old.parquet")]
+    for path in old:
+        path.write_text("before")
+    done = subprocess.run(
+        [*GPARM, "demo", "--min-support", "40", "--backend", "numpy", *flags],
+        cwd=tmp_path,
+        capture_output=True,
+        text=True,
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
+    )
+    assert done.returncode == 1 and done.stderr.startswith("Error: Cannot") and len(done.stderr.splitlines()) == 1, (
+        done.stderr
+    )
+    assert [path.read_text() for path in old] == ["before"] * 3 and not list(tmp_path.rglob("*.part"))
+
+
+def test_ctrl_c_leaves_the_old_file(tmp_path):
+    (tmp_path / "rules.csv").write_text("before")
+    process = subprocess.Popen(
+        [*GPARM, "mine", NOBEL, "--min-support", "12", "-o", "rules.csv"],
+        cwd=tmp_path,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    while process.poll() is None and not any(
+        path.exists() and path.stat().st_size for path in tmp_path.glob(".*.part")
+    ):
+        time.sleep(0.02)
+    process.send_signal(signal.SIGINT)
+    assert process.communicate()[1].endswith("Interrupted.\n") and process.returncode == 130
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["before"]

@@ -1,0 +1,64 @@
+"""Each option is declared once. The functions and the flags must agree with that."""
+
+import inspect
+import subprocess
+import sys
+
+import pytest
+
+import gparm
+from gparm.cli.commands import commands
+from gparm.options import analysis, mining, reading, rules, running
+from gparm.rules.rules import Rules
+from tests.conftest import ROOT
+
+DECLARED = [
+    (gparm.mine, "mine", (*mining.MINING, *running.RUNNING)),
+    (gparm.read_graph, "info", reading.READING),
+    (Rules.filter, "rules", rules.FILTERS),
+    (Rules.write, "mine", (rules.FURTHER_MEASURES, rules.MAX_RULES, running.PROGRESS)),
+    (gparm.explain, "explain", [analysis.EXAMPLES]),
+    (gparm.exceptions, "exceptions", [analysis.MAX_ROWS]),
+    (gparm.compare_groups, "compare", analysis.COMPARING),
+]
+
+
+def keywords(function):
+    parameters = inspect.signature(function).parameters.values()
+    assert not any(p.kind == p.VAR_KEYWORD for p in parameters)
+    return {p.name: p.default for p in parameters if p.kind == p.KEYWORD_ONLY and p.name != "client"}
+
+
+@pytest.mark.parametrize(("function", "command", "options"), DECLARED)
+def test_keywords_defaults_and_flags(function, command, options):
+    assert keywords(function) == {option.name: option.default for option in options}
+    assert {option.name for option in options} <= {flag.name for flag in commands.commands[command].params}
+
+
+@pytest.mark.parametrize("function", [gparm.Graph.from_triples, gparm.Graph.from_frames, gparm.Graph.from_networkx])
+def test_the_makers_of_graphs_take_reading_options(function):
+    assert keywords(function).items() <= {option.name: option.default for option in reading.SHAPING}.items()
+
+
+def test_keywords_that_do_not_apply_or_exist():
+    assert gparm.Graph.from_triples([], separator=None, list_separator=";").num_edges == 0
+    with pytest.raises(gparm.GparmError, match="--separator.* does not apply to triples"):
+        gparm.Graph.from_triples([], separator=",")
+    with pytest.raises(TypeError, match="no option 'min_suport'.*min_support"):
+        gparm.mine(gparm.Graph.from_triples([]), min_suport=3)
+
+
+@pytest.mark.slow
+def test_mypy_catches_misspelt_names(tmp_path):
+    lines = [
+        "import gparm",
+        "graph = gparm.read_graph('g', id_colum='x')",
+        "gparm.Graph.from_frames(None, invers=True)",
+        "gparm.mine(graph).rules.filter(min_lft=2)",
+        "gparm.mien(graph)",
+        "n: int = next(iter(gparm.mine(graph).rules.filter(min_lift=2))).antecedent",
+    ]
+    (tmp_path / "user.py").write_text("\n".join(lines))
+    command = [sys.executable, "-m", "mypy", "--cache-dir", tmp_path / "cache", tmp_path / "user.py"]
+    found = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
+    assert [n for n in range(1, 7) if f"user.py:{n}: error" in found] == [2, 3, 4, 5, 6], found

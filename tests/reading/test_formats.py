@@ -1,0 +1,273 @@
+"""Frames, Parquet, workbooks, GraphML, RDF and Python objects."""
+
+import csv
+import gzip
+import math
+import random
+import sys
+
+import networkx as nx
+import openpyxl
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+import pytest
+
+import gparm
+from gparm import Graph
+from gparm.graph.index import _sort_edges
+from gparm.reading.building import draft
+from tests.cases import contents
+from tests.reading.test_tables import read, written
+
+pytestmark = pytest.mark.filterwarnings("ignore::gparm.GparmWarning")
+
+NAMES = [
+    "NA",
+    "null",
+    "None",
+    "007",
+    "7",
+    "7.0",
+    "#x",
+    "a,b",
+    "a|b",
+    'q"',
+    '"',
+    "a b",
+    "a\tb",
+    "a\nb",
+    "é",
+    "😀",
+    "id",
+    "source",
+    "'",
+    "\\",
+]
+
+
+def save_workbook(path, sheets):
+    book = openpyxl.Workbook()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(path)
+
+
+@pytest.mark.parametrize(
+    "form", [",", ";", "\t", "|", " ", "neo4j", "neptune", "parquet", "xlsx", "pandas", "polars", "graphml"]
+)
+@pytest.mark.parametrize("seed", range(6))
+def test_awkward_names_go_round(tmp_path, form, seed):
+    rng = random.Random(seed)
+    ids = rng.sample(NAMES, 10)
+    edges = [(rng.choice(ids), rng.choice(NAMES), rng.choice(ids)) for _ in range(rng.randint(1, 20))]
+    vertices = [(vertex, rng.choice(NAMES)) for vertex in ids]
+    headers = {
+        "neo4j": ([":START_ID", ":TYPE", ":END_ID"], [":ID", "p"]),
+        "neptune": (["~from", "~label", "~to"], ["~id", "p:String"]),
+    }
+    tables = [
+        [header, *rows]
+        for header, rows in zip(headers.get(form, (["source", "label", "target"], ["id", "p"])), (edges, vertices))
+    ]
+    frames = [pa.table(dict(zip(table[0], map(list, zip(*table[1:]))))) for table in tables]
+    if form == "parquet":
+        for number, frame in enumerate(frames):
+            pq.write_table(frame, tmp_path / f"{number}.parquet")
+    elif form == "xlsx":
+        save_workbook(tmp_path / "book.xlsx", {"One": tables[0], "Two": tables[1], "About": [["Made by a test"]]})
+    elif form == "graphml":
+        network = nx.MultiDiGraph([(s, t, {"label": label}) for s, label, t in edges])
+        network.add_nodes_from((vertex, {"p": value}) for vertex, value in vertices)
+        nx.write_graphml(network, tmp_path / "g.graphml")
+    elif form not in ("pandas", "polars"):
+        for number, table in enumerate(tables):
+            dialect = {
+                "delimiter": form if len(form) == 1 else ",",
+                "quoting": csv.QUOTE_ALL if form == " " else csv.QUOTE_MINIMAL,
+            }
+            (tmp_path / f"{number}.csv").write_text(written(table, **dialect), "utf-8")
+    convert = {"pandas": pa.Table.to_pandas, "polars": pl.from_arrow}.get(form)
+    graph = Graph.from_frames(*map(convert, frames)) if convert else gparm.read_graph(tmp_path)
+    assert contents(graph) == (set(edges), {vertex: {f"p={value}"} for vertex, value in vertices})
+
+
+@pytest.mark.parametrize("form", ["pandas", "polars", "arrow", "parquet"])
+def test_numbers_and_nulls(tmp_path, form):
+    edges = pa.table({"source": [7, 8], "label": pa.array(["l", "l"]).dictionary_encode(), "target": [8.0, 7.0]})
+    vertices = pa.table(
+        {
+            "id": ["7", "8"],
+            "runways": [2, None],
+            "x": [math.nan, 0.5],
+            "tags": [["a;b", None], None],
+            "no": [None, None],
+            "ok": [True, None],
+        }
+    )
+    if form == "parquet":
+        edges.to_pandas().set_axis([5, 3]).to_parquet(tmp_path / "a.parquet")
+        vertices.to_pandas().set_index("id").to_parquet(tmp_path / "b.parquet")
+    convert = {"pandas": pa.Table.to_pandas, "polars": pl.from_arrow, "arrow": lambda table: table}.get(form)
+    graph = Graph.from_frames(convert(edges), convert(vertices)) if convert else gparm.read_graph(tmp_path)
+    assert contents(graph) == (
+        {("7", "l", "8"), ("8", "l", "7")},
+        {"7": {"runways=2", "tags=a;b", "ok=true"}, "8": {"x=0.5"}},
+    )
+
+
+def test_pandas_objects_and_indexes():
+    edges = pd.DataFrame({"source": [7, "7", 7.0], "target": pd.Categorical(["a"] * 3, ["a", "unused"])})
+    for vertices in (
+        pd.DataFrame({"c": ["x"]}, ["a"]),
+        pd.DataFrame({"c": ["x"], "id": ["a"]}, [9]),
+        pd.DataFrame({"who": ["a"], "c": ["x"]}, [9]),
+    ):
+        assert contents(Graph.from_frames(edges, vertices)) == ({("7", "edge", "a")}, {"7": set(), "a": {"c=x"}})
+
+
+@pytest.mark.parametrize(
+    ("make", "message"),
+    [
+        (lambda: Graph.from_frames(pd.DataFrame({"source": [1, None], "target": [1, 2]})), "row 1 .*source.* is empty"),
+        (lambda: Graph.from_frames(pl.DataFrame({"source": ["a"], "target": [""]})), "row 0 .*target.* is empty"),
+        (lambda: Graph.from_frames(None, pa.table({"id": [1], "s": [{"a": 1}]})), "column 's'.*struct"),
+        (lambda: Graph.from_frames("edges.csv"), "pandas, Polars"),
+        (lambda: Graph.from_frames(None, undirectd=True), "undirected"),
+        (lambda: Graph.from_frames(None, separator=";"), "does not apply"),
+        (lambda: Graph.from_triples([("a", "b")]), "Triple 0"),
+        (lambda: Graph.from_triples([("a", "l", None)]), "null"),
+        (lambda: gparm.read_graph(), "No file"),
+        (lambda: gparm.read_graph("missing.csv"), "missing.csv: No such file"),
+    ],
+)
+def test_wrong_objects(make, message):
+    with pytest.raises(gparm.GparmError, match=message):
+        make()
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+def test_networkx(kind):
+    network = kind([(1, 2, {"type": "l"}), (2, 3, {})])
+    network.add_node("alone", colour=["red", "blue"], size=2.0, none=None)
+    edges = {("1", "l", "2"), ("2", "edge", "3")}
+    edges |= set() if network.is_directed() else {edge[::-1] for edge in edges}
+    assert contents(Graph.from_networkx(network)) == (
+        edges,
+        {"1": set(), "2": set(), "3": set(), "alone": {"colour=red", "colour=blue", "size=2"}},
+    )
+
+
+def test_workbooks(tmp_path):
+    path = tmp_path / "book.xlsx"
+    save_workbook(
+        path,
+        {"Links": [["My graph"], [], [None, "Source", "Target"], [None, 7, 8.0]], "People": [["ID", "N"], ["7", 2.0]]},
+    )
+    assert contents(gparm.read_graph(path)) == ({("7", "edge", "8")}, {"7": {"n=2"}, "8": set()})
+    for rows, message in (
+        ([[1, None]], "sheet Links, row 2: the target"),
+        ([[1, "=1+1"]], "row 2: a formula has no stored value"),
+    ):
+        save_workbook(path, {"Links": [["source", "target"], *rows]})
+        with pytest.raises(gparm.GparmError, match=message):
+            gparm.read_graph(path)
+
+
+GRAPHML = """<?xml version="1.0" encoding="UTF-8"?>
+<graphml xmlns="http://graphml.graphdrawing.org/xmlns" xmlns:y="http://www.yworks.com/xml/graphml">
+  <key id="c" for="node" attr.name="colour"><default>red</default></key>
+  <key id="v" for="node" attr.name="labelV"/><key id="g" for="node"/>
+  <key id="e" for="edge" attr.name="labelE"><default>near</default></key>
+  <graph edgedefault="undirected">
+    <edge source="a" target="b"/>
+    <edge source="a" target="c" directed="true"><data key="e">owns</data></edge>
+    <node id="a"><data key="v">person</data><data key="g"><y:Shape><y:node>x</y:node></y:Shape></data></node>
+    <node id="b"><data key="c">bl&#233; &amp; co</data>
+      <graph edgedefault="directed"><node id="c"/><edge source="c" target="b"/></graph></node>
+  </graph>
+</graphml>"""
+
+
+@pytest.mark.parametrize("data", [GRAPHML.encode(), gzip.compress(GRAPHML.encode()), GRAPHML.encode("utf-16")])
+def test_graphml(tmp_path, data):
+    edges = {("a", "near", "b"), ("b", "near", "a"), ("a", "owns", "c"), ("c", "near", "b")}
+    assert read(tmp_path, {"g.xml": data}) == (
+        edges,
+        {"a": {"person", "colour=red"}, "b": {"colour=blé & co"}, "c": {"colour=red"}},
+    )
+
+
+def test_rdf(tmp_path):
+    files = {
+        "a.ttl": '@prefix : <http://x.org/> . :ann a :Person ; :age 30 ; :name "A;B"@en ; :knows :bob, [ a :Person ] .',
+        "b.nt": '<http://y.org/bob> <http://y.org/ns#knows> _:n .\n_:n <http://x.org/age> "7" .\n'.encode("utf-16"),
+    }
+    edges, attributes = read(tmp_path, files)
+    knows = "http://x.org/knows"
+    assert edges == {
+        ("ann", knows, "http://x.org/bob"),
+        ("ann", knows, "_:b0"),
+        ("http://y.org/bob", "http://y.org/ns#knows", "_:b1"),
+    }
+    assert (attributes["ann"], attributes["_:b0"], attributes["_:b1"]) == (
+        {"Person", "age=30", "name=A;B"},
+        {"Person"},
+        {"age=7"},
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "message"),
+    [
+        ("g.graphml", GRAPHML[:-30], "truncated"),
+        ("g.graphml", '<!DOCTYPE g [<!ENTITY a "b">]><graphml/>', "entities"),
+        ("g.graphml", "<graphml>" + "<graph>" * 300, "200 deep"),
+        ("g.graphml", '<graphml><graph>\n<edge source="a"/></graph></graphml>', "line 2: this <edge> has no target"),
+        ("g.graphml", "<graphml><graph><hyperedge/></graph></graphml>", "hyperedge"),
+        ("g.xml", '<?xml version="1.0"?><gexf/>', "not <graphml>"),
+        ("g.ttl", "<a> <b> <c> .\n<a> <b> .", "not valid Turtle.*line 2"),
+        ("g.nt.gz", gzip.compress(b"<a:a> <a:b> <a:c> .\n" * 9000)[:-9], "truncated"),
+        ("g.parquet", b"PAR1\x15" + bytes(50), "truncated"),
+        ("g.xlsx", b"PK\x03\x04" + bytes(50), "damaged"),
+        ("g.xls", b"\xd0\xcf\x11\xe0" + bytes(50), "old Excel"),
+    ],
+)
+def test_damaged_files(tmp_path, name, data, message):
+    with pytest.raises(gparm.GparmError, match=message):
+        read(tmp_path, {name: data})
+
+
+@pytest.mark.parametrize(("module", "name", "extra"), [("pyoxigraph", "g.ttl", "rdf"), ("openpyxl", "g.xlsx", "xlsx")])
+def test_a_missing_reader_names_its_extra(tmp_path, monkeypatch, module, name, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    with pytest.raises(gparm.GparmError, match=rf"pip install 'gparm\[{extra}\]'"):
+        read(tmp_path, {name: "x"})
+
+
+def test_the_limit_on_vertices(monkeypatch):
+    monkeypatch.setattr(draft, "MAX_VERTICES", 1)
+    with pytest.raises(gparm.GparmError, match="2 vertices, and the limit is 1"):
+        Graph.from_triples([("a", "l", "b")])
+
+
+def test_edges_too_wide_for_one_key():
+    top, labels = 2**31 - 3, 1000
+    edges = [
+        pa.array(column, pa.int32()).to_numpy() for column in ([top, 5, top, top], [999, 1, 999, 999], [top, 2, 0, top])
+    ]
+    slots, offsets, targets = _sort_edges(edges, top + 1, labels)
+    assert (slots.tolist(), offsets.tolist(), targets.tolist()) == ([5001, top * labels + 999], [0, 1, 3], [2, 0, top])
+
+
+def test_a_graph_says_what_is_in_it():
+    graph = Graph.from_triples(
+        [("b", "knows", "a"), ("b", "knows", "c"), ("a", "is", "a")], {"d": ["y", "x"], "a": ["y"]}
+    )
+    assert graph.vertices == ["a", "b", "c", "d"]
+    assert [(row.name, row.count) for row in graph.labels] == [("is", 1), ("knows", 2)]
+    assert graph.attributes.to_arrow().to_pydict() == {"name": ["x", "y"], "count": [1, 2]}
+    assert list(Graph.from_triples([]).labels.to_pandas()) == ["name", "count"]
