@@ -46,12 +46,15 @@ def measure(path: str, reading: dict | None = None, options: dict | None = None,
     graph, read_seconds = timed(lambda: gparm.read_graph(path, **reading or {}))
     if options is None:
         return {"seconds": read_seconds, "edges": graph.num_edges}
-    gparm.mine(gparm.datasets.nobel(), min_support=200, backend=options.get("backend", "auto"))  # loads the kernels
+    for support in (20, 200):  # loads the kernels
+        gparm.mine(gparm.datasets.nobel(), min_support=support, backend=options.get("backend", "auto"))
     cpu_before = time.process_time()
     result, seconds = timed(lambda: gparm.mine(graph, **options))
     cpu_seconds = time.process_time() - cpu_before
     figures = result.summary() | {"seconds": seconds, "cpu_seconds": cpu_seconds, "read_seconds": read_seconds}
-    if options.get("max_attributes") == 2:  # the figures that the paper's program prints as it goes
+    if (
+        options.get("max_attributes") == 2 and "target" not in options
+    ):  # the figures that the paper's program prints as it goes
         shapes = [gparm.Pattern.parse(row.pattern) for row in result.patterns if row.kind == "simple"]
         figures["length 1 from one attribute"] = sum(p.length == len(p.attributes[0]) == 1 for p in shapes)
         figures["length 2"] = sum(p.length == 2 for p in shapes)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from gparm.backends.cpu import machine_code
+from gparm.backends.cpu import launcher, machine_code
 from gparm.backends.cpu.backend import NumbaBackend
 from gparm.backends.cpu.compiler import compile_kernel
 
@@ -57,14 +57,14 @@ def measure() -> list[dict]:
 
     outlined, counts = NumbaBackend()._outlined(bitmaps), np.zeros((_ROWS, _ROWS), np.int32)
     arguments = [0, _ROWS, *outlined, *outlined, 0, False, counts]
-    machine_code.run("intersect", *arguments)
+    launcher.run("intersect", *arguments)
     if not np.array_equal(counts, in_c()):
         raise SystemExit("The kernel and the C loop disagree.")
-    kinds, parameters = machine_code.flatten(arguments)
+    kinds, parameters = launcher._kinds(arguments), machine_code._flatten(arguments)
     assembly = machine_code.target_machine().emit_assembly(
         compile_kernel("intersect", kinds, "intersect", len(parameters))
     )
-    ours, theirs = _seconds(lambda: machine_code.run("intersect", *arguments)), _seconds(in_c)
+    ours, theirs = _seconds(lambda: launcher.run("intersect", *arguments)), _seconds(in_c)
     with ThreadPoolExecutor(2) as pool:
         alone, together = (
             np.median(timeit.repeat(lambda n=n: list(pool.map(in_c, [100] * n)), number=1, repeat=15)) for n in (1, 2)

@@ -32,6 +32,11 @@ REAL = [
     ("wordnet", {"min_support": 1000, "max_length": 3}),
 ]
 
+LOW = [
+    ("nell", {"min_support": 100, "threads": 1}),
+    ("nell", {"min_support": 20, "max_attributes": 1, "threads": 1}),
+    ("codex-m", {"min_support": 100, "threads": 1}),
+]
 SYNTHETIC = [
     (f"synthetic-{name}-1-parquet", {"min_support": shape.support}) for name, shape in synthetic.SHAPES.items()
 ]
@@ -58,8 +63,16 @@ class Bench:
         path, options = self._path(name), {"backend": "numba"} | options
         return path and job(repeats or self._given.repeats, path=path, reading=reading, options=options, **more)
 
-    def _backends(self, name: str, options: dict) -> dict | None:
-        """One case on every back end."""
+    def _before(self, name: str, options: dict, found: dict, repeats: int | None = None) -> dict:
+        """The same case on an earlier release."""
+        if self._given.before is None:
+            return {}
+        earlier = self._mine(name, options, repeats, checkout=self._given.before.resolve())
+        _agree(earlier, found, "the earlier release")
+        return {"before, s": earlier["seconds"], "before, MB": earlier["peak_mb"]}
+
+    def _backends(self, name: str, options: dict, also: bool = True) -> dict | None:
+        """One case on numba, and ``also`` on the other back ends."""
         found = self._mine(name, options)
         if found is None:
             return None
@@ -69,7 +82,8 @@ class Bench:
             "rules": found["rules"],
         }
         row |= {"numba, s": found["seconds"], "process, s": found["process_seconds"], "peak, MB": found["peak_mb"]}
-        for backend in self._given.also:
+        row |= self._before(name, options, found)
+        for backend in self._given.also if also else ():
             other = self._mine(name, options | {"backend": backend}, 1)
             _agree(found, other, backend)
             row[f"{backend}, s"] = other["seconds"]
@@ -113,6 +127,15 @@ class Bench:
     def real(self) -> list[dict]:
         return [row for case in REAL if (row := self._backends(*case))]
 
+    def low(self) -> list[dict]:
+        return [row for case in LOW if (row := self._backends(*case, also=False))]
+
+    def special(self) -> list[dict]:
+        from bench import special
+
+        nell, chess = self._path("nell"), self._given.chess
+        return [*(special.on_nell(nell) if nell else ()), *(special.itemsets(chess) if chess else ())]
+
     def synthetic(self) -> list[dict]:
         rows = []
         for (name, options), lower in product(SYNTHETIC, self._given.lower):
@@ -120,6 +143,7 @@ class Bench:
             found = self._mine(name, {"min_support": support}, 1)
             row = {"case": _title(name, {"min_support": support}), "patterns": sum(found[key] for key in ANSWER[:3])}
             row |= {"rules": found["rules"], "read, s": found["read_seconds"], "mine, s": found["seconds"]}
+            row |= self._before(name, {"min_support": support}, found, 1)
             rows.append(row | {"peak, MB": found["peak_mb"], "stages": found["stage_seconds"]})
         return rows
 
@@ -147,7 +171,7 @@ class Bench:
     def threads(self) -> list[dict]:
         """Two one-thread runs at once show what this machine's second core can give to this work."""
         rows = []
-        for name, options in (REAL[1], REAL[2], REAL[6], *SYNTHETIC):
+        for name, options in (REAL[1], REAL[2], REAL[6], *LOW, *SYNTHETIC):
             if (path := self._path(name)) is None:
                 continue
             with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor(2) as pool:
@@ -161,6 +185,10 @@ class Bench:
             one, two, *together = ([found["seconds"] for found in runs] for runs in zip(*rounds))
             row = {"case": _title(name, options), "one, s": median(one), "two, s": median(two)}
             row["ratio"] = median(one) / median(two)
+            # Amdahl's law, with the second core worth what it gives a second process.
+            cores = 2 * median(one) / median(together[0] + together[1])
+            row["serial share"] = serial = min(max((cores / row["ratio"] - 1) / max(cores - 1, 1e-9), 0), 1)
+            row["estimated gain on 32 cores"] = 1 / (serial + (1 - serial) / 32)
             row["cores busy"] = median(found["cpu_seconds"] / found["seconds"] for _, found, *_ in rounds)
             rows.append(row | {"ratio of two processes": 2 * median(one) / median(together[0] + together[1])})
         return rows
@@ -259,6 +287,8 @@ def main() -> None:
     parser.add_argument("--peer-supports", nargs="+", type=int, default=[1800, 1000])
     parser.add_argument("--lower", nargs="+", type=int, default=[1, 10], help="divisors of the synthetic supports")
     parser.add_argument("--data", type=Path, help="a folder with codex-s, codex-m, air-routes and wordnet")
+    parser.add_argument("--before", type=Path, help="a checkout of an earlier release, to time beside this one")
+    parser.add_argument("--chess", type=Path, help="FIMI's chess.dat, to time beside pyfim")
     parser.add_argument("--also", nargs="*", default=["numpy", *["cuda"] * gpu_works()], help="back ends beside numba")
     parser.add_argument("--scales", nargs="+", type=float, default=[0.1, 1, 10], help="10 needs 16 GB of memory")
     parser.add_argument("--repeats", type=int, default=3)

@@ -22,11 +22,11 @@ def test_whatever_takes_or_returns_arrays_says_what_is_in_them():
         for node in (top.body if isinstance(top, ast.ClassDef) else [top])
         if isinstance(node, ast.FunctionDef) and node.name != "__init__"
     ]
-    inherited = {node.name for path, node in functions if path.name == "array.py"}
+    inherited = {node.name for path, node in functions if path.name in ("array.py", "array_sets.py")}
     assert [
         f"{path.name}: {node.name}"
         for path, node in functions
         if re.search(r"(?<![.\w])(Array|Device)\b", f"{ast.unparse(node.args)} {ast.unparse(node.returns)}")
         and not ast.get_docstring(node)
-        and not (path.name == "backend.py" and node.name in inherited)
+        and not (path.parent.name in ("cpu", "cuda") and node.name in inherited)
     ] == []

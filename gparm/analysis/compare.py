@@ -8,10 +8,9 @@ from statistics import NormalDist
 import numpy as np
 import pyarrow as pa
 
-from gparm.analysis.matching import Matcher
 from gparm.base import checks
 from gparm.base.aliases import Json, Values
-from gparm.base.arrays import Array, bitmaps_from
+from gparm.base.arrays import Array
 from gparm.base.errors import OptionError, note
 from gparm.base.table import Records
 from gparm.graph.named import NamedGraph
@@ -24,13 +23,15 @@ from gparm.options.analysis import COMPARING
 from gparm.options.declaring import checked, known_keywords
 from gparm.options.mining import Options, threshold_of
 from gparm.options.running import Running
+from gparm.patterns.matching import Matcher
 from gparm.patterns.pattern import Pattern
 from gparm.reading.graph import Graph, unwrap
-from gparm.rules.classes import shared_bits
+from gparm.rules.classes import sets_of, shared_bits
 from gparm.rules.measures import ratio, wilson
 from gparm.rules.mined import Mined
 from gparm.search.limits import Limits
 from gparm.search.pruning import Pruning
+from gparm.search.record import Goal
 
 
 class Comparison(Records):
@@ -137,16 +138,17 @@ def _compare(graph: NamedGraph, names: tuple[str, ...], given: Values) -> Compar
     pruning.keep_to_bare_sources(None if targets is None else graph.attributes.numbers(targets))
 
     def work(machine: Machine) -> Mined:
-        search = Search(graph, options, machine, counted, pruning, None)
-        search.explore(Limits(running.max_patterns))
+        search = Search(
+            graph, machine, Goal(options, pruning, counted, Limits(running.max_patterns), graph.index.label_counts)
+        )
+        search.explore()
         return search.finish(with_pairs=False)
 
     mined = on_machine(graph, running, work)
     catalogue, classes = mined.catalogue, mined.classes
-    group, bit = np.nonzero(np.stack(members)[:, classes.vertices] & (classes.vertices >= 0))
-    bitmaps = bitmaps_from(group, bit, (len(names), classes.bitmaps.shape[1]))
+    groups = sets_of(members, classes.vertices)
     counts = [
-        shared_bits(classes.bitmaps, catalogue.class_id, bitmaps, np.full(len(catalogue), g)) for g in range(len(names))
+        shared_bits(classes.sets, catalogue.class_id, groups, np.full(len(catalogue), g)) for g in range(len(names))
     ]
 
     pairs = list(combinations(range(len(names)), 2))

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from gparm.analysis.matching import Matcher
 from gparm.analysis.scoring import parse_rules
 from gparm.base.arrays import Array
 from gparm.base.errors import LimitError, option
@@ -18,6 +17,7 @@ from gparm.graph.names import text_array
 from gparm.options.analysis import EXAMPLES, MAX_ROWS
 from gparm.options.declaring import checked
 from gparm.options.rules import MAX_IN_MEMORY
+from gparm.patterns.matching import Matcher
 from gparm.patterns.pattern import Pattern, parse_rule, quote
 from gparm.patterns.wording import sentence
 from gparm.reading.graph import Graph, unwrap

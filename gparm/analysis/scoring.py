@@ -4,20 +4,22 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from gparm.analysis.matching import Matcher, columns_of
-from gparm.base.arrays import bitmaps_from, distinct, expand_rows, words_for
+from gparm.analysis.matching import columns_of
+from gparm.backends.array_sets import HOST
+from gparm.base.arrays import distinct, expand_rows, number_fingerprints
 from gparm.base.errors import LimitError
 from gparm.base.threads import Threads
 from gparm.options.rules import MAX_IN_MEMORY
 from gparm.patterns.catalogue import Catalogue
-from gparm.patterns.pattern import Pattern, parse_rule
+from gparm.patterns.matching import Matcher
+from gparm.patterns.pattern import Pattern, parse_rule, simplicity
 from gparm.reading.graph import Graph, unwrap
-from gparm.rules.classes import Classes, shared_bits
+from gparm.rules.classes import Classes, sets_of, shared_bits
 from gparm.rules.measures import Scale
 from gparm.rules.mined import Mined
+from gparm.rules.rows import Listed, Rows
 from gparm.rules.rules import Rule, Rules
-from gparm.rules.selection import Listed, Rows
-from gparm.search.sources import attribute_bitmaps
+from gparm.search.sources import attribute_sets
 
 
 def parse_rules(rules: object) -> list[tuple[Pattern, Pattern]]:
@@ -36,27 +38,23 @@ def parse_rules(rules: object) -> list[tuple[Pattern, Pattern]]:
 def score(graph: Graph, rules: object) -> Rules:
     """A rule table for the given rules, in their order, whether or not they are frequent in ``graph``."""
     parsed = parse_rules(rules)
-    patterns = sorted(
-        {side for rule in parsed for side in rule},
-        key=lambda p: (p.length, p.max_hops is not None, sum(map(len, p.attributes)), str(p)),
-    )
+    patterns = sorted({side for rule in parsed for side in rule}, key=simplicity)
     matcher = Matcher(unwrap(graph), patterns)
     index = matcher.graph.index
-    width = words_for(graph.num_vertices)
-    classes: dict[bytes, int] = {}
-    class_id, count, examples = np.zeros((3, len(patterns)), np.int32)
-    for row, pattern in enumerate(patterns):
-        vertices = np.flatnonzero(matcher.match(pattern))
-        bitmap = bitmaps_from(np.zeros_like(vertices), vertices, (1, width))
-        class_id[row], count[row] = classes.setdefault(bitmap.tobytes(), len(classes)), len(vertices)
-        examples[row] = vertices[0] if len(vertices) else -1
-    bitmaps = np.frombuffer(b"".join(classes), np.uint64).reshape(-1, width)
-    # A side's type is among the attributes of any one of its vertices.
-    held = distinct(index.attributes[expand_rows(index.attribute_offsets, examples[examples >= 0])[1]])
     everyone = np.arange(graph.num_vertices)
+    sets = sets_of(map(matcher.match, patterns), everyone)
+    count, prints = HOST.fingerprint(sets, 0)
+    class_id, firsts = number_fingerprints(prints)
+    sets = sets.take(firsts)
+    # A side's type is among the attributes of any one of its vertices.
+    first = sets.starts[sets.sizes > 0]
+    examples = 64 * sets.places[first] + np.bitwise_count(~sets.words[first] & (sets.words[first] - np.uint64(1)))
+    held = distinct(index.attributes[expand_rows(index.attribute_offsets, examples)[1]])
     mined = Mined(
-        Catalogue.of(patterns, class_id, count, matcher.graph.labels, matcher.graph.attributes),
-        Classes(bitmaps, attribute_bitmaps(index, everyone, held, Threads(1)), everyone, matcher.graph.vertices),
+        Catalogue.of(
+            patterns, class_id.astype(np.int32), count.astype(np.int32), matcher.graph.labels, matcher.graph.attributes
+        ),
+        Classes(sets, attribute_sets(index, everyone, held, Threads(1)), everyone, matcher.graph.vertices),
         Scale(graph.num_vertices),
         np.empty((0, 3), np.int32),
         lambda _: np.empty((0, 2), np.int32),  # rules that were asked for are never passed over
@@ -64,4 +62,4 @@ def score(graph: Graph, rules: object) -> Rules:
     )
     row_of = {pattern: row for row, pattern in enumerate(patterns)}
     left, right = np.array([[row_of[side] for side in rule] for rule in parsed], np.int64).reshape(-1, 2).T
-    return Rules(Listed(mined, Rows(left, right, shared_bits(bitmaps, class_id[left], bitmaps, class_id[right]))))
+    return Rules(Listed(mined, Rows(left, right, shared_bits(sets, class_id[left], sets, class_id[right]))))

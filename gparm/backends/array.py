@@ -1,75 +1,33 @@
 """The batched operations of the search, as array code that NumPy with SciPy and CuPy both run.
 
 This is the ``numpy`` back end and the reference for the others: ``cuda`` swaps the modules and puts kernels
-under a few methods, ``numba`` compiles the ones that are hot on a CPU.
+under a few methods, ``numba`` compiles the ones that are hot on a CPU. The operations on sets of vertices
+are in array_sets.py.
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cached_property
-from types import ModuleType
 
 import numpy as np
 
-from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Matrix, Overlaps, Tally, Words
+from gparm.backends.array_sets import SetOperations
+from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Matrix, Sets, Tally, Words
 from gparm.backends.resident import Resident
 from gparm.base import arrays
-from gparm.base.arrays import LANES, Array, chunks, mix
-from gparm.base.threads import Threads
+from gparm.base.arrays import LANES, Array, offsets_of
 from gparm.graph.index import Index
 
 
-class ArrayBackend:
+class ArrayBackend(SetOperations):
     name = "numpy"
     bytes_per_item = 120  # the temporaries of one edge or vertex in a batch, for sizing batches
     bytes_per_scanned = 80  # those of one attribute of one vertex, in ``bound`` and ``narrow``
     batch_bytes: float = 256e6  # larger batches gain nothing
-    lanes = 4  # batches under way at once; more would wait for the interpreter
-    xp: ModuleType = np
-
-    def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
-        self.threads = Threads(threads)
-        self.reachability = reachability
-
-    @cached_property
-    def sparse(self) -> ModuleType:
-        import scipy.sparse
-
-        return scipy.sparse
-
-    def close(self) -> None:
-        """Give back threads or device memory."""
-        self.threads.close()
-
-    def free_memory(self) -> float:
-        """Bytes free in the back end's own memory, if that is not the host's."""
-        return math.inf
-
-    def upload(self, array: Array) -> Device:
-        """A host array in the back end's memory."""
-        return np.asarray(array)
-
-    def download(self, array: Device) -> Array:
-        """One of the back end's arrays on the host."""
-        return np.asarray(array)
+    lanes: float = math.inf  # the most batches under way at once
 
     def load(self, index: Index, threshold: int) -> Resident:
         return Resident(self, index, threshold)
-
-    def expand(self, starts: Device, sizes: Device) -> tuple[Device, Device]:
-        """For every element of some ranges: the number of its range, and the element."""
-        return arrays.expand(starts, sizes)
-
-    def _elements(self, starts: Array, sizes: Array) -> tuple[Device, Device]:
-        """``expand`` for ranges that are on the host."""
-        return self.expand(self.upload(starts), self.upload(sizes))
-
-    def _offsets(self, sorted_rows: Device, count: int) -> Device:
-        """From each entry's row, where each of ``count`` rows starts and the last ends (int64)."""
-        if not len(sorted_rows):
-            return self.xp.zeros(count + 1, dtype=np.int64)
-        return self.xp.searchsorted(sorted_rows, self.xp.arange(count + 1))
 
     def _find(self, sorted_keys: Device, keys: Device) -> tuple[Device, Device]:
         """Which of ``keys`` are among ``sorted_keys``, and where."""
@@ -99,15 +57,13 @@ class ArrayBackend:
 
     # Forward: where walks can go, and how many.
 
-    def members(self, bitmaps: Device, vertices: Device | None = None) -> Layer:
-        """The set bits of each bitmap, renamed by ``vertices``, with one walk on each."""
-        xp, width = self.xp, bitmaps.shape[1]
-        flat = xp.ascontiguousarray(bitmaps).reshape(-1)
-        filled = xp.flatnonzero(flat)
-        bits = xp.flatnonzero((flat[filled][:, None] >> xp.arange(64, dtype=np.uint64)) & np.uint64(1))
-        words = filled[bits >> 6]
-        offsets = self.download(self._offsets(words // width, len(bitmaps)))
-        found = ((words % width) * 64 + (bits & 63)).astype(np.int32)
+    def members(self, sets: Sets, vertices: Device | None = None) -> Layer:
+        """The bits of each set, renamed by ``vertices``, with one walk on each."""
+        xp = self.xp
+        row, at = self._elements(sets.starts, sets.sizes)
+        bits = xp.flatnonzero((sets.words[at][:, None] >> xp.arange(64, dtype=np.uint64)) & np.uint64(1))
+        offsets = self.download(self._offsets(row[bits >> 6], len(sets)))
+        found = (sets.places[at[bits >> 6]] * 64 + (bits & 63)).astype(np.int32)
         ones = xp.ones(len(found), dtype=np.int32)
         return Layer(offsets[:-1], np.diff(offsets), found if vertices is None else vertices[found], ones)
 
@@ -191,10 +147,6 @@ class ArrayBackend:
         sizes, walks = totals[0].astype(np.int64), self.download(bounds[passed]).astype(np.int64)
         return Tally(*arrays.unpack(self.download(wanted)), walks, sizes, np.ascontiguousarray(totals[1:].T))
 
-    def mix(self, values: Device) -> Device:
-        """The hash of each uint64."""
-        return mix(values)
-
     def narrow(self, graph: Resident, layer: Layer, extents: Extents, rows: Array, keys: Array, sizes: Array) -> Device:
         """For each row of ``extents`` and attribute in ``keys``, the ``sizes`` places that have it, end to end."""
         parents, child_of = np.unique(rows, return_inverse=True)
@@ -254,7 +206,10 @@ class ArrayBackend:
             if not size:
                 continue
             span = slice(int(words.offsets[mine[0]]), int(words.offsets[mine[-1] + 1]))
-            sets = self.members(words.values[span].reshape(-1, 1))
+            alone = np.ones(span.stop - span.start, np.int64)  # each word as a set of its own
+            sets = self.members(
+                Sets.adjacent(offsets_of(alone), xp.zeros(len(alone), dtype=np.int32), words.values[span], 1)
+            )
             word, _ = self._elements(sets.starts, sets.sizes)
             own = slice(int(links.starts[step]), int(links.starts[step] + links.sizes[step]))
             tails = xp.concatenate([links.after[own], (size + word // size * 64 + sets.vertices).astype(np.int32)])
@@ -286,51 +241,3 @@ class ArrayBackend:
             np.add.at(bitmaps, cell + np.bitwise_count((left ^ rest) - np.uint64(1)).astype(np.int64) * width, mask)
             left = rest
         return bitmaps.reshape(-1, width)
-
-    # Bitmaps.
-
-    def unite(self, bitmaps: Device, owners: Array, count: int) -> Device:
-        """The OR of the bitmaps of each of ``count`` owners."""
-        united = self.xp.zeros((count, bitmaps.shape[1]), dtype=np.uint64)
-        turn = np.arange(len(owners)) - np.searchsorted(owners, owners)
-        for number in range(int(turn.max(initial=-1)) + 1):
-            rows = np.flatnonzero(turn == number)
-            united[self.upload(owners[rows])] |= bitmaps[self.upload(rows)]
-        return united
-
-    def fingerprint(self, bitmaps: Device, salt: int) -> tuple[Array, Array]:
-        """Each bitmap's count and its 128-bit fingerprint. Both add up over the shares of a cluster."""
-        keys = fingerprint_keys(bitmaps.shape[1], salt)
-        counts, sums = np.zeros(len(bitmaps), np.int64), np.zeros((2, len(bitmaps)), np.uint64)
-        for part in chunks(len(bitmaps), (1 << 14) // bitmaps.shape[1]):
-            row, column = np.nonzero(bitmaps[part])
-            words = bitmaps[part][row, column]
-            np.add.at(counts[part], row, np.bitwise_count(words).astype(np.int64))
-            for lane in range(2):
-                np.add.at(sums[lane, part], row, mix(mix(words) + keys[lane, column]))
-        return counts, np.ascontiguousarray(sums.T)
-
-    def intersect(self, left: Device, right: Device, threshold: int, upper: bool = False) -> Overlaps:
-        """The pairs that share more than ``threshold`` bits; with ``upper``, only where row <= column."""
-        counts = np.zeros((len(left), len(right)), np.int32)
-        for row, bitmap in enumerate(left):
-            filled = np.flatnonzero(bitmap)
-            if not len(filled):
-                continue
-            span, first = slice(filled[0], filled[-1] + 1), row if upper else 0
-            for part in chunks(len(right) - first, (1 << 16) // (span.stop - span.start)):
-                columns = slice(first + part.start, first + part.stop)
-                counts[row, columns] = np.bitwise_count(right[columns, span] & bitmap[span]).sum(1, np.int32)
-        return overlaps_above(counts, threshold)
-
-
-def fingerprint_keys(width: int, salt: int) -> Array:
-    """What is mixed into each word of a bitmap, for each half of its fingerprint."""
-    return np.asarray(mix(np.arange(width, dtype=np.uint64) + np.uint64(salt) + np.array(LANES)[:, None]))
-
-
-def overlaps_above(counts: Array, threshold: int) -> Overlaps:
-    """The cells of a (rows, columns) table of counts that pass ``threshold``."""
-    cells = np.flatnonzero(counts > threshold)
-    rows, columns = np.divmod(cells, max(1, counts.shape[1]))
-    return Overlaps(rows, columns, counts.reshape(-1)[cells].astype(np.int64))

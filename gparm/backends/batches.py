@@ -96,6 +96,36 @@ class Words:
         return Words(offsets, xp.zeros(int(offsets[-1]), dtype=np.uint64))
 
 
+@dataclass(frozen=True)
+class Sets:
+    """Per row, a bitmap of ``width`` words, of which only those that are not zero are held."""
+
+    starts: Array
+    sizes: Array
+    places: Device  # int32, ascending within a row: which word of the bitmap
+    words: Device  # uint64
+    width: int
+
+    def __len__(self) -> int:
+        return len(self.sizes)
+
+    def take(self, rows: Array | slice) -> "Sets":
+        """Some of the rows. No word is copied."""
+        return Sets(self.starts[rows], self.sizes[rows], self.places, self.words, self.width)
+
+    @staticmethod
+    def adjacent(offsets: Array, places: Device, words: Device, width: int) -> "Sets":
+        """Rows that lie end to end, row i from ``offsets[i]``."""
+        return Sets(offsets[:-1], np.diff(offsets), places, words, width)
+
+
+class Prints(NamedTuple):
+    """Per bitmap, on the host. Both add up over the shares of a cluster."""
+
+    bits: Array  # int64
+    fingerprints: Array  # (n, 2) uint64
+
+
 class Tally(NamedTuple):
     """What the vertices of each extent hold, per label or attribute, sorted by row and key. On the host."""
 

@@ -46,13 +46,6 @@ def bits_of(bitmap: Array) -> Array:
     return np.flatnonzero(np.unpackbits(np.ascontiguousarray(bitmap).view(np.uint8), bitorder="little"))
 
 
-def bitmaps_from(rows: Array, bits: Array, shape: tuple[int, int]) -> Array:
-    """Bitmaps with the given distinct (row, bit) pairs set."""
-    flat = np.zeros(shape[0] * shape[1], np.uint64)
-    np.add.at(flat, rows.astype(np.int64) * shape[1] + (bits >> 6), np.uint64(1) << (bits & 63).astype(np.uint64))
-    return flat.reshape(shape)
-
-
 def offsets_of(sizes: Array) -> Array:
     """Where each of some consecutive runs starts, and where the last one ends."""
     offsets = np.zeros(len(sizes) + 1, np.int64)

@@ -8,7 +8,7 @@ from typing import IO
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gparm.base.arrays import Array
+from gparm.base.arrays import Array, offsets_of
 from gparm.base.errors import LimitError, option
 from gparm.base.files import reason
 from gparm.base.wording import size_text
@@ -55,6 +55,7 @@ class Spool:
         self._pieces: list[Array] = []
         self._file: IO[bytes] | None = None
         self._rows = 0
+        self.last: Array | None = None  # the last row
 
     def __len__(self) -> int:
         return self._rows
@@ -63,6 +64,7 @@ class Spool:
         """Add an (n, width) array."""
         self._pieces.append(np.ascontiguousarray(rows, self._dtype))
         self._rows += len(rows)
+        self.last = self._pieces[-1][-1].copy() if len(rows) else self.last
         size = self._rows * self._width * self._dtype.itemsize
         if size <= self._limit:
             return
@@ -81,10 +83,24 @@ class Spool:
                 f"Point TMPDIR at a larger disk, or raise {option('memory_limit')} or the support."
             ) from error
 
+    def since(self, start: int) -> Array:
+        """The rows from ``start`` on, without joining the earlier ones."""
+        if self._file is not None:
+            return self.array()[start:]
+        ends = offsets_of(np.array([len(piece) for piece in self._pieces], np.int64))
+        later = [
+            piece[max(0, start - first) :] for piece, first in zip(self._pieces, ends) if first + len(piece) > start
+        ]
+        return np.concatenate([np.empty((0, self._width), self._dtype), *later])
+
     def array(self) -> Array:
         """All rows. A spilled array is a fresh memory map, whose pages go when it is dropped."""
         if self._file is not None:
             return np.memmap(self._file, self._dtype, "r", shape=(self._rows, self._width))
         if len(self._pieces) != 1:
-            self._pieces = [np.concatenate([np.empty((0, self._width), self._dtype), *self._pieces])]
+            joined, end = np.empty((self._rows, self._width), self._dtype), self._rows
+            while self._pieces:  # each piece is freed as it is copied, so the rows are never held twice
+                piece = self._pieces.pop()
+                joined[end - len(piece) : end], end = piece, end - len(piece)
+            self._pieces = [joined]
         return self._pieces[0]

@@ -6,12 +6,51 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
 
+from gparm.base.wording import rounded
+
 # Called with a stage's name, the work done in it, and its total (0 when unknown).
 Report: TypeAlias = Callable[[str, int, int], None]
+
+PAIRING = "Class pairs"  # the stage whose total is its number of operations
 
 
 def silent(stage: str, done: int, total: int) -> None:
     """The report that goes nowhere."""
+
+
+class Meter:
+    """The progress of one stage. Any thread may add to it, but only the one that made it calls the report."""
+
+    def __init__(self, report: Report, stage: str, total: float, done: float = 0) -> None:
+        self._report, self._stage, self._total, self._done = report, stage, int(total), done
+        self._owner, self._lock, self._shown = threading.get_ident(), threading.Lock(), -1
+        self.show()
+
+    def advance(self, amount: float) -> None:
+        with self._lock:
+            self._done += amount
+        self.show()
+
+    def show(self) -> None:
+        if threading.get_ident() == self._owner and (done := min(round(self._done), self._total)) != self._shown:
+            self._shown = done
+            self._report(self._stage, done, self._total)
+
+
+class Portion:
+    """The part of a stage that one piece of work stands for, when it does not know how much lies ahead of it."""
+
+    def __init__(self, meter: Meter, amount: float) -> None:
+        self.meter, self.left = meter, amount
+
+    def spend(self, share: float = 1) -> None:
+        """Count a share of what is left as done."""
+        amount, self.left = share * self.left, (1 - share) * self.left
+        self.meter.advance(amount)
+
+
+def _title(stage: str, total: int) -> str:
+    return f"{stage} ({rounded(total)} word comparisons)" if stage == PAIRING else stage
 
 
 class _Bar:
@@ -36,7 +75,7 @@ class _Bar:
         from rich import progress
         from rich.console import Console
 
-        columns = progress.Progress.get_default_columns()[:3]
+        columns = progress.Progress.get_default_columns()
         with progress.Progress(
             progress.SpinnerColumn(), *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
         ) as display:
@@ -45,7 +84,7 @@ class _Bar:
                 stage, done, total = self._state
                 if stage != shown:
                     display.remove_task(task)
-                    shown, task = stage, display.add_task(stage, total=total or None)
+                    shown, task = stage, display.add_task(_title(stage, total), total=total or None)
                 display.update(task, completed=done)
                 if self._stop.wait(0.1):
                     return

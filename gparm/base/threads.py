@@ -96,8 +96,13 @@ class Threads:
                 abandoned.set()
         return results
 
-    def stream(self, work: Callable[[T], R], items: Sequence[T], at_once: int) -> Generator[R, None, None]:
-        """The results in order as they come, with up to ``at_once`` items under way. Not for a thread of the pool."""
+    def stream(
+        self, work: Callable[[T], R], items: Sequence[T], at_once: int, idle: Callable[[], None] = lambda: None
+    ) -> Generator[R, None, None]:
+        """The results in order as they come, with up to ``at_once`` items under way. Not for a thread of the pool.
+
+        ``idle`` is called now and then while the caller waits.
+        """
         abandoned = threading.Event()
         pending: deque[Future[R]] = deque()
         begun = 0
@@ -109,7 +114,8 @@ class Threads:
                     pending.append(self._start(abandoned, work, items[begun]))
                     begun += 1
                 elif pending[0] in running:
-                    wait(running, return_when=FIRST_COMPLETED)
+                    wait(running, 0.1, FIRST_COMPLETED)
+                    idle()
                 else:
                     yield pending.popleft().result()
         finally:

@@ -17,3 +17,10 @@ def size_text(size: float) -> str:
         if size >= scale:
             return f"{size / scale:,.1f} {unit}"
     return f"{size:.0f} bytes"
+
+
+def rounded(number: float) -> str:
+    for word, scale in (("trillion", 1e12), ("billion", 1e9), ("million", 1e6)):
+        if number >= scale:
+            return f"{number / scale:,.1f} {word}"
+    return f"{number:,.0f}"

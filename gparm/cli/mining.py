@@ -1,5 +1,6 @@
 """`gparm demo`, `gparm mine` and `gparm rules`: getting a run and putting out its rules."""
 
+import shlex
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 
@@ -9,12 +10,12 @@ from gparm.base.aliases import Values
 from gparm.base.errors import OptionError, option
 from gparm.base.wording import counted
 from gparm.cli import display, files, flags
-from gparm.cli.commands import FILTERS_WHILE_MINING
+from gparm.cli.commands import CHOOSING, FILTERS_WHILE_MINING
 from gparm.cluster.driver import connect
 from gparm.datasets import nobel
 from gparm.mining import mine as mining
 from gparm.options.mining import FOR_SAMPLES, MINING, note_unused
-from gparm.options.rules import FILTERS, MAX_RULES
+from gparm.options.rules import FILTERS, FURTHER_MEASURES, MAX_RULES
 from gparm.options.running import PROGRESS, RUNNING
 from gparm.reading.graph import Graph, unwrap
 from gparm.report.page import write_report
@@ -43,12 +44,23 @@ def rules(values: Values) -> None:
     _put_out(load(values["arguments"]), values, flags.given(values, FILTERS), [])
 
 
+def _about_rules(values: Values) -> list[str]:
+    """The flags that were given and need a table of rules."""
+    asked = flags.given(values, (*CHOOSING, *FILTERS_WHILE_MINING, FURTHER_MEASURES, MAX_RULES))
+    return [*asked, *(name for name in ("output", "report") if values[name] is not None)]
+
+
 def _check(values: Values, inputs: Iterable[str]) -> None:
     if values["by"] is not None and values["top"] is None:
         raise OptionError("--by names the measure for --top. Give --top too.")
     for declared in FOR_SAMPLES:  # any other value is noted by mine itself
         if values.get(declared.name) == declared.default and values["sample"] is None:
             note_unused(declared.name, f"a {option('sample')} below 1")
+    if values.get("rules") is False and (wanted := _about_rules(values)):
+        raise OptionError(
+            f"--{wanted[0].replace('_', '-')} is about rules, and --no-rules leaves them out. "
+            "--patterns writes the patterns."
+        )
     files.check_outputs(values, inputs)
 
 
@@ -93,15 +105,35 @@ def _choose(result: Result, values: Values, filters: Values) -> Rules:
     return chosen if values["highlights"] is None else chosen.highlights(values["highlights"])
 
 
+def _write_patterns(result: Result, values: Values) -> None:
+    if values["patterns"] is not None:
+        result.patterns.write(values["patterns"])
+        display.tell(f"Wrote {counted(len(result.patterns), 'pattern')} to {values['patterns']}.")
+
+
+def _put_out_patterns(result: Result, values: Values, heading: list[str]) -> None:
+    _write_patterns(result, values)
+    if values["json"]:
+        display.print_json(result.summary())
+    else:
+        display.say(*heading, *describe(result.summary()))
+
+
 def _put_out(result: Result, values: Values, filters: Values, heading: list[str]) -> None:
+    if result.summary()["rules"] is None and not (filters or _about_rules(values)):
+        _put_out_patterns(result, values, heading)
+        return
     chosen, measures = _choose(result, values, filters), values["measures"] or []
+    if "consequent" in filters and not len(chosen) and result.summary()["options"].get("target") is None:
+        display.tell(
+            "Note: --consequent only filters what the run found, and selected nothing. To search for rules with that "
+            f"consequent, at a support that suits it: gparm mine GRAPH --target {shlex.quote(filters['consequent'])}"
+        )
     ranked = values["top"] is not None or values["highlights"] is not None
     if values["output"] is not None:
         chosen.write(values["output"], measures=measures, **flags.given(values, [MAX_RULES, PROGRESS]))
         display.tell(f"Wrote {counted(len(chosen), 'rule')} to {values['output']}.")
-    if values["patterns"] is not None:
-        result.patterns.write(values["patterns"])
-        display.tell(f"Wrote {counted(len(result.patterns), 'pattern')} to {values['patterns']}.")
+    _write_patterns(result, values)
     if values["report"] is not None:
         write_report(result.summary(), chosen, values["report"])
         display.tell(f"Wrote the report to {values['report']}.")

@@ -1,22 +1,38 @@
 """What runs on a worker: it keeps workspaces by key, and calls their methods."""
 
+import copy
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from gparm.backends.array import ArrayBackend
-from gparm.base.arrays import Array
+from gparm.backends.array_sets import HOST
+from gparm.backends.batches import Sets
 from gparm.base.memory import available_memory
 from gparm.graph.index import Index
+from gparm.search.sources import Sources
+from gparm.search.store import Store
+from gparm.search.values import Bitmaps, Ends, VertexSets, Walks
 from gparm.search.workspace import Workspace
 
-Call = tuple[str, tuple[Any, ...]]
 Opener = Callable[[str, int, str, float, int], ArrayBackend]  # mining.opening.open_for
+
+
+class Handle(NamedTuple):
+    """Stands for a value that stays on the workers: what the call with this place in the log returned."""
+
+    number: int
+
+
+class Call(NamedTuple):
+    method: str  # of a Workspace
+    arguments: tuple[object, ...]
+    spent: tuple[int, ...]  # the values that are no longer needed
 
 
 class Share(NamedTuple):
     part: Index
-    sources: Array
-    eligible: Array
+    sources: Sources
     threshold: int
     number: int
 
@@ -25,8 +41,15 @@ class Lost:
     """The answer of a worker that does not hold the share, because the one that did is gone."""
 
 
-_held: dict[str, tuple[Workspace, ArrayBackend]] = {}
-_done: dict[str, int] = {}  # calls made on each, so that a task which Dask runs twice cannot apply one twice
+@dataclass
+class _Held:
+    workspace: Workspace
+    backend: ArrayBackend
+    values: dict[int, object] = field(default_factory=dict)
+    done: int = 0  # calls, so that a task which Dask runs twice cannot apply one twice
+
+
+_held: dict[str, _Held] = {}
 
 
 def open_share(
@@ -38,30 +61,39 @@ def open_share(
     worker = get_worker()
     allowed = min(worker.memory_manager.memory_limit or available_memory(), available_memory())
     memory = memory or int(0.6 * allowed)
-    index, sources, eligible, threshold, number = share
+    index, sources, threshold, number = share
     opened = opener(backend, threads or worker.state.nthreads, reachability, memory, index.num_vertices)
     release([key])
-    _held[key] = (Workspace(opened, index, sources.copy(), eligible, threshold, memory, number), opened)
-    _done[key] = 0
+    _held[key] = _Held(Workspace(opened, index, copy.deepcopy(sources), threshold, memory, number), opened)
     return worker.address, opened.name
 
 
-def call(key: str, position: int, calls: list[Call]) -> Any:
-    """Make ``calls``, which are those from ``position`` of the search's log, and return the last result."""
-    if _done.get(key) != position:
+def call(key: str, position: int, calls: list[Call]) -> object:
+    """Make ``calls``, which are those from ``position`` of the search's log, and answer the last.
+
+    A value stays here, and its summary is the answer. Anything else is its own answer.
+    """
+    held, answer = _held.get(key), None
+    if held is None or held.done != position:
         return Lost()
-    result = None
-    for method, arguments in calls:
-        _done[key] += 1
+    for method, arguments, spent in calls:
+        for number in spent:
+            held.values.pop(number, None)
+        held.done += 1
         try:
-            result = getattr(_held[key][0], method)(*arguments)
+            answer = getattr(held.workspace, method)(
+                *(held.values[a.number] if isinstance(a, Handle) else a for a in arguments)
+            )
         except MemoryError as error:  # the search answers it with a smaller batch
-            result = MemoryError(str(error))
-    return result
+            answer = MemoryError(str(error))
+        if isinstance(answer, Store | Walks | Ends | Bitmaps | VertexSets):
+            held.values[held.done - 1], answer = answer, getattr(answer, "summary", None)
+        elif isinstance(answer, Sets):  # it may be a view of a whole store
+            answer = HOST.gather([answer])
+    return answer
 
 
 def release(keys: list[str]) -> None:
     for key in keys:
         if key in _held:
-            _held.pop(key)[1].close()
-            del _done[key]
+            _held.pop(key).backend.close()

@@ -83,6 +83,11 @@ class Index:
         return np.bincount(self.attributes, minlength=self.num_attributes)
 
     @cached_property
+    def slot_counts(self) -> Array:
+        """The number of vertices with an edge of each label."""
+        return np.bincount(self.slot_labels, minlength=self.num_labels)
+
+    @cached_property
     def label_counts(self) -> Array:
         """The number of edges with each label."""
         counts = np.zeros(self.num_labels, np.int64)

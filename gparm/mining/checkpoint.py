@@ -9,8 +9,10 @@ import os
 import time
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -19,10 +21,13 @@ from gparm.base.arrays import Array, chunks
 from gparm.base.errors import GparmError, InputError
 from gparm.base.files import PathLike, as_path, check_writable, locked, reason, replacing
 from gparm.base.memory import Spool
-from gparm.search.automaton.found import Found
+from gparm.search.automaton.tables import Table
+from gparm.search.record import Record
+from gparm.search.store import Store
 from gparm.search.workspace import Workspace
 
-VERSION = 1
+VERSION = 2
+_TABLES = ("vertex_sets", "endings", "matches", "steps", "nodes", "moves", "progress")
 _MANIFEST = "checkpoint.json"
 _LOCK = "checkpoint.lock"
 _PIECE = 1 << 24  # bytes
@@ -50,12 +55,21 @@ def claim_folder(folder: Path | None) -> Iterator[None]:
         yield
 
 
+def saved_version(folder: Path | None) -> int | None:
+    """The format of the checkpoint in a folder, if it has one. Damage is left for ``resume`` to report."""
+    if folder is None or not (folder / _MANIFEST).exists():
+        return None
+    with suppress(OSError, ValueError, KeyError, TypeError):
+        return int(json.loads((folder / _MANIFEST).read_text())["version"])
+    return VERSION
+
+
 class Checkpoint:
-    def __init__(self, folder: Path, identity: Json, found: Found, pairs: Spool, workspace: Workspace) -> None:
+    def __init__(self, folder: Path, identity: Json, record: Record, pairs: Spool, workspace: Workspace) -> None:
         self._folder, self._identity = prepare_folder(folder), identity
-        self._found, self._pairs, self._workspace = found, pairs, workspace
+        self._record, self._found, self._pairs, self._workspace = record, record.found, pairs, workspace
         self._files: dict[str, Json] = {}
-        self._due = 0.0
+        self._due, self._version = 0.0, VERSION
 
     def resume(self) -> bool:
         """Load what was saved, if anything."""
@@ -71,29 +85,40 @@ class Checkpoint:
                 if (saved := manifest["identity"].get(key)) != value:
                     what = "graph" if key == "graph" else f"{key} ({saved!r}, not {value!r})"
                     raise InputError(f"The checkpoint in {self._folder} is for another {what}. {advice}")
-            self._files = manifest["files"]
+            self._files, self._version = manifest["files"], manifest["version"]
             for name, file in self._files.items():
                 self._read(name, file)
+            self._record.shorter_sets = len(self._found.vertex_sets)  # the listing counts the classes exactly
         except InputError:
             raise
         except (OSError, ValueError, KeyError, TypeError, AttributeError) as error:
             raise InputError(f"The checkpoint in {self._folder} is damaged ({error}). {advice}") from error
         return True
 
+    def _restorer(self, name: str) -> Callable[[Array], None]:
+        """What takes the rows of the file of this name."""
+        record, workspace = self._record, self._workspace
+        kind, _, what = name.partition("-")
+        if kind == "pairs":
+            return self._pairs.append
+        if what == "sets":
+            return partial(workspace.restore, record.sets, 0)
+        if what in _TABLES:
+            return cast(Table, getattr(self._found, what)).restore
+        length = int(what.removeprefix("states"))
+        if kind == "table":
+            return self._found.states_of(length).restore
+        record.states[length] = workspace.new_store(length)
+        return partial(workspace.restore, record.states[length], length)
+
     def _read(self, name: str, file: Json) -> None:
-        kind, _, table = name.partition("-")
-        checksum, width = 0, file["width"]
+        checksum, width, restore = 0, file["width"], self._restorer(name)
         with open(self._folder / f"{name}.bin", "rb") as stream:
             for part in chunks(file["rows"], _PIECE // (8 * width)):
                 count = part.stop - part.start
                 rows = np.fromfile(stream, file["dtype"], count * width).reshape(count, width)
                 checksum = zlib.crc32(rows.data, checksum)
-                if kind == "table":
-                    self._found.table(table).restore(rows)
-                elif kind == "bitmaps":
-                    self._workspace.restore(table, rows)
-                else:
-                    self._pairs.append(rows)
+                restore(rows)
         if checksum != file["checksum"]:
             raise ValueError(f"the checksum of {name}.bin does not match")
 
@@ -101,16 +126,23 @@ class Checkpoint:
         started = time.monotonic()
         if started < self._due and not force:
             return
-        found, length = self._found, int(self._found.progress["length"][-1])
-        stores = {"sets": len(found.vertex_sets)}
-        stores |= {f"states{n}": len(table) for n, table in found.states.items() if n >= length - 1}
-        spent = [name for name in self._files if name.startswith("bitmaps-") and name[8:] not in stores]
+        found, record, length = self._found, self._record, int(self._found.progress["length"][-1])
+        tables = {name: getattr(found, name) for name in _TABLES} | {f"states{n}": t for n, t in found.states.items()}
+        stores = {"bitmaps-sets": (record.sets, 0, len(found.vertex_sets))}
+        stores |= {
+            f"bitmaps-states{n}": (record.states[n], n, len(t))
+            for n, t in found.states.items()
+            if n >= length - 1 and len(t)
+        }
+        spent = [name for name in self._files if name.startswith("bitmaps-") and name not in stores]
         try:
-            for name, table in found.tables().items():
+            for name, table in tables.items():
                 self._append(f"table-{name}", len(table), table.rows().__getitem__)
-            for name, count in stores.items():
-                self._append(f"bitmaps-{name}", count, self._fetcher(name))
-            self._append("pairs", len(self._pairs), lambda rows: self._pairs.array()[rows])
+            for name, (store, own_length, count) in stores.items():
+                self._append(name, count, partial(self._dump, store, own_length))
+            saved = self._files.get("pairs", {"rows": 0})["rows"]
+            new = self._pairs.since(saved)
+            self._append("pairs", len(self._pairs), lambda rows: new[rows.start - saved : rows.stop - saved])
         except OSError as error:
             raise GparmError(
                 f"Cannot write the checkpoint in {self._folder}: {reason(error)}. "
@@ -119,16 +151,16 @@ class Checkpoint:
         for name in spent:
             del self._files[name]
         with replacing(self._folder / _MANIFEST) as temporary, open(temporary, "w") as stream:
-            json.dump({"version": VERSION, "identity": self._identity, "files": self._files}, stream)
+            json.dump({"version": self._version, "identity": self._identity, "files": self._files}, stream)
             stream.flush()
             os.fsync(stream.fileno())
         for name in spent:
             (self._folder / f"{name}.bin").unlink()
         self._due = started + _TIME_SHARE * (time.monotonic() - started)
 
-    def _fetcher(self, store: str) -> Callable[[slice], Array]:
-        """A function from rows to their bitmaps."""
-        return lambda rows: self._workspace.fetch(store, np.arange(rows.start, rows.stop))
+    def _dump(self, store: Store, length: int, rows: slice) -> Array:
+        """Some rows as whole bitmaps."""
+        return self._workspace.dump(store, length, np.arange(rows.start, rows.stop))
 
     def _append(self, name: str, count: int, take: Callable[[slice], Array]) -> None:
         """Bring a file up to ``count`` rows; ``take`` gives some as (n, width)."""

@@ -1,7 +1,7 @@
 """Where and how a search runs."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 
@@ -20,21 +20,29 @@ class Machine:
     memory: int
     report: Report
     cluster: Cluster | None = None
+    limited: bool = False  # whether ``memory`` is the user's own limit, rather than what is free
     seconds: dict[str, float] = field(default_factory=dict)
 
     @property
     def backend_name(self) -> str:
         return self.backend.name if self.cluster is None else self.cluster.backend_name()
 
+    def too_large(self, what: str, advice: str) -> LimitError:
+        """Raising the limit on memory is advised only if there is one to raise."""
+        if self.limited:
+            return LimitError(
+                f"{what}, and {size_text(self.memory)} is allowed. {advice} Or raise {option('memory_limit')}."
+            )
+        return LimitError(f"{what}, and {size_text(self.memory)} is free for it. {advice}")
+
     @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
+    def stage(self, name: str, advice: Callable[[], str]) -> Iterator[None]:
+        """Time a stage. ``advice`` says what would help, should memory run out."""
         started = time.perf_counter()
         try:
             yield
         except MemoryError as error:
-            raise LimitError(
-                f"The search does not fit in {size_text(self.memory)} even in its smallest batches "
-                f"({str(error) or 'memory ran out'}). Raise {option('memory_limit')} or {option('min_support')}."
-            ) from error
+            what = f"The search does not fit even in its smallest batches ({str(error) or 'memory ran out'})"
+            raise self.too_large(what, advice()) from error
         finally:
             self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - started

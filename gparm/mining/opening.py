@@ -49,7 +49,9 @@ def _open_machine(graph: NamedGraph, running: Running) -> Iterator[Machine]:
         name = "numpy" if cluster else running.backend
         backend = open_for(name, running.threads, running.reachability, memory, graph.num_vertices)
         stack.callback(backend.close)
-        yield Machine(backend, memory, stack.enter_context(reporting(running.progress)), cluster)
+        yield Machine(
+            backend, memory, stack.enter_context(reporting(running.progress)), cluster, running.memory_limit is not None
+        )
 
 
 def on_machine(graph: NamedGraph, running: Running, work: Callable[[Machine], T]) -> T:

@@ -1,113 +1,127 @@
 """One search at one support, from a graph to the tables behind a result."""
 
+from functools import partial
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
-from gparm.base.arrays import Array, chunks
-from gparm.base.errors import LimitError, option
+from gparm.base.arrays import Array
 from gparm.base.memory import Spool
+from gparm.base.progress import Meter
 from gparm.base.wording import size_text
+from gparm.cluster.spread import SpreadWorkspace
 from gparm.graph.binary import identity
 from gparm.graph.named import NamedGraph
 from gparm.mining import sampling
 from gparm.mining.checkpoint import Checkpoint
 from gparm.mining.machine import Machine
+from gparm.mining.target import match_target, with_target
 from gparm.options.mining import Options
+from gparm.patterns.catalogue import Catalogue
 from gparm.rules.classes import Classes
 from gparm.rules.counting import count_rules
 from gparm.rules.measures import Scale
 from gparm.rules.mined import Mined
-from gparm.search.automaton.found import Found
 from gparm.search.automaton.listing import BYTES_PER_PATTERN, list_patterns
-from gparm.search.batch import Goal
 from gparm.search.explorer import Explorer
-from gparm.search.limits import Limits
+from gparm.search.limits import Limits, what_helps
 from gparm.search.pairs import find_pairs
 from gparm.search.pruning import Pruning
-from gparm.search.sources import Sources, attribute_bitmaps
+from gparm.search.record import Goal, Record
+from gparm.search.sources import Sources, attribute_sets
 from gparm.search.workspace import Workspace
 
 
 class Search:
-    """The patterns whose count among the ``sample`` (or all vertices) is above ``threshold``."""
+    """The patterns that a goal asks for. ``sample`` is a mask of the vertices to start from, if not all."""
 
-    def __init__(
-        self,
-        graph: NamedGraph,
-        options: Options,
-        machine: Machine,
-        threshold: int,
-        pruning: Pruning,
-        sample: Array | None,
-    ) -> None:
-        self._graph, self._options, self._machine = graph, options, machine
-        self._threshold, self._pruning, self._sample = threshold, pruning, sample
-        self.found = Found()
+    def __init__(self, graph: NamedGraph, machine: Machine, goal: Goal, sample: Array | None = None) -> None:
+        self._graph, self._machine, self._sample = graph, machine, sample
+        self.options, self._goal = goal.options, goal
         self._pairs = Spool(3, np.int32, machine.memory / 8)
         self._checkpoint: Checkpoint | None = None
-        self.resumed = False
-        with machine.stage("prepare"):
-            index = graph.index
-            self._sources = Sources.choose(index, threshold, options.wildcards != "none", pruning.required, sample)
+        self.resumed, self.pairing_operations, self.target_count = False, 0, 0
+        with machine.stage("prepare", partial(what_helps, goal.options, 0)):
+            index, wildcard = graph.index, goal.options.wildcards != "none"
+            self._target = match_target(graph, goal.options.target)
+            self._sources = Sources.choose(index, goal.threshold, wildcard, goal.pruning.required, sample, self._target)
             if machine.cluster is None:
-                vertices, eligible = self._sources.vertices, self._sources.eligible
-                self._workspace = Workspace(machine.backend, index, vertices, eligible, threshold, machine.memory)
+                self._workspace = Workspace(machine.backend, index, self._sources, goal.threshold, machine.memory)
             else:
-                self._workspace = machine.cluster.workspace(index, self._sources, options, threshold)
+                spread = SpreadWorkspace(machine.cluster, index, self._sources, goal.options, goal.threshold)
+                self._workspace = cast(Workspace, spread)
+            self._record = Record(self._workspace, goal)
+        self.found = self._record.found
+
+    def _advice(self) -> str:
+        return what_helps(self.options, int(self.found.progress["length"][-1]))
 
     def keep_checkpoint(self, folder: Path, threshold: int) -> None:
+        """Go on from what the folder holds, and save there from now on."""
         shares = 1 if self._machine.cluster is None else self._machine.cluster.shares
-        run = {"graph": identity(self._graph), "min_support": threshold, **self._options.to_json(), "workers": shares}
-        self._checkpoint = Checkpoint(folder, run, self.found, self._pairs, self._workspace)
+        run = {"graph": identity(self._graph), "min_support": threshold, **self.options.to_json(), "workers": shares}
+        self._checkpoint = Checkpoint(folder, run, self._record, self._pairs, self._workspace)
         self.resumed = self._checkpoint.resume()
 
-    def _save(self, force: bool = False) -> None:
+    def save(self, force: bool = False) -> None:
         if self._checkpoint is not None:
             self._checkpoint.save(force)
 
-    def explore(self, limits: Limits) -> None:
-        machine = self._machine
-        goal = Goal(self._options, self._pruning, self._threshold, limits, self._graph.index.label_counts)
-        explorer = Explorer(self._workspace, self.found, goal, machine.report, self._save)
-        with machine.stage("attribute_sets"):
-            explorer.find_source_sets()
-        with machine.stage("paths"):
+    def explore(self) -> None:
+        explorer = Explorer(self._workspace, self._record, self._machine.report, self.save)
+        with self._machine.stage("attribute_sets", self._advice):
+            explorer.find_source_sets(self._sources.attributes)
+        with self._machine.stage("paths", self._advice):
             explorer.find_paths()
-            self._save(force=True)
+            self.save(force=True)
 
-    def finish(self, with_pairs: bool = True) -> Mined:
-        graph, options, machine, workspace = self._graph, self._options, self._machine, self._workspace
-        with machine.stage("listing"):
-            patterns, vertices = int(self.found.progress["patterns"][-1]), workspace.vertices()
-            needed = patterns * BYTES_PER_PATTERN + len(self._sources.attributes) * len(vertices) // 8
-            if needed > machine.memory:
-                raise LimitError(
-                    f"Listing {patterns:,} patterns needs {size_text(needed)}, and {size_text(machine.memory)} is "
-                    f"allowed or free. Raise {option('memory_limit')} or {option('min_support')}, "
-                    f"or set {option('max_attributes')}."
+    def _list(self) -> tuple[Catalogue, Array]:
+        """The patterns, and each class's vertex set."""
+        machine, patterns = self._machine, int(self.found.progress["patterns"][-1])
+        if (needed := patterns * BYTES_PER_PATTERN) > machine.memory:
+            raise machine.too_large(f"Listing {patterns:,} patterns needs {size_text(needed)}", self._advice())
+        meter = Meter(machine.report, "Listing patterns", patterns)
+        return list_patterns(
+            self.found, self._graph, self.options, self._goal.pruning.required, machine.backend.threads, meter
+        )
+
+    def finish(self, with_pairs: bool = True, limits: Limits | None = None) -> Mined:
+        """``limits`` take the place of those that the search had."""
+        graph, options, machine, workspace = self._graph, self.options, self._machine, self._workspace
+        with machine.stage("listing", self._advice):
+            catalogue, vertex_sets = self._list()
+        with machine.stage("class_pairs", self._advice):
+            pairs = np.empty((0, 3), np.int32)
+            if with_pairs and options.target is None:
+                (limits or self._goal.limits).check_classes(
+                    len(vertex_sets), 0, int(catalogue.tails.length[-1]), options
                 )
-            machine.report("Listing patterns", 0, 0)
-            catalogue, vertex_sets = list_patterns(
-                self.found, graph, options, self._pruning.required, machine.backend.threads
-            )
-        with machine.stage("class_pairs"):
-            if with_pairs:
-                find_pairs(workspace, vertex_sets, self._threshold, self._pairs, machine.report, self._save)
-            self._save(force=True)
-            bitmaps = Spool(len(vertices) // 64, np.uint64, machine.memory / 8)
-            for part in chunks(len(vertex_sets), int(8 * workspace.sizes().batch / len(vertices))):
-                bitmaps.append(workspace.fetch("sets", vertex_sets[part]))
-            attributes = attribute_bitmaps(graph.index, vertices, self._sources.attributes, machine.backend.threads)
-        scale = Scale(graph.num_vertices)
-        if self._sample is not None and options.sample is not None:
-            scale = Scale(graph.num_vertices, int(self._sample.sum()), options.sample, options.interval_level)
-        classes = Classes(bitmaps.array(), attributes, vertices, graph.vertices)
-        return Mined(catalogue, classes, scale, self._pairs.array(), graph.index.mirrors, approximation(options))
+                self.pairing_operations = find_pairs(
+                    workspace, self._record, vertex_sets, self._pairs, machine.report, self.save
+                )
+                self.save(force=True)
+                pairs = self._pairs.array()
+            vertices = workspace.vertices()
+            attributes = attribute_sets(graph.index, vertices, self._sources.attributes, machine.backend.threads)
+            classes = Classes(workspace.fetch(self._record.sets, vertex_sets), attributes, vertices, graph.vertices)
+            scale = Scale(graph.num_vertices)
+            if self._sample is not None and options.sample is not None:
+                scale = Scale(graph.num_vertices, int(self._sample.sum()), options.sample, options.interval_level)
+            mined = Mined(catalogue, classes, scale, pairs, graph.index.mirrors, approximation(options))
+            if options.target is None or self._target is None:
+                return mined
+            self.target_count = int(self._target.sum())
+            return with_target(mined, options.target, self._target)
 
     def count_rules(self, mined: Mined) -> int:
-        options, required = self._options, len(self._pruning.required)
-        return count_rules(mined, options.min_length, options.wildcards, required, self._machine.backend.threads)
+        options, machine, required = self.options, self._machine, len(self._goal.pruning.required)
+        if options.target is not None:
+            return max(0, len(mined.catalogue) - 1)
+        with machine.stage("counting_rules", self._advice):
+            return count_rules(
+                mined, options.min_length, options.wildcards, required, machine.backend.threads, machine.report
+            )
 
 
 def approximation(options: Options) -> str | None:
@@ -133,19 +147,19 @@ def explore(
     """Find the patterns at support ``threshold``, by way of a sample if the options ask for one."""
 
     def search(counted: int, sample: Array | None, survivors: Array | None, folder: Path | None) -> Search:
-        with machine.stage("prepare"):
+        with machine.stage("prepare", partial(what_helps, options, 0)):
             pruning = Pruning(graph, options, counted, threshold, survivors)
-        found = Search(graph, options, machine, counted, pruning, sample)
+        found = Search(graph, machine, Goal(options, pruning, counted, limits, graph.index.label_counts), sample)
         if folder is not None:
             found.keep_checkpoint(folder, threshold)
-        found.explore(limits)
+        found.explore()
         return found
 
     # No count exceeds the number of vertices, and the kernels hold thresholds in 32 bits.
     counted = min(threshold, graph.num_vertices)
     if options.sample is None or not options.sampled:
         return search(counted, None, None, checkpoint)
-    with machine.stage("prepare"):
+    with machine.stage("prepare", partial(what_helps, options, 0)):
         sample = sampling.draw_sample(graph, counted, options.sample, options.seed)
     if not options.verify:
         # An estimate is at most the sampled count plus all vertices outside the sample.

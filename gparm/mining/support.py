@@ -4,7 +4,9 @@ Only numbers of patterns and classes decide, never the clock, so that the choice
 machine, the back end or the order of the input.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -12,11 +14,13 @@ from gparm.base.errors import LimitError, option
 from gparm.graph.named import NamedGraph
 from gparm.mining.machine import Machine
 from gparm.mining.run import Search, explore
+from gparm.mining.target import match_target
 from gparm.options.mining import Options
 from gparm.search.limits import Limits, TooMany
 
 _PATTERNS = 1_000_000
 _VERTEX_SETS = 5_000
+_SMALL_GRAPH, _SMALL_VERTEX_SETS = 100_000, 12_000  # up to so many vertices, and with one attribute a position
 
 
 def first_support(graph: NamedGraph, wildcard: bool = False) -> int:
@@ -38,44 +42,58 @@ def _downwards(threshold: int) -> Iterator[int]:
         yield threshold
 
 
-def _trial(graph: NamedGraph, options: Options, machine: Machine, max_patterns: int) -> Callable[[int], Search | None]:
-    limits = Limits(min(_PATTERNS, max_patterns), _VERTEX_SETS)
+def _attempt(
+    graph: NamedGraph, machine: Machine, max_patterns: int, generous: bool, options: Options, threshold: int
+) -> Search | None:
+    simplest = options.max_attributes == 1 and graph.num_vertices <= _SMALL_GRAPH and generous
+    limits = Limits(min(_PATTERNS, max_patterns), vertex_sets=_SMALL_VERTEX_SETS if simplest else _VERTEX_SETS)
+    try:
+        return explore(graph, options, machine, threshold, limits)
+    except TooMany:
+        return None
 
-    def attempt(threshold: int) -> Search | None:
-        try:
-            return explore(graph, options, machine, threshold, limits)
-        except TooMany:
-            return None
 
-    return attempt
+def _simpler(options: Options) -> list[Options]:
+    """The options with fewer and fewer attributes a position, if the user has left that open."""
+    caps = [cap for cap in (2, 1) if options.max_attributes is None and cap >= len(options.source_attributes)]
+    return [replace(options, max_attributes=cap) for cap in caps]
 
 
-def choose_support(graph: NamedGraph, options: Options, machine: Machine, max_patterns: int) -> tuple[int, Search]:
-    """Lower the support until there are enough classes to be worth reading, or one step more is too much."""
-    attempt = _trial(graph, options, machine, max_patterns)
-    threshold = first_support(graph, options.wildcards != "none")
-    search = attempt(threshold)
-    if search is None:
+def choose_support(
+    graph: NamedGraph, options: Options, machine: Machine, max_patterns: int, simplify: bool = True
+) -> tuple[int, Search]:
+    """Lower the support until there are enough classes to be worth reading, or one step more is too much.
+
+    Where it is too much too soon, patterns get fewer attributes before the support rises or stops falling.
+    """
+    attempt, ways = partial(_attempt, graph, machine, max_patterns, simplify), [options, *_simpler(options) * simplify]
+
+    def first_that_fits(threshold: int) -> Search | None:
+        return next(filter(None, (attempt(way, threshold) for way in ways)), None)
+
+    target = match_target(graph, options.target)
+    threshold = first_support(graph, options.wildcards != "none") if target is None else round_down(target.sum() // 3)
+    if (search := first_that_fits(threshold)) is None:
         for higher in np.linspace(threshold, graph.num_vertices, 9)[1:]:
-            if search := attempt(int(higher)):
+            if search := attempt(ways[-1], int(higher)):
                 return int(higher), search
         raise LimitError(f"No support gives few enough patterns. Set {option('max_attributes')}.")
     # Large graphs pay more for each class; on small ones, a handful of vertices is no evidence.
     enough = 400 if graph.num_edges < 2_000_000 else 100
     floor = min(5, graph.num_vertices // 10)
     for lower in _downwards(threshold):
-        classes = len(search.found.vertex_sets)
-        if classes >= enough or (lower < floor and classes >= 20) or (deeper := attempt(lower)) is None:
+        classes, ways = len(search.found.vertex_sets), ways[ways.index(search.options) :]
+        if classes >= enough or (lower < floor and classes >= 20) or (deeper := first_that_fits(lower)) is None:
             break
-        threshold, search = lower, deeper
+        if len(deeper.found.vertex_sets) >= classes:  # fewer attributes are not worth fewer classes
+            threshold, search = lower, deeper
     return threshold, search
 
 
 def support_with_rules(graph: NamedGraph, options: Options, machine: Machine, below: int) -> int | None:
     """The highest round support under ``below`` that gives a rule, if a quick search finds one."""
-    attempt = _trial(graph, options, machine, _PATTERNS)
     for threshold in _downwards(min(below, graph.num_vertices) * (options.min_length <= options.max_length)):
-        search = attempt(threshold)
+        search = _attempt(graph, machine, _PATTERNS, False, options, threshold)
         if search is None:
             break
         if search.count_rules(search.finish()):

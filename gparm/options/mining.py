@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from fractions import Fraction
 from numbers import Integral, Real
 
@@ -10,6 +10,7 @@ from gparm.base import checks
 from gparm.base.aliases import Json
 from gparm.base.errors import OptionError, note, option
 from gparm.options.declaring import Option, checked, choice, names, only, share, switch, whole
+from gparm.patterns.pattern import Pattern
 
 MAX_HOPS = 2**31 - 2  # the largest finite limit; no walk needs more steps than there are vertices
 
@@ -56,6 +57,14 @@ MIN_SUPPORT = Option(
     "min_support", str, "auto", _support, "Frequent means more vertices than this: 20, 0.02, 2% or auto.", "N"
 )
 SEARCHING = (
+    Option(
+        "target",
+        str,
+        None,
+        lambda _, value: Pattern.parse(value),
+        "Search only for rules with this consequent.",
+        "PATTERN",
+    ),
     whole("max_length", 2, "Most edges in a simple pattern."),
     Option("max_hops", float, None, _hops, "Hop limit of reachability patterns, or inf.", "N", "max-length"),
     whole("min_length", None, "Fewest edges in a side of a rule.", default_text="1"),
@@ -73,7 +82,8 @@ SEARCHING = (
     switch("verify", "Recount on the whole graph what the sample finds."),
 )
 FOR_SAMPLES = only(SEARCHING, "seed", "interval_level")
-MINING = (MIN_SUPPORT, *SEARCHING)
+RULES = switch("rules", "With --no-rules, find only the patterns.", True)
+MINING = (MIN_SUPPORT, *SEARCHING, RULES)
 
 
 @dataclass(frozen=True)
@@ -95,6 +105,7 @@ class Options:
     exclude_labels: tuple[str, ...]
     exclude_attributes: tuple[str, ...]
     source_attributes: tuple[str, ...]
+    target: Pattern | None
 
     @staticmethod
     def check(given: Mapping[str, object], has_edges: bool) -> "Options":
@@ -141,5 +152,8 @@ class Options:
         return self.max_length > 0 and self.max_hops > 1
 
     def to_json(self) -> Json:
-        plain = {name: list(value) if isinstance(value, tuple) else value for name, value in asdict(self).items()}
-        return plain | {"max_hops": "inf" if self.max_hops == math.inf else self.max_hops}
+        plain = {name: list(value) if isinstance(value, tuple) else value for name, value in vars(self).items()}
+        return plain | {
+            "max_hops": "inf" if self.max_hops == math.inf else self.max_hops,
+            "target": self.target and str(self.target),
+        }

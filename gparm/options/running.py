@@ -38,6 +38,7 @@ RUNNING = (
     whole("threads", None, "Most threads at work.", 1, "all cores"),
     Option("memory_limit", str, None, _size, "Such as 4GB.", "SIZE", "most of what is free"),
     whole("max_patterns", 50_000_000, "Stop beyond this many patterns.", 1),
+    whole("max_classes", 1_000_000, "Stop beyond this many classes, if they are to be paired.", 1),
     Option(
         "checkpoint",
         str,
@@ -57,6 +58,7 @@ class Running:
     threads: int | None
     memory_limit: int | None
     max_patterns: int
+    max_classes: int
     checkpoint: Path | None
     progress: bool | Report | None
     client: object  # a Dask client, or None

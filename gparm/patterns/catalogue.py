@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gparm.base.arrays import Array, pack, unpack
 from gparm.graph.names import Names, joined, text_array
@@ -34,6 +35,16 @@ class Tails(NamedTuple):
     target: Array  # an attribute set
     length: Array
     hops: Array  # 0 for a simple step
+
+    def find(self, parent: int, label: int, target: int, hops: int) -> int:
+        """The tail that is ``parent`` and this step, or -2, which is no tail's parent."""
+        same = (self.parent == parent) & (self.label == label) & (self.target == target) & (self.hops == hops)
+        return int(np.append(np.flatnonzero(same), -2)[0])
+
+
+def _with_last(column: Array, value: int) -> Array:
+    """An int32 column with one more row."""
+    return np.append(column, np.int32(value))
 
 
 class Catalogue:
@@ -148,13 +159,38 @@ class Catalogue:
                 at = int(np.append(np.flatnonzero((self.sets.parent == at) & (self.sets.last == attribute)), -2)[0])
             return at
 
-        tails, at, hops = self.tails, 0, min(pattern.max_hops or 0, UNBOUNDED)
+        at, hops = 0, int(min(pattern.max_hops or 0, UNBOUNDED))
         for label, names in zip(self.labels.numbers(pattern.labels), pattern.attributes[1:]):
-            same = (
-                (tails.parent == at) & (tails.label == label) & (tails.target == number(names)) & (tails.hops == hops)
-            )
-            at = int(np.append(np.flatnonzero(same), -2)[0])
+            at = self.tails.find(at, label, number(names), hops)
         return np.asarray((self.tail == at) & (self.source == number(pattern.attributes[0])))
+
+    def take(self, rows: Array, class_id: Array) -> "Catalogue":
+        """Some of the patterns, in these classes."""
+        return Catalogue(
+            self.labels, self.sets, self.tails, self.source[rows], self.tail[rows], class_id, self.count[rows]
+        )
+
+    def adding(self, pattern: Pattern, class_id: int, count: int) -> "Catalogue":
+        """With one more pattern as the last row. The tails are then no longer in any order."""
+        names, numbers = self.sets.names.including(set().union(*pattern.attributes))
+        old, own = self.sets.members, [sorted(numbers[name] for name in held) for held in pattern.attributes]
+        renumbered = np.append(pc.index_in(self.sets.names.array, names.array).to_numpy(), len(names))
+        members = np.full((len(old) + len(own), max(old.shape[1], *map(len, own))), len(names), np.int32)
+        members[: len(old), : old.shape[1]] = np.sort(renumbered[old], axis=1)
+        for row, held in zip(members[len(old) :], own):
+            row[: len(held)] = held
+        sets, set_of = AttributeSets.intern(np.where(members < len(names), members, -1), names)
+        tails, at, hops = (
+            self.tails._replace(target=set_of[self.tails.target]),
+            0,
+            int(min(pattern.max_hops or 0, UNBOUNDED)),
+        )
+        for length, (label, target) in enumerate(zip(self.labels.numbers(pattern.labels), set_of[len(old) + 1 :]), 1):
+            if (found := tails.find(at, label, target, hops)) < 0:
+                found, tails = len(tails.parent), Tails(*map(_with_last, tails, (at, label, target, length, hops)))
+            at = found
+        columns = set_of[self.source], self.tail, self.class_id, self.count
+        return Catalogue(self.labels, sets, tails, *map(_with_last, columns, (set_of[len(old)], at, class_id, count)))
 
     @cached_property
     def groups(self) -> Array:

@@ -131,6 +131,11 @@ class Pattern:
         return f"Pattern.parse({str(self)!r})"
 
 
+def simplicity(pattern: Pattern) -> tuple[int, bool, int, str]:
+    """The key of the order in which patterns are listed and representatives are picked."""
+    return pattern.length, pattern.max_hops is not None, sum(map(len, pattern.attributes)), str(pattern)
+
+
 def parse_rule(rule: object) -> tuple[Pattern, Pattern]:
     """The two sides of a rule given as text, as a pair, or as a row of a rule table."""
     if hasattr(rule, "antecedent") and hasattr(rule, "consequent"):

@@ -1,6 +1,7 @@
 """The attribute sets that patterns use, each stored once."""
 
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 import pyarrow as pa
@@ -9,6 +10,31 @@ import pyarrow.compute as pc
 from gparm.base.arrays import Array, chunks, distinct, offsets_of, pack, unpack
 from gparm.graph.names import TEXT, Names, joined, ranks_of, text_array
 from gparm.patterns.pattern import quote
+
+
+def _text_ranks(names: Names, parent: Array, last: Array, levels: Array) -> Array:
+    """The place of each set in the order of their text (int32), without making it. ``levels`` bounds each size.
+
+    After its brace a text is a run of tokens, each a name with the ", " or "}" that follows it, and no token begins
+    another. So the sets are a tree of tokens, and a set's place is the number of sets under the tokens before its own.
+    """
+    used = distinct(last[1:])
+    quoted = text_array(map(quote, names.take(used)))
+    token = ranks_of(pa.concat_arrays([joined(quoted, "}"), joined(quoted, ", "), text_array("}")]))
+    larger = np.zeros(len(parent), np.int64)  # the sets that grow from each
+    for start, end in reversed(list(pairwise(levels[1:]))):
+        np.add.at(larger, parent[start:end], larger[start:end] + 1)
+    # Each set is an end under its parent, and a branch with all its larger sets. The empty set ends at the root.
+    which, count = np.searchsorted(used, last[1:]), len(parent)
+    under = np.concatenate([parent[1:], parent[1:], [0]])
+    order = np.argsort(pack(under, token[np.concatenate([which, which + len(used), [-1]])]))
+    running = offsets_of(np.concatenate([np.ones(count - 1, np.int64), larger[1:], [1]])[order])
+    before = np.empty(len(order), np.int64)
+    before[order] = running[:-1] - running[offsets_of(np.bincount(under))[under[order]]]
+    branches = np.zeros(count, np.int64)
+    for start, end in pairwise(levels[1:]):
+        branches[start:end] = branches[parent[start:end]] + before[count - 2 + start : count - 2 + end]
+    return np.append(before[-1], branches[parent[1:]] + before[: count - 1]).astype(np.int32)
 
 
 class AttributeSets:
@@ -23,18 +49,17 @@ class AttributeSets:
         """Sets numbered in the order of their text, from sorted rows padded with -1; and each row's number."""
         numbers = np.zeros(len(members), np.int64)
         keys, count = [np.array([-1])], 1
-        for column in members.T:
+        for column in np.ascontiguousarray(members.T):
             rows = np.flatnonzero(column >= 0)
             level, which = np.unique(pack(numbers[rows], column[rows]), return_inverse=True)
             numbers[rows] = count + which
             keys.append(level)
             count += len(level)
         parent, last = (column.astype(np.int32) for column in unpack(np.concatenate(keys)))
-        texts = AttributeSets(names, parent, last).texts
-        ranks = ranks_of(texts)
-        order = np.argsort(ranks)
+        ranks = _text_ranks(names, parent, last, offsets_of(np.array([len(level) for level in keys])))
+        order = np.empty_like(ranks)
+        order[ranks] = np.arange(len(ranks))
         sets = AttributeSets(names, np.append(ranks, np.int32(-1))[parent[order]], last[order])
-        sets.texts = texts.take(order)
         return sets, ranks[numbers]
 
     def __len__(self) -> int:
@@ -52,7 +77,10 @@ class AttributeSets:
     @cached_property
     def sizes(self) -> Array:
         """The number of attributes in each set."""
-        return np.asarray((self.members >= 0).sum(1, np.int32))
+        sizes, at = np.zeros(len(self), np.int32), self.parent
+        while (left := at >= 0).any():
+            sizes, at = sizes + left, np.where(left, self.parent.take(at), -1)
+        return sizes
 
     @cached_property
     def _used(self) -> Array:

@@ -9,8 +9,8 @@ from gparm.base.safe import printable
 from gparm.patterns.pattern import parse_rule
 from gparm.patterns.wording import sentence
 from gparm.report.plot import scatter
+from gparm.rules.rows import Rows
 from gparm.rules.rules import Rules
-from gparm.rules.selection import Rows
 from gparm.rules.summary import describe
 
 _HIGHLIGHTS = 10
@@ -23,7 +23,7 @@ def _highlights(rules: Rules) -> list[Json]:
     catalogue, classes = rules._mined.catalogue, rules._mined.classes
     cards = []
     for rule, *sides, _ in zip(chosen, *Rows.of(list(chosen._selection.batches()))):
-        x, y = classes.bitmaps[catalogue.class_id[sides]]
+        x, y = classes.bitmaps(catalogue.class_id[sides])
         alike = [np.flatnonzero(catalogue.class_id == catalogue.class_id[side]) for side in sides]
         alike = [rows[rows != side] for rows, side in zip(alike, sides)]
         cards.append(

@@ -3,15 +3,17 @@
 import copy
 import html
 from collections.abc import Callable
+from functools import cached_property
 
 from gparm.base.aliases import Json
+from gparm.base.errors import OptionError
 from gparm.base.files import PathLike
 from gparm.report.page import write_report
 from gparm.result.patterns import Patterns
 from gparm.result.saved import load_run, save_run
 from gparm.rules.mined import Mined
 from gparm.rules.rules import Rules
-from gparm.rules.selection import Lazy
+from gparm.rules.selection import all_rules
 from gparm.rules.summary import describe
 
 
@@ -19,12 +21,23 @@ class Result:
     """``patterns`` and ``rules`` are tables; ``summary()`` says how the run went."""
 
     patterns: Patterns
-    rules: Rules
 
     def __init__(self, mined: Mined, summary: Json, suggest: Callable[[], int | None] | None = None) -> None:
         self._mined, self._summary, self._suggest = mined, summary, suggest
         self.patterns = Patterns(mined)
-        self.rules = Rules(Lazy(mined, known_count=summary["rules"]))
+
+    @cached_property
+    def _rules(self) -> Rules:
+        return Rules(all_rules(self._mined, self._summary["rules"]))
+
+    @property
+    def rules(self) -> Rules:
+        """The rules, unless the run was told to leave them out."""
+        if self._summary["rules"] is None:
+            raise OptionError(
+                "This run has only patterns, because of rules=False (--no-rules). Mine again without that."
+            )
+        return self._rules
 
     def summary(self) -> Json:
         """The figures of the run as plain values. Without rules, ``suggested_support`` is one that gives some."""
@@ -49,6 +62,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         lines = "<br>".join(map(html.escape, describe(self.summary())))
+        if self._summary["rules"] is None:
+            return f"<p>{lines}</p>{self.patterns._repr_html_()}"
         return f"<p>{lines}</p><b>Highlights</b>{self.rules.highlights()._repr_html_()}"
 
 

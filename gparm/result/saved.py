@@ -3,14 +3,18 @@
 import json
 import zipfile
 import zlib
+from collections.abc import Iterator
 from dataclasses import asdict
+from itertools import chain
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import DTypeLike
 
+from gparm.backends.array_sets import HOST
+from gparm.backends.batches import Sets
 from gparm.base.aliases import Json
-from gparm.base.arrays import Array, chunks
+from gparm.base.arrays import Array, chunks, offsets_of, slices
 from gparm.base.errors import InputError
 from gparm.base.files import PathLike, as_path, reason, replacing
 from gparm.base.memory import Spool, available_memory
@@ -21,7 +25,7 @@ from gparm.rules.classes import Classes
 from gparm.rules.measures import Scale
 from gparm.rules.mined import Mined
 
-VERSION = 1
+VERSION = 2
 _HEADER = "gparm.json"
 _PIECE = 1 << 22
 _PATTERN_COLUMNS = ("source", "tail", "class_id", "count")
@@ -37,22 +41,36 @@ def save_run(mined: Mined, summary: Json, path: PathLike) -> None:
         "sets": {"parent": catalogue.sets.parent, "last": catalogue.sets.last},
         "tails": catalogue.tails._asdict(),
         "patterns": {name: getattr(catalogue, name) for name in _PATTERN_COLUMNS},
-        "class_bitmaps": {"word": classes.bitmaps.reshape(-1)},
-        "attribute_bitmaps": {"word": classes.attributes.reshape(-1)},
         "pairs": dict(zip(("a", "b", "count"), mined.pairs.T)),
         "mirrors": dict(zip(("label", "mirror"), mined.mirrors.T)),
     }
-    header = {"format": "gparm run", "version": VERSION, "summary": summary, "scale": asdict(mined.scale)}
+    header = {
+        "format": "gparm run",
+        "version": VERSION,
+        "summary": summary,
+        "scale": asdict(mined.scale),
+        "target": mined.target,
+    }
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(_HEADER, json.dumps(header, indent=1))
         for name, columns in tables.items():
-            schema = pa.table({key: column[:0] for key, column in columns.items()}).schema
-            with (
-                archive.open(f"{name}.arrows", "w", force_zip64=True) as stream,
-                pa.ipc.new_stream(stream, schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer,
-            ):
-                for part in chunks(len(next(iter(columns.values()))), _PIECE):
-                    writer.write_table(pa.table({key: column[part] for key, column in columns.items()}))
+            parts = list(chunks(len(next(iter(columns.values()))), _PIECE)) or [slice(0, 0)]
+            _write(archive, name, ({key: column[part] for key, column in columns.items()} for part in parts))
+        for name, sets in (("class", classes.sets), ("attribute", classes.attributes)):
+            _write(archive, f"{name}_sizes", iter([{"size": sets.sizes}]))
+            adjacent = (HOST.gather([sets.take(part)]) for part in list(slices(sets.sizes, _PIECE)) or [slice(0, 0)])
+            _write(archive, f"{name}_words", ({"place": part.places, "word": part.words} for part in adjacent))
+
+
+def _write(archive: zipfile.ZipFile, name: str, pieces: Iterator[dict[str, Array | pa.Array]]) -> None:
+    """One table, from at least one piece of its columns."""
+    first = pa.table(next(pieces))
+    with (
+        archive.open(f"{name}.arrows", "w", force_zip64=True) as stream,
+        pa.ipc.new_stream(stream, first.schema, options=pa.ipc.IpcWriteOptions(compression="zstd")) as writer,
+    ):
+        for table in chain([first], map(pa.table, pieces)):
+            writer.write_table(table)
 
 
 class _Archive:
@@ -75,20 +93,36 @@ class _Archive:
         """A table as (columns, rows) of int32."""
         return np.ascontiguousarray(self.rows(table, columns).T)
 
+    def sets(self, kind: str, width: int, version: int) -> Sets:
+        if version == 1:  # it has whole bitmaps
+            bitmaps = self.rows(f"{kind}_bitmaps", ("word",), np.uint64).reshape(-1, width)
+            parts = list(chunks(len(bitmaps), _PIECE // width)) or [slice(0, 0)]
+            return HOST.gather([HOST.compress(bitmaps, np.arange(p.start, p.stop), 0, width) for p in parts])
+        places, words = (
+            np.asarray(self.rows(f"{kind}_words", (name,), dtype)).reshape(-1)
+            for name, dtype in (("place", np.int32), ("word", np.uint64))
+        )
+        return Sets.adjacent(offsets_of(self.rows(f"{kind}_sizes", ("size",)).reshape(-1)), places, words, width)
+
 
 def _read(archive: _Archive, header: Json) -> Mined:
     sets = AttributeSets(archive.names("attributes", "attribute"), *archive.columns("sets", ("parent", "last")))
     tails = Tails(*archive.columns("tails", Tails._fields))
     catalogue = Catalogue(archive.names("labels", "label"), sets, tails, *archive.columns("patterns", _PATTERN_COLUMNS))
     vertices = archive.names("vertices", "vertex")
-    bitmaps, attributes = (
-        archive.rows(f"{name}_bitmaps", ("word",), np.uint64).reshape(-1, len(vertices) // 64)
-        for name in ("class", "attribute")
+    members, attributes = (
+        archive.sets(kind, len(vertices) // 64, header["version"]) for kind in ("class", "attribute")
     )
-    classes = Classes(bitmaps, attributes, np.arange(len(vertices)), vertices)
+    classes = Classes(members, attributes, np.arange(len(vertices)), vertices)
     pairs, mirrors = archive.rows("pairs", ("a", "b", "count")), archive.rows("mirrors", ("label", "mirror"))
     return Mined(
-        catalogue, classes, Scale(**header["scale"]), pairs, lambda _: mirrors, header["summary"]["approximation"]
+        catalogue,
+        classes,
+        Scale(**header["scale"]),
+        pairs,
+        lambda _: mirrors,
+        header["summary"]["approximation"],
+        target=header.get("target"),
     )
 
 

@@ -12,7 +12,7 @@ from gparm.options.declaring import checked
 from gparm.options.rules import FILTERS, LENGTH_FILTERS, MEASURE_FILTERS, SIDES
 from gparm.patterns.catalogue import Catalogue
 from gparm.rules.measures import Counts
-from gparm.rules.selection import Condition
+from gparm.rules.rows import Condition
 
 _BOUNDS = {"min": operator.ge, "max": operator.le}
 

@@ -2,9 +2,11 @@
 
 import numpy as np
 
+from gparm.backends.array_sets import HOST
 from gparm.base.arrays import Array, chunks, distinct, pack
 from gparm.rules.mined import Mined
-from gparm.rules.selection import Rows, Selection
+from gparm.rules.rows import Rows
+from gparm.rules.selection import Selection
 
 _POOL = 30_000  # the best candidates that are looked at
 _MAX_OVERLAP = 0.5  # Jaccard, between the vertices of two highlights
@@ -73,14 +75,13 @@ def _candidates(selection: Selection) -> tuple[Rows, Array, Array]:
 
 def _first_unlike(mined: Mined, rows: Rows, waiting: Array, covered: list[Array]) -> int | None:
     """The place in ``waiting`` of the first rule whose vertices overlap no earlier highlight's too much."""
-    bitmaps, class_id = mined.classes.bitmaps, mined.catalogue.class_id
-    for part in chunks(len(waiting), (1 << 16) // bitmaps.shape[1]):
+    classes, class_id = mined.classes, mined.catalogue.class_id
+    for part in chunks(len(waiting), 256):
         left = np.arange(part.start, part.stop)
         for vertices in reversed(covered):
             filled, some = np.flatnonzero(vertices), rows.take(waiting[left])
-            span = slice(filled.min(initial=len(vertices)), filled.max(initial=0) + 1)
-            both = bitmaps[class_id[some.antecedents], span] & bitmaps[class_id[some.consequents], span]
-            shared = np.bitwise_count(both & vertices[span]).sum(1, np.int64)
+            x, y = (HOST.spread_out(classes.sets.take(class_id[side]), filled) for side in some[:2])
+            shared = np.bitwise_count(x & y & vertices[filled]).sum(1, np.int64)
             left = left[shared <= _MAX_OVERLAP * (int(np.bitwise_count(vertices).sum()) + some.counts - shared)]
             if not len(left):
                 break
@@ -106,7 +107,7 @@ def choose_highlights(selection: Selection, n: int) -> Rows:
                 break
             row, waiting = waiting[at], waiting[at + 1 :]
             chosen.append(row)
-            covered.append(mined.classes.bitmaps[a[row]] & mined.classes.bitmaps[b[row]])
+            covered.append(np.bitwise_and.reduce(mined.classes.bitmaps(np.array([a[row], b[row]]))))
             labels = [(side == left[row]) | (side == right[row]) for side in (left, right)]
             classes = [(side == a[row]) | (side == b[row]) for side in (a, b)]
             reuse = np.sum(classes, axis=0) + np.sum(labels, axis=0) / 2

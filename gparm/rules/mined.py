@@ -21,6 +21,7 @@ class Mined:
     find_mirrors: Callable[[Array], Array]  # Index.mirrors; it reads every edge, so it waits until needed
     approximation: str | None = None
     searched: bool = True  # False for rules that were given and scored, which have no class pairs
+    target: int | None = None  # the one consequent's row, if there is one; ``pairs`` then has only its class's
 
     @cached_property
     def mirrors(self) -> Array:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from gparm.base.arrays import Array, distinct, expand_rows, find, offsets_of, pack, slices, unpack
+from gparm.rules.classes import containments
 from gparm.rules.mined import Mined
-from gparm.rules.selection import Rows
+from gparm.rules.rows import Rows
 
 
 class Redundancy:
@@ -18,8 +19,11 @@ class Redundancy:
         self._sizes = catalogue.count[catalogue.representatives].astype(np.int64)
         self._members = self._sides[np.argsort(catalogue.class_id[self._sides], kind="stable")]
         self._offsets = offsets_of(np.bincount(catalogue.class_id[self._sides], minlength=len(self._sizes)))
-        inner = np.concatenate([low[self._counts == self._sizes[low]], high[self._counts == self._sizes[high]]])
-        outer = np.concatenate([high[self._counts == self._sizes[low]], low[self._counts == self._sizes[high]]])
+        if mined.target is None:
+            inner = np.concatenate([low[self._counts == self._sizes[low]], high[self._counts == self._sizes[high]]])
+            outer = np.concatenate([high[self._counts == self._sizes[low]], low[self._counts == self._sizes[high]]])
+        else:  # the classes were not paired with each other
+            inner, outer = containments(mined.classes.sets, mined.classes.sets)
         inner, self._outer = unpack(distinct(pack(inner, outer)))
         self._outer_offsets = offsets_of(np.bincount(inner, minlength=len(self._sizes)))
 

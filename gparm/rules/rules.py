@@ -24,7 +24,8 @@ from gparm.rules.filters import condition_of
 from gparm.rules.highlights import choose_highlights
 from gparm.rules.measures import STANDARD
 from gparm.rules.redundancy import Redundancy
-from gparm.rules.selection import BATCH, Condition, Listed, Rows, Selection
+from gparm.rules.rows import BATCH, Condition, Listed, Rows
+from gparm.rules.selection import Selection
 
 if TYPE_CHECKING:
     import cudf

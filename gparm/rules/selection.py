@@ -1,10 +1,10 @@
-"""A choice of rules, either as blocks of class pairs that expand on demand or as a list.
+"""A choice of rules as blocks of class pairs that expand on demand.
 
 A *block* is all rules from one class to another, which share every measure. The one exception is a class
 with sides of length 0, whose type is empty: those form a *group* apart from the rest of their class.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple, TypeAlias
@@ -13,88 +13,11 @@ import numpy as np
 
 from gparm.base.arrays import Array, chunks, expand, find, offsets_of, pack, run_starts, stable_order, sum_by
 from gparm.patterns.dominance import count_dominance
-from gparm.rules.measures import Counts
 from gparm.rules.mined import Mined
+from gparm.rules.rows import BATCH, Condition, Listed, Rows, best_first
 
-BATCH = 1 << 20  # rows
 # Up to this many pairs of patterns, testing each for dominance beats building the automaton.
 DIRECT_PAIRS = 200_000
-
-Test: TypeAlias = Callable[[Counts], Array]
-
-
-class Rows(NamedTuple):
-    """Rules as rows of the catalogue, with their counts."""
-
-    antecedents: Array
-    consequents: Array
-    counts: Array
-
-    def take(self, rows: Array | slice) -> "Rows":
-        """Some of the rows, given by number, mask or slice."""
-        return Rows(*(column[rows] for column in self))
-
-    @staticmethod
-    def of(parts: "Iterator[Rows] | list[Rows]") -> "Rows":
-        return Rows(*map(np.concatenate, zip(np.empty((3, 0), np.int32), *parts)))
-
-
-@dataclass(frozen=True)
-class Condition:
-    """Tests of measures, and masks of the patterns allowed on a side or wanted on at least one."""
-
-    tests: tuple[Test, ...] = ()
-    antecedents: tuple[Array, ...] = ()
-    consequents: tuple[Array, ...] = ()
-    either: tuple[Array, ...] = ()
-
-    def __and__(self, other: "Condition") -> "Condition":
-        return Condition(*(mine + theirs for mine, theirs in zip(vars(self).values(), vars(other).values())))
-
-    def passes_tests(self, mined: Mined, rows: Rows) -> Array:
-        """The numbers of the rows that pass every test."""
-        kept = np.arange(len(rows.counts))
-        for test in self.tests:
-            kept = kept[test(mined.counts(*rows.take(kept)))]
-        return kept
-
-    def passes_sides(self, rows: Rows) -> Array:
-        """A mask of the rows whose sides the masks allow."""
-        wanted = [mask[rows.antecedents] for mask in self.antecedents]
-        wanted += [mask[rows.consequents] for mask in self.consequents]
-        wanted += [mask[rows.antecedents] | mask[rows.consequents] for mask in self.either]
-        return np.asarray(np.all([np.ones(len(rows.counts), bool), *wanted], axis=0))
-
-
-def _best_first(mined: Mined, rows: Rows, by: str) -> Array:
-    """The order of ``top``: by the measure (p-values rising), then by count, then as they came."""
-    values = mined.counts(*rows).measure(by)
-    return np.lexsort((-rows.counts, values if by == "p_value" else -values))
-
-
-@dataclass(frozen=True, eq=False)
-class Listed:
-    mined: Mined
-    rows: Rows
-
-    def count(self) -> int:
-        return len(self.rows.counts)
-
-    def batches(self, size: int = BATCH) -> Iterator[Rows]:
-        return (self.rows.take(part) for part in chunks(self.count(), size))
-
-    def where(self, condition: Condition) -> "Listed":
-        rows = self.rows.take(condition.passes_sides(self.rows))
-        return Listed(self.mined, rows.take(condition.passes_tests(self.mined, rows)))
-
-    def top(self, k: int, by: str) -> "Listed":
-        return Listed(self.mined, self.rows.take(_best_first(self.mined, self.rows, by)[:k]))
-
-    def simplest(self) -> "Listed":
-        class_id = self.mined.catalogue.class_id
-        pairs = pack(class_id[self.rows.antecedents], class_id[self.rows.consequents])
-        order = np.lexsort((self.rows.consequents, self.rows.antecedents, pairs))
-        return Listed(self.mined, self.rows.take(np.sort(order[run_starts(pairs[order])])))
 
 
 class _Side:
@@ -140,7 +63,7 @@ class Lazy:
     @cached_property
     def _examples(self) -> Array:
         """A pattern of each group, from which its measures can be had."""
-        examples = np.zeros(2 * len(self.mined.classes.bitmaps) + 2, np.int32)
+        examples = np.zeros(2 * len(self.mined.classes) + 2, np.int32)
         examples[self._group] = np.arange(len(self._group), dtype=np.int32)
         return examples[:-2]
 
@@ -276,7 +199,7 @@ class Lazy:
         best, best_sizes = Rows.of([]), np.empty(0, np.int64)
         for rows, sizes in self.sized_leaders():
             best, best_sizes = Rows.of([best, rows]), np.append(best_sizes, sizes)
-            order = _best_first(self.mined, best, by)
+            order = best_first(self.mined, best, by)
             order = order[: np.searchsorted(np.cumsum(best_sizes[order]), k) + 1]
             best, best_sizes = best.take(order), best_sizes[order]
         found, missing = [], k
@@ -373,3 +296,13 @@ class Simplest:
 
 
 Selection: TypeAlias = Lazy | Listed | Simplest
+
+
+def all_rules(mined: Mined, count: int) -> Selection:
+    """The ``count`` rules of a whole run."""
+    if mined.target is None:
+        return Lazy(mined, known_count=count)
+    class_id = mined.catalogue.class_id
+    rows = np.delete(np.arange(len(class_id), dtype=np.int32), mined.target)
+    rows = rows[stable_order(class_id[rows])]  # there is one pair for each class, in their order
+    return Listed(mined, Rows(rows, np.full_like(rows, mined.target), np.asarray(mined.pairs)[class_id[rows], 2]))

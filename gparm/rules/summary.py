@@ -13,24 +13,33 @@ def describe(summary: Json) -> list[str]:
         f"{counted(summary['vertices'], 'vertex', 'vertices')}{chosen}.",
         f"{counted(patterns, 'pattern')}: {counted(summary['attribute_sets'], 'attribute set')}, "
         f"{summary['simple']:,} simple, {summary['reachability']:,} reachability.",
-        _extent(summary["options"]),
-        f"{counted(summary['rules'], 'rule')} among {counted(summary['classes'], 'class', 'classes')}, "
+        _extent(summary["options"], summary.get("automatic_max_attributes", False)),
+        f"{_rules(summary)} among {counted(summary['classes'], 'class', 'classes')}, "
         f"in {summary['seconds']:.2f} s on {summary['backend']}.",
     ]
+    if (target := summary["options"].get("target")) is not None:
+        lines.insert(0, f"The target {target} matches {counted(summary['target_count'], 'vertex', 'vertices')}.")
     if not summary["exact"]:
         lines.append(f"Approximate: {summary['approximation']}.")
-    if not summary["rules"]:
+    if summary["rules"] == 0:
         lines.append(_no_rules(summary))
     return lines
 
 
-def _extent(options: Json) -> str:
+def _rules(summary: Json) -> str:
+    return "Rules were not looked for" if summary["rules"] is None else counted(summary["rules"], "rule")
+
+
+def _extent(options: Json, automatic: bool) -> str:
     """The limits at which the search stopped, so that nobody takes what it found for all there is."""
     limits = [f"at length {options['max_length']} (--max-length)"]
     if options["max_length"] and options["max_hops"] not in (0, 1, "inf", options["max_length"]):
         limits.append(f"at {options['max_hops']:,} hops (--max-hops)")
     if options["max_attributes"] is not None:
-        limits.append(f"at {counted(options['max_attributes'], 'attribute')} a position (--max-attributes)")
+        limits.append(
+            f"at {counted(options['max_attributes'], 'attribute')} a position "
+            f"(--max-attributes{', chosen automatically' * automatic})"
+        )
     return f"Patterns stop {' and '.join(limits)}."
 
 
@@ -39,6 +48,8 @@ def _no_rules(summary: Json) -> str:
         return f"No rules at this support. A support of {support:,} (--min-support {support}) finds some."
     if not summary["vertices"]:
         return "The graph is empty, so no support would find a rule."
+    if summary.get("target_count") == 0:
+        return "No vertex matches the target, so no support would find a rule."
     return (
         "A quick search found no support that gives a rule with these options. Patterns are made of attributes: "
         "if there are few, try --wildcards all, --type-label or --id-attributes."

@@ -5,44 +5,49 @@ from functools import partial
 
 import numpy as np
 
-from gparm.base.arrays import Array, chunks
+from gparm.base.arrays import Array, slices, stable_order
 from gparm.base.memory import Spool
-from gparm.base.progress import Report
+from gparm.base.progress import PAIRING, Meter, Report
+from gparm.search.record import Record
 from gparm.search.scheduling import in_lanes
+from gparm.search.store import Store
 from gparm.search.workspace import Workspace
 
-_BYTES_PER_PAIR = 48  # should every pair of a strip be frequent
+_BYTES_PER_PAIR = 40  # should every pair of a strip be frequent
+_STRIP = 1.6e9  # bytes at that rate. Each strip reads all later classes, so strips should be few.
+_COLUMNS = 64e6  # bytes of later classes at a time
 
 
-def _strip(vertex_sets: Array, threshold: int, workspace: Workspace, rows: slice) -> Array:
-    """The frequent pairs (a, b, count) of some classes with all later ones."""
-    sizes, found = workspace.sizes(), []
-    at_once = max(rows.stop - rows.start, int(sizes.batch / sizes.source_bitmap / 2))
-    for part in chunks(len(vertex_sets) - rows.start, at_once):
-        columns = vertex_sets[rows.start + part.start : rows.start + part.stop]
-        a, b, counts = workspace.pair(vertex_sets[rows], columns, threshold, part.start == 0)
+def _strip(store: Store, classes: Array, threshold: int, words: Array, workspace: Workspace, rows: slice) -> Array:
+    """The frequent pairs (a, b, count) of some classes with all later ones. ``words`` is what each takes."""
+    sizes, found, count = workspace.sizes(), [], rows.stop - rows.start
+    costs = words[rows.start :] * sizes.item
+    costs[1:count] = 0  # the strip's own classes must come in one piece
+    for part in slices(costs, max(costs[0], min(sizes.batch / 2, _COLUMNS))):
+        columns = classes[rows.start :][part]
+        a, b, counts = workspace.match(store, classes[rows], store, columns, threshold, part.start == 0)
         found.append(np.stack([a + rows.start, b + (rows.start + part.start), counts], axis=1, dtype=np.int32))
-    table = np.concatenate(found)
-    return table if len(found) == 1 else table[np.argsort(table[:, 0], kind="stable")]
+    table = np.concatenate(found) if len(found) > 1 else found[0]
+    return table if len(found) == 1 else table.take(stable_order(table[:, 0] - rows.start), axis=0)
 
 
 def find_pairs(
-    workspace: Workspace,
-    vertex_sets: Array,
-    threshold: int,
-    pairs: Spool,
-    report: Report,
-    after_batch: Callable[[], None],
-) -> None:
-    """Append the rows (a, b, count) with a <= b, in order, going on from whatever ``pairs`` holds."""
-    sizes, classes = workspace.sizes(), len(vertex_sets)
+    workspace: Workspace, record: Record, classes: Array, pairs: Spool, report: Report, after_batch: Callable[[], None]
+) -> int:
+    """Append the rows (a, b, count) with a <= b, in order, going on from whatever ``pairs`` holds.
+
+    ``classes`` has the vertex set of each. Returns the number of word comparisons that all of it takes.
+    """
+    sizes, operations = workspace.sizes(), workspace.pairing_costs(record.sets, classes)
     # Every class is frequent with itself, so the last pair tells how far the work has come.
-    done = int(pairs.array()[-1, 0]) + 1 if len(pairs) else 0
-    costs = (classes - np.arange(classes)) * _BYTES_PER_PAIR + 2 * sizes.source_bitmap
-    report("Class pairs", done, classes)
-    # Each strip reads all later bitmaps, so when those are large, strips should be few.
-    budget = max(sizes.batch, min(sizes.room, classes * sizes.source_bitmap / 2))
-    for table in in_lanes(costs, budget, partial(_strip, vertex_sets, threshold), workspace, done):
+    done = 0 if pairs.last is None else int(pairs.last[0]) + 1
+    meter = Meter(report, PAIRING, round(operations.sum()), operations[:done].sum())
+    words = workspace.words_held(record.sets, classes)
+    costs = (len(classes) - np.arange(len(classes))) * _BYTES_PER_PAIR + words * sizes.item
+    strip = partial(_strip, record.sets, classes, record.goal.threshold, words)
+    for table in in_lanes(costs, min(sizes.room, _STRIP), strip, workspace, meter, done):
         pairs.append(table)
-        report("Class pairs", int(table[-1, 0]) + 1, classes)
         after_batch()
+        start, done = done, int(table[-1, 0]) + 1
+        meter.advance(operations[start:done].sum())
+    return round(operations.sum())

@@ -34,13 +34,17 @@ class Pruning:
         if targets is not None:
             self._attributes &= np.isin(np.arange(len(self._attributes)), targets)
 
-    def walk_threshold(self, length: int) -> int:
-        """What the number of walks must exceed. At length 0 they are the vertices, so every pruning uses it."""
-        return self._threshold if self._options.pruning == "walks" or length == 0 else 0
+    def walk_threshold(self) -> int:
+        """What the number of walks must exceed."""
+        return self._threshold if self._options.pruning == "walks" else 0
 
     def counts_bare_step(self, length: int) -> bool:
         """Whether to count ``A -[l]-> {}`` first, which is the second of the paper's bounds."""
         return self._options.pruning == "suffix" and length == 1
+
+    def allows_sources(self, attributes: Array) -> Array:
+        """A mask of the attributes that a source set may add to the required ones."""
+        return np.asarray(self._source_attributes[attributes])
 
     def allows_labels(self, labels: Array, paths: Array) -> Array:
         """A mask of the steps worth taking; ``paths`` fingerprints each with all the labels before it."""
@@ -48,8 +52,6 @@ class Pruning:
 
     def allows_attributes(self, length: int, reach: bool, labels: Array, attributes: Array, paths: Array) -> Array:
         """For attributes at the end of a step; ``paths`` fingerprints each with all the labels before it."""
-        if length == 0:
-            return np.asarray(self._source_attributes[attributes])
         allowed = self._attributes[attributes] & self._survived(paths)
         if self._degrees is not None:
             edges, power = self._degrees.into(labels, attributes), self._degrees.power

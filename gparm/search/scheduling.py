@@ -5,8 +5,12 @@ from contextlib import closing, suppress
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
+
 from gparm.base.arrays import Array, slices
+from gparm.base.progress import Meter
 from gparm.base.threads import stop_if_abandoned
+from gparm.search.values import Sizes
 from gparm.search.workspace import Workspace
 
 T = TypeVar("T")
@@ -32,8 +36,19 @@ def in_batches(costs: Array, budget: float, work: Callable[[slice], T], start: i
             yield result
 
 
+def meetings(counts: Array, sizes: Sizes) -> Iterator[slice]:
+    """Runs of sets, of so many vertices each, to intersect with others at once."""
+    words = np.minimum(counts, sizes.source_bitmap // 8)
+    return slices(words * sizes.item + 200, min(sizes.batch / 2, _WORTH_A_LANE))
+
+
 def in_lanes(
-    costs: Array, budget: float, work: Callable[[Workspace, slice], T], workspace: Workspace, start: int = 0
+    costs: Array,
+    budget: float,
+    work: Callable[[Workspace, slice], T],
+    workspace: Workspace,
+    meter: Meter,
+    start: int = 0,
 ) -> Iterator[T]:
     """``in_batches`` with several under way at once, each in a lane of the workspace and with its part of the memory.
 
@@ -44,7 +59,7 @@ def in_lanes(
     each = min(budget, sizes.room / lanes, max(_WORTH_A_LANE, costs[start:].sum() / (_TURNS * lanes)))
     parts = [slice(start + part.start, start + part.stop) for part in slices(costs[start:], each)] if lanes > 1 else []
     if len(parts) > 1:
-        results = workspace.threads.stream(lambda part: work(workspace.lane(), part), parts, lanes)
+        results = workspace.threads.stream(lambda part: work(workspace.lane(), part), parts, lanes, meter.show)
         with suppress(MemoryError), closing(results):
             for part, result in zip(parts, results):
                 start = part.stop

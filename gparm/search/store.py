@@ -1,61 +1,79 @@
-"""Bitmaps that a search keeps: in the back end's memory, or on disk once they outgrow their share."""
+"""Sets that a search keeps: in the back end's memory, or on disk once they outgrow their share."""
 
 import threading
 
 import numpy as np
 
 from gparm.backends.array import ArrayBackend
-from gparm.backends.batches import Device
-from gparm.base.arrays import Array, chunks
+from gparm.backends.batches import Device, Sets
+from gparm.base.arrays import Array, chunks, offsets_of
 from gparm.base.memory import Spool
+from gparm.search.automaton.tables import Table
+
+_BYTES_PER_WORD = 12  # with its place
 
 
 class Store:
+    """Rows are only ever added, and are numbered in that order."""
+
     def __init__(self, backend: ArrayBackend, width: int, limit: float) -> None:
-        self._backend, self.width, self._limit = backend, width, limit
-        self._held = backend.xp.empty((0, width), dtype=np.uint64)
-        self._spilled: Spool | None = None
-        self._rows = 0
+        self._backend, self._width, self._most = backend, width, int(limit // _BYTES_PER_WORD)
+        self._rows = Table("start", "size")
+        self._used = 0  # words
+        self._places, self._words = backend.xp.empty(0, dtype=np.int32), backend.xp.empty(0, dtype=np.uint64)
+        self._spilled: tuple[Spool, Spool] | None = None
         self._lock = threading.Lock()
 
-    def __len__(self) -> int:
-        return self._rows
-
-    def append(self, bitmaps: Device) -> None:
-        """Running out of memory here leaves the store as it was."""
+    def append(self, sets: Sets) -> None:
+        """Running out of memory here leaves the rows as they were."""
         with self._lock:
-            self._append(bitmaps)
-
-    def _append(self, bitmaps: Device) -> None:
-        """Add (n, width) words."""
-        end = self._rows + len(bitmaps)
-        if self._spilled is None and end > len(self._held):
-            room = min(4 * end, int(self._limit // (8 * self.width)))
-            if room < end:
-                self._spill()
+            start, end = self._used, self._used + int(sets.sizes.sum())
+            if self._spilled is None and end > len(self._words):
+                self._make_room(end)
+            if self._spilled is None:
+                self._backend.copy_sets(sets, self._places[start:end], self._words[start:end])
             else:
-                grown = self._backend.xp.empty((room, self.width), dtype=np.uint64)
-                grown[: self._rows] = self._held[: self._rows]
-                self._held = grown
-        if self._spilled is None:
-            self._held[self._rows : end] = bitmaps
+                adjacent = self._backend.gather([sets])
+                self._write(self._spilled, adjacent.places, adjacent.words)
+            self._rows.append(start + offsets_of(sets.sizes)[:-1], sets.sizes)
+            self._used = end
+
+    def _make_room(self, needed: int) -> None:
+        room = min(4 * needed, self._most) if needed <= self._most else 0
+        places, words = self._backend.xp.empty(room, dtype=np.int32), self._backend.xp.empty(room, dtype=np.uint64)
+        used = slice(self._used)
+        if room:
+            places[used], words[used] = self._places[used], self._words[used]
         else:
-            self._spilled.append(self._backend.download(bitmaps))
-        self._rows = end
+            spools = Spool(1, np.int32, 0), Spool(1, np.uint64, 0)
+            self._write(spools, self._places[used], self._words[used])
+            self._spilled = spools
+        self._places, self._words = places, words
 
-    def _spill(self) -> None:
-        spool = Spool(self.width, np.uint64, 0)
-        for part in chunks(self._rows, 2**21 // self.width):
-            spool.append(self._backend.download(self._held[part]))
-        self._spilled, self._held = spool, self._held[:0].copy()
+    def _write(self, spools: tuple[Spool, Spool], places: Device, words: Device) -> None:
+        """Add words and their places to the files."""
+        for spool, column in zip(spools, (places, words)):
+            for part in chunks(len(column), 1 << 21):
+                spool.append(self._backend.download(column[part]).reshape(-1, 1))
 
-    def take(self, rows: Array, *runs: slice) -> Device:
-        """Some bitmaps: whole, or only some runs of their words, end to end."""
+    def sizes(self, rows: Array) -> Array:
+        """The number of words that some rows hold."""
+        return self._rows["size"][rows]
+
+    def _view(self, rows: Array) -> tuple[Sets, bool]:
+        """Some rows where they lie, and whether that is on disk."""
         with self._lock:
-            spilled, held = None if self._spilled is None else self._spilled.array(), self._held
-        xp, table, rows = (
-            (self._backend.xp, held, self._backend.upload(rows)) if spilled is None else (np, spilled, rows)
-        )
-        parts = [table[:, run][rows] for run in runs or [slice(None)]]
-        bitmaps = parts[0] if len(parts) == 1 else xp.concatenate(parts, axis=1)
-        return bitmaps if spilled is None else self._backend.upload(bitmaps)
+            spilled, places, words = self._spilled, self._places[: self._used], self._words[: self._used]
+            if spilled is not None:
+                places, words = (np.asarray(spool.array()).reshape(-1) for spool in spilled)
+            return Sets(self._rows["start"][rows], self.sizes(rows), places, words, self._width), spilled is not None
+
+    def take(self, rows: Array) -> Sets:
+        """Some rows, in the back end's memory."""
+        sets, on_disk = self._view(rows)
+        return self._backend.upload_sets(sets) if on_disk else sets
+
+    def on_host(self, rows: Array) -> Sets:
+        """Some rows for the host. If they are on disk, they stay there."""
+        sets, on_disk = self._view(rows)
+        return sets if on_disk else self._backend.download_sets(sets)

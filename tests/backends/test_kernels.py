@@ -14,7 +14,7 @@ from gparm.backends.batches import Bundles, Layer, Links, Words
 from gparm.backends.choose import open_backend
 from gparm.backends.cuda import backend as cuda
 from gparm.backends.cuda import launcher as cuda_kernels
-from gparm.base.arrays import offsets_of
+from gparm.base.arrays import bits_of, offsets_of
 from tests.conftest import ROOT
 from tests.emulation.host_kernels import Divergence
 
@@ -130,9 +130,9 @@ def test_to_bitmaps(backend, sizes, renamed):
 @pytest.mark.parametrize("shape", [(0, 3), (1, 1), (300, 33), (5, 1024), (4, 2049)])
 def test_fingerprint(backend, shape):
     ops, bitmaps = open_backend(backend), random_bitmaps(np.random.default_rng(0), *shape)
-    counts, prints = ops.fingerprint(ops.upload(bitmaps), 12345)
+    counts, prints = ops.fingerprint_bitmaps(ops.upload(bitmaps), 12345)
     assert np.array_equal(counts, np.bitwise_count(bitmaps).sum(1)) and np.array_equal(
-        prints, REFERENCE.fingerprint(bitmaps, 12345)[1]
+        prints, REFERENCE.fingerprint_bitmaps(bitmaps, 12345)[1]
     )
 
 
@@ -215,3 +215,46 @@ def test_no_register_spills(architecture, tmp_path):
     report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
     local_memory = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", report)
     assert local_memory == [("0", "0", "0")] * len(cuda_kernels.FILES)
+
+
+def sparse_bitmaps(rows, width, seed=0):
+    random = np.random.default_rng(seed)
+    return random_bitmaps(random, rows, width) * (random.random((rows, width)) < 0.3)
+
+
+def as_sets(ops, bitmaps):
+    return ops.compress(ops.upload(bitmaps), np.arange(len(bitmaps)), 0, bitmaps.shape[1])
+
+
+@pytest.mark.parametrize("shape", [(0, 2), (1, 1), (9, 70), (200, 5)])
+def test_sets_stand_for_their_bitmaps(backend, shape):
+    ops, bitmaps, others = open_backend(backend), sparse_bitmaps(*shape), sparse_bitmaps(3, shape[1], 1)
+    sets, which, wanted = as_sets(ops, bitmaps), np.arange(shape[0]) % 3, np.arange(0, shape[1], 2)
+    assert sets.sizes.tolist() == np.count_nonzero(bitmaps, axis=1).tolist()
+    assert np.array_equal(
+        ops.download(ops.spread_out(ops.gather([sets.take(which), sets]))), np.vstack([bitmaps[which], bitmaps])
+    )
+    assert np.array_equal(ops.download(ops.spread_out(sets, wanted)), bitmaps[:, wanted])
+    assert np.array_equal(
+        ops.download(ops.spread_out(ops.meet(sets, ops.upload(others), which))), bitmaps & others[which]
+    )
+    assert np.array_equal(ops.count_places(sets), np.count_nonzero(bitmaps, axis=0))
+    assert all(map(np.array_equal, ops.fingerprint(sets, 7), REFERENCE.fingerprint_bitmaps(bitmaps, 7)))
+    assert ops.download(ops.members(sets).vertices).tolist() == [bit for row in bitmaps for bit in bits_of(row)]
+
+
+@pytest.mark.parametrize("name", ["numpy", "numba"])
+@pytest.mark.parametrize("listed_cost", [0, np.inf])
+@pytest.mark.parametrize(
+    ("rows", "columns", "width", "upper"),
+    [(1, 1, 1, False), (70, 130, 9, False), (50, 300, 40, True), (900, 900, 3, True)],
+)
+def test_both_ways_of_overlapping(name, listed_cost, rows, columns, width, upper):
+    ops, right = open_backend(name), sparse_bitmaps(columns, width)
+    ops.listed_cost, left = listed_cost, right[:rows] if upper else sparse_bitmaps(rows, width, 1)
+    counts = np.bitwise_count(left[:, None] & right[None]).sum(2).astype(np.int64)
+    for threshold in (0, 5):
+        at = np.nonzero((np.triu(counts) if upper else counts) > threshold)
+        assert np.array_equal(
+            ops.overlaps(as_sets(ops, left), as_sets(ops, right), threshold, upper), [*at, counts[at]]
+        )

@@ -8,8 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 import gparm
-from gparm.backends.cpu import backend as numba_backend
-from gparm.backends.cpu import machine_code
+from gparm.backends.cpu import launcher, machine_code
 from gparm.base.errors import BackendFailure
 from tests.cases import assert_same
 
@@ -17,7 +16,8 @@ MEMBERS = """
 import numpy, sys
 from gparm.mining.opening import open_for
 backend = open_for(sys.argv[1], 1, "auto", 1e9, 1)
-print(backend.name, backend.members(numpy.array([[5]], "u8")).vertices, sys.modules.get("numba") is not None)
+sets = backend.compress(numpy.array([[5, 0, 1]], "u8"), numpy.array([0]), 0, 3)
+print(backend.name, sets.places, sys.modules.get("numba") is not None)
 """
 
 
@@ -84,14 +84,14 @@ def test_a_whole_run_on_another_platform(python, nobel, tmp_path):
 
 
 def test_a_kernel_that_fails_in_mid_run(nobel, monkeypatch):
-    expected, run = gparm.mine(nobel, min_support=150), numba_backend.run
+    expected, run = gparm.mine(nobel, min_support=150), launcher.run
 
     def failing(kernel, *arguments):
         if kernel == "pull":
             raise BackendFailure("It broke.")
         run(kernel, *arguments)
 
-    monkeypatch.setattr(numba_backend, "run", failing)
+    monkeypatch.setattr(launcher, "run", failing)
     with pytest.warns(gparm.GparmWarning, match="numpy back end: It broke"):
         assert_same(gparm.mine(nobel, min_support=150), expected)
     with pytest.raises(gparm.GparmError, match="It broke.*--backend"):

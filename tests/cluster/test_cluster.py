@@ -32,7 +32,12 @@ def test_against_the_definition(client, seed):
 
 @pytest.mark.parametrize(
     "options",
-    [{"sample": 0.5}, {"sample": 0.5, "verify": True, "reduction": 0.5}, {"source_attributes": ["prize=physics"]}],
+    [
+        {"sample": 0.5},
+        {"sample": 0.5, "verify": True, "reduction": 0.5},
+        {"source_attributes": ["prize=physics"]},
+        {"target": "{prize=physics}"},
+    ],
 )
 def test_options(client, nobel, options):
     spread, alone = (gparm.mine(nobel, min_support=100, client=where, **options) for where in (client, None))

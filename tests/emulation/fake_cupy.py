@@ -11,7 +11,7 @@ from tests.emulation import host_kernels
 
 UNWRITTEN = 0xA5  # what new memory holds
 MULTIPROCESSORS = 1  # few, so that grids stride
-_FUNCTIONS = "arange ascontiguousarray argsort concatenate cumsum flatnonzero full minimum"
+_FUNCTIONS = "arange bitwise_count ascontiguousarray argsort concatenate cumsum flatnonzero full minimum"
 _FUNCTIONS += " ones searchsorted sort where zeros zeros_like"
 _VIEWS = ("reshape", "ascontiguousarray")
 _OPERATORS = "add sub mul floordiv mod and or xor lshift rshift"

@@ -1,10 +1,12 @@
 """Little memory, full disks, too many patterns, and runs that are killed."""
 
+import random
 import resource
 import signal
 import subprocess
 import sys
 import tempfile
+import threading
 import time
 import tracemalloc
 
@@ -12,7 +14,7 @@ import pytest
 
 import gparm
 from gparm.base import memory
-from gparm.mining import checkpoint
+from gparm.mining import checkpoint, opening
 from tests.cases import assert_matches, assert_same, case
 from tests.conftest import NOBEL
 
@@ -34,13 +36,13 @@ def many_classes():
 def test_spilling_keeps_the_limit_and_the_result(name, monkeypatch):
     graph, files, temporary_file = many_classes(), [], tempfile.TemporaryFile
     options = {"min_support": 150, "max_length": 1, "max_attributes": 2, "backend": name}
-    expected, limit = gparm.mine(graph, **options), 6e6 if name == "numba" else 12e6
+    expected, limit = gparm.mine(graph, **options), 6e6 if name == "numba" else 9e6
     monkeypatch.setattr(tempfile, "TemporaryFile", lambda **how: files.append(how) or temporary_file(**how))
     tracemalloc.start()
     result = gparm.mine(graph, memory_limit=int(limit), threads=16, **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(files) >= 2 and peak < limit
+    assert len(files) >= (3 if name == "numba" else 1) and peak < limit
     assert_same(result, expected)
     assert result.rules.highlights().to_arrow().equals(expected.rules.highlights().to_arrow())
 
@@ -72,7 +74,7 @@ def test_a_container_limit_counts(tmp_path):
 def test_an_explosion_of_patterns_stops_with_advice(where):
     attributes = {"hub": [f"a{i}" for i in range(80)]} | {v: ["s"] for v in range(5)}  # 2^80 sets
     graph = gparm.Graph.from_triples([(v, "l", "hub") for v in range(5)], attributes)
-    with pytest.raises(gparm.GparmError, match="50,000,000 patterns.*--min-support.*--max-attributes.*--max-length"):
+    with pytest.raises(gparm.GparmError, match="50,000,000 patterns.*--min-support.*--max-attributes"):
         gparm.mine(graph, min_support=0 if where == "source" else 2)
 
 
@@ -86,6 +88,68 @@ def test_max_patterns_is_exact(nobel):
     assert len(gparm.mine(nobel, min_support=60, max_patterns=2819).patterns) == 2819
     with pytest.raises(gparm.GparmError, match="2,818 patterns"):
         gparm.mine(nobel, min_support=60, max_patterns=2818)
+
+
+def test_max_classes_is_exact_and_only_for_pairing(nobel):
+    classes = gparm.mine(nobel, min_support=60).summary()["classes"]
+    assert gparm.mine(nobel, min_support=60, max_classes=classes).summary()["classes"] == classes
+    for limit in (classes - 1, 3):
+        with pytest.raises(gparm.GparmError, match=f"passed {limit} classes.*--min-support.*--no-rules.*--max-classes"):
+            gparm.mine(nobel, min_support=60, max_classes=limit)
+    assert gparm.mine(nobel, min_support=60, max_classes=3, rules=False).summary()["classes"] == classes
+
+
+def test_advice_names_only_what_would_help(nobel, monkeypatch):
+    with pytest.raises(gparm.GparmError, match="--min-support") as caught:
+        gparm.mine(nobel, min_support=12, max_length=1, max_attributes=1, max_patterns=100)
+    assert "--max-attributes" not in str(caught.value) and "--max-length" not in str(caught.value)
+    monkeypatch.setattr(opening, "available_memory", lambda: 800_000)
+    with pytest.raises(gparm.GparmError, match="is free.*--min-support") as caught:
+        gparm.mine(nobel, min_support=12)
+    assert "--memory-limit" not in str(caught.value)
+
+
+def test_every_stage_moves_and_pairing_knows_its_cost(nobel):
+    seen, threads = {}, set()
+
+    def report(stage, done, total):
+        seen.setdefault(stage, []).append((done, total))
+        threads.add(threading.current_thread())
+
+    summary = gparm.mine(nobel, min_support=12, memory_limit="3MB", progress=report).summary()
+    assert len(seen) == 6 and threads == {threading.current_thread()}
+    for stage, reports in seen.items():
+        assert len(reports) > 2 and reports == sorted(reports) and reports[-1][0] == reports[-1][1] > 0, stage
+    assert seen["Class pairs"][0] == (0, summary["pairing_operations"])
+
+
+def test_the_automatic_support_simplifies_before_it_rises():
+    rng = random.Random(0)
+    attributes = {v: [f"a{i}" for i in range(12) if rng.random() < 0.7] for v in range(300)}
+    graph = gparm.Graph.from_triples([(v, "l", rng.randrange(300)) for v in range(300) for _ in range(8)], attributes)
+    chosen, given = gparm.mine(graph), gparm.mine(graph, max_attributes=12)
+    assert chosen.summary()["threshold"] <= 50 < given.summary()["threshold"] and len(chosen.rules)
+    assert (
+        "(--max-attributes, chosen automatically)" in repr(chosen) and not given.summary()["automatic_max_attributes"]
+    )
+    options = {
+        "min_support": chosen.summary()["threshold"],
+        "max_attributes": chosen.summary()["options"]["max_attributes"],
+    }
+    assert_same(chosen, gparm.mine(graph, **options))
+
+
+@pytest.mark.parametrize("options", [{}, {"sample": 0.5, "verify": True}, {"target": "{prize=physics}"}])
+def test_an_automatic_support_is_searched_once_and_resumes(nobel, tmp_path, options):
+    def stages(**more):
+        seen = []
+        result = gparm.mine(nobel, progress=lambda stage, done, _: done or seen.append(stage), **options, **more)
+        return result, seen.count("Attribute sets")
+
+    (plain, searches), (first, with_checkpoint) = stages(), stages(checkpoint=tmp_path)
+    resumed = stages(checkpoint=tmp_path)[0]
+    assert with_checkpoint == searches and resumed.summary()["resumed"] and not first.summary()["resumed"]
+    assert_same(resumed, plain)
 
 
 class Stop(Exception):

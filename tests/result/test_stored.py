@@ -83,7 +83,7 @@ def test_damage_is_an_error_or_harmless(tmp_path, name, load, same):
 
 def test_newer_files_are_refused(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "run", "w") as archive:
-        archive.writestr("gparm.json", json.dumps({"version": 2}))
+        archive.writestr("gparm.json", json.dumps({"version": 99}))
     with monkeypatch.context() as later:
         later.setattr(binary, "VERSION", 2)
         case(4).graph().save(tmp_path / "graph")

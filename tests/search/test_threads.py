@@ -8,7 +8,7 @@ from contextlib import suppress
 import pytest
 
 import gparm
-from gparm.backends.cpu import backend as numba_backend
+from gparm.backends.cpu import launcher, sets
 from gparm.base.threads import Threads, stop_if_abandoned
 from gparm.mining import checkpoint
 from gparm.rules import counting
@@ -20,7 +20,7 @@ from tests.cases import assert_matches, assert_same, case
 @pytest.fixture
 def tiny_parts(monkeypatch):
     """Everything that can be shared out is, and the threads take turns as often as they can."""
-    monkeypatch.setattr(numba_backend, "_WORTH_A_THREAD", 50)
+    monkeypatch.setattr(sets, "_WORTH_A_THREAD", 50)
     monkeypatch.setattr(scheduling, "_WORTH_A_LANE", 1)
     for module in (choices, listing, counting):
         monkeypatch.setattr(module, "PIECE", 24)
@@ -40,7 +40,7 @@ def test_many_batches_at_once_match_the_definition(tiny_parts, name, seed):
 def test_no_more_threads_work_than_were_asked_for(nobel, request, monkeypatch, threads):
     expected, before = gparm.mine(nobel, min_support=60, backend="numpy", threads=1), set(threading.enumerate())
     request.getfixturevalue("tiny_parts")
-    run, working, most = numba_backend.run, set(), []
+    run, working, most = launcher.run, set(), []
 
     def watched(*arguments):
         working.add(threading.current_thread())
@@ -49,7 +49,7 @@ def test_no_more_threads_work_than_were_asked_for(nobel, request, monkeypatch, t
         run(*arguments)
         working.remove(threading.current_thread())
 
-    monkeypatch.setattr(numba_backend, "run", watched)
+    monkeypatch.setattr(launcher, "run", watched)
     result = gparm.mine(nobel, min_support=60, backend="numba", threads=threads)
     assert_same(result, expected)
     assert max(most) == threads and result.summary()["candidates"] == expected.summary()["candidates"]
@@ -101,7 +101,7 @@ def test_a_run_stopped_with_batches_under_way_resumes(tmp_path, nobel, request, 
 
     def stop_soon(stage, done, total):
         reports.extend([stage] * (0 < done < total))
-        if len(reports) == 5:
+        if len(reports) == 5 * 2**stops:
             raise InterruptedError
 
     while True:

@@ -8,8 +8,10 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 
-from gparm.backends.cpu import kernels
+from gparm.backends.cpu import kernels, set_kernels
 from gparm.base.errors import BackendError
+
+_KERNELS = vars(kernels) | vars(set_kernels)
 
 
 def _signature(kinds: Sequence[str]) -> tuple[numba.types.Type, ...]:
@@ -24,7 +26,7 @@ def _signature(kinds: Sequence[str]) -> tuple[numba.types.Type, ...]:
 def dispatch_kernel(kernel: str, kinds: Sequence[str], before_compiling: Callable[[], None]) -> Callable[..., None]:
     """The kernel as numba's own function, with numba's own cache if there is a place for it."""
     signature = _signature(kinds)
-    function = numba.njit(nogil=True, error_model="numpy")(getattr(kernels, kernel))
+    function = numba.njit(nogil=True, error_model="numpy")(_KERNELS[kernel])
     with suppress(RuntimeError):
         function.enable_caching()
     before_compiling()
@@ -37,7 +39,7 @@ def compile_kernel(kernel: str, kinds: Sequence[str], symbol: str, parameters: i
     signature = _signature(kinds)
     # Wrappers, reference counts and exceptions are what would tie the code to Python and to numba's library.
     function = numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, error_model="numpy", _nrt=False)(
-        getattr(kernels, kernel)
+        _KERNELS[kernel]
     )
     function.compile(signature)
     module = llvm.parse_assembly(function.inspect_llvm(signature))

@@ -59,6 +59,21 @@ def prefetch(context: Context, array: Type, index: Type) -> Lowering:
 
 
 @intrinsic
+def above(context: Context, counters: Type, start: Type, threshold: Type) -> Lowering:
+    """A word with a bit for each of 64 int32 from ``counters[start]`` on that is above ``threshold``."""
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        number, vector = ir.IntType(32), ir.VectorType(ir.IntType(32), 64)
+        data = context.make_array(signature.args[0])(context, builder, args[0]).data
+        values = builder.load(builder.bitcast(builder.gep(data, [args[1]]), vector.as_pointer()), align=4)
+        first = builder.insert_element(vector(None), builder.trunc(args[2], number), number(0))
+        limits = builder.shuffle_vector(first, first, vector(None))
+        return builder.bitcast(builder.icmp_signed(">", values, limits), ir.IntType(64))
+
+    return u64(counters, numba.int64, numba.int64), generate
+
+
+@intrinsic
 def shared_in_blocks(
     context: Context, left: Type, left_start: Type, right: Type, right_start: Type, blocks: Type
 ) -> Lowering:

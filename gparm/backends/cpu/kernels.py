@@ -6,42 +6,21 @@ keys int32, words and bitmaps uint64. Nothing here calls NumPy, allocates or rai
 stands alone (machine_code.py). Indices are cast to uint64 to spare the test for negative ones.
 """
 
-import numba
 import numpy as np
 from numba import uint64 as u64
 
-from gparm.backends.batches import SEGMENTS
-from gparm.backends.cpu.intrinsics import BLOCK, lowest, mix, popcount, prefetch, shared_in_blocks
+from gparm.backends.cpu.intrinsics import lowest, mix, popcount, prefetch
 from gparm.base.arrays import LANES, Array
 
 LANE_0, LANE_1 = LANES
 ONE = np.uint64(1)
 AHEAD = 16  # items between a prefetch and its use
-SHORTEST_RUN = 128  # words of an intersection that are worth starting a loop for
-
-
-@numba.njit(inline="always")
-def segment_length(width: int) -> int:
-    """In words; in a long bitmap, a whole number of vectors."""
-    unit = 8 if width >= 4 * SHORTEST_RUN else 1
-    return (width + unit * SEGMENTS - 1) // (unit * SEGMENTS) * unit
-
-
-def members(low: int, high: int, bitmaps: Array, starts: Array, found: Array) -> None:
-    """The numbers of each bitmap's bits into ``found``, from the row's place in ``starts``."""
-    for row in range(low, high):
-        at = starts[row]
-        for column in range(bitmaps.shape[1]):
-            word = bitmaps[row, column]
-            while word:
-                found[at] = column * 64 + lowest(word)
-                word &= word - ONE
-                at += 1
 
 
 def find_slots(
     low: int,
     high: int,
+    row_of: Array,
     starts: Array,
     sizes: Array,
     vertices: Array,
@@ -50,28 +29,41 @@ def find_slots(
     slot_offsets: Array,
     slot_labels: Array,
     edge_offsets: Array,
-    slot_starts: Array,
+    found_starts: Array,
+    found_sizes: Array,
+    places: Array,
     slots: Array,
     edges: Array,
 ) -> None:
-    """Each place's slot for its row's label, or -1, and each row's number of edges."""
-    for row in range(low, high):
-        label, start, out, total = labels[row], starts[row], slot_starts[row], 0
-        for place in range(sizes[row]):
-            if place + 2 * AHEAD < sizes[row]:
+    """Per row: the places with walks and an edge of its label, their slots, and the number of those edges.
+
+    Neighbouring rows that differ only in their label share one pass over their vertices.
+    ``row_of`` is scratch, zero before and after: per label, its row plus one.
+    """
+    while low < high:
+        start, size, end = starts[low], sizes[low], low
+        while end < high and starts[end] == start and sizes[end] == size and row_of[labels[end]] == 0:
+            row_of[labels[end]], found_sizes[end], edges[end] = end + 1, 0, 0
+            end += 1
+        for place in range(size):
+            if place + 2 * AHEAD < size:
                 prefetch(slot_offsets, vertices[u64(start + place + 2 * AHEAD)])
                 soon = slot_offsets[u64(vertices[u64(start + place + AHEAD)])]
                 prefetch(slot_labels, soon)
                 prefetch(edge_offsets, soon)
             vertex = u64(vertices[u64(start + place)])
-            slot, end, found = slot_offsets[vertex], slot_offsets[vertex + ONE], -1
-            while slot < end and slot_labels[u64(slot)] < label:
-                slot += 1
-            if slot < end and slot_labels[u64(slot)] == label and weights[u64(start + place)] > 0:
-                found = slot
-                total += edge_offsets[u64(slot + 1)] - edge_offsets[u64(slot)]
-            slots[u64(out + place)] = found
-        edges[row] = total
+            if weights[u64(start + place)] > 0:
+                for slot in range(slot_offsets[vertex], slot_offsets[vertex + ONE]):
+                    mapped = row_of[u64(slot_labels[u64(slot)])]
+                    if mapped:
+                        row = u64(mapped - 1)
+                        at = u64(found_starts[row] + found_sizes[row])
+                        places[at], slots[at] = place, slot
+                        found_sizes[row] += 1
+                        edges[row] += edge_offsets[u64(slot + 1)] - edge_offsets[u64(slot)]
+        for row_number in range(low, end):
+            row_of[labels[row_number]] = 0
+        low = end
 
 
 def follow(
@@ -79,9 +71,10 @@ def follow(
     high: int,
     seen: Array,
     starts: Array,
-    sizes: Array,
     weights: Array,
-    slot_starts: Array,
+    found_starts: Array,
+    found_sizes: Array,
+    places: Array,
     slots: Array,
     edge_offsets: Array,
     targets: Array,
@@ -102,19 +95,17 @@ def follow(
         for place in range(size):
             seen[u64(2 * new_vertices[u64(base + place)])] = place + 1
         # Gather the edges first, so that the second loop is flat and can look ahead.
-        own = slot_starts[row]
-        for place in range(sizes[row]):
-            if place + 2 * AHEAD < sizes[row]:
-                prefetch(edge_offsets, slots[u64(own + place + 2 * AHEAD)])
-                soon = slots[u64(own + place + AHEAD)]
-                prefetch(targets, edge_offsets[u64(soon if soon > 0 else 0)])
-            slot = slots[u64(own + place)]
-            if slot >= 0:
-                edge, last = edge_offsets[u64(slot)], edge_offsets[u64(slot + 1)]
-                while edge < last:
-                    before[u64(end)], after[u64(end)] = place, targets[u64(edge)]
-                    end += 1
-                    edge += 1
+        stop = found_starts[row] + found_sizes[row]
+        for at in range(found_starts[row], stop):
+            if at + 2 * AHEAD < stop:
+                prefetch(edge_offsets, slots[u64(at + 2 * AHEAD)])
+                prefetch(targets, edge_offsets[u64(slots[u64(at + AHEAD)])])
+            slot = slots[u64(at)]
+            edge, last = edge_offsets[u64(slot)], edge_offsets[u64(slot + 1)]
+            while edge < last:
+                before[u64(end)], after[u64(end)] = places[u64(at)], targets[u64(edge)]
+                end += 1
+                edge += 1
         kept = first
         for link in range(first, end):
             if link + AHEAD < end:
@@ -408,113 +399,3 @@ def to_bitmaps(
             block[u64(bit & 63)] = word
             present |= ONE << u64(bit & 63)
             ones += popcount(word)
-
-
-def fingerprint(low: int, high: int, bitmaps: Array, keys: Array, counts: Array, sums: Array) -> None:
-    """Each bitmap's bits into ``counts`` and its hash into ``sums`` (n, 2). ``keys`` is (2, words)."""
-    for row in range(low, high):
-        count, first, second = 0, u64(0), u64(0)
-        for column in range(bitmaps.shape[1]):
-            word = bitmaps[u64(row), u64(column)]
-            if word:
-                count += popcount(word)
-                word = mix(word)
-                first += mix(word + keys[0, u64(column)])
-                second += mix(word + keys[1, u64(column)])
-        counts[row], sums[row, 0], sums[row, 1] = count, first, second
-
-
-def outline(low: int, high: int, bitmaps: Array, segments: Array, spans: Array) -> None:
-    """Each bitmap's count per segment, and its span from the first to past the last word that is not zero."""
-    width = bitmaps.shape[1]
-    length = segment_length(width)
-    for row in range(low, high):
-        for segment in range(SEGMENTS):
-            count, end = 0, (segment + 1) * length
-            for column in range(segment * length, end if end < width else width):
-                count += popcount(bitmaps[u64(row), u64(column)])
-            segments[row, segment] = count
-        first, end = 0, width
-        while first < end and bitmaps[row, first] == 0:
-            first += 1
-        while first < end and bitmaps[row, end - 1] == 0:
-            end -= 1
-        spans[row, 0], spans[row, 1] = first, end
-
-
-@numba.njit(inline="always")
-def _count_pair(
-    left: Array,
-    left_segments: Array,
-    i: int,
-    right: Array,
-    right_segments: Array,
-    j: int,
-    first: int,
-    end: int,
-    most: int,
-    threshold: int,
-) -> int:
-    """The bits that rows i and j share in the words ``first`` to ``end``, which are at ``most`` so many."""
-    width = left.shape[1]
-    length = segment_length(width)
-    # Count a run of segments at a time, each as short as could show that the pair fails.
-    count, segment = 0, 0
-    while most and count + most > threshold:
-        start, stop = first, end
-        if end - first < 4 * SHORTEST_RUN:
-            most = 0
-        else:
-            start = stop = segment * length
-            while segment < SEGMENTS and (count + most > threshold or stop - start < SHORTEST_RUN):
-                a, b = left_segments[u64(i), u64(segment)], right_segments[u64(j), u64(segment)]
-                segment += 1
-                if a and b:
-                    most -= a if a < b else b
-                    stop += length
-                elif start < stop:
-                    break
-                else:
-                    start = stop = segment * length
-        stop = stop if stop < end else end
-        if stop - start >= SHORTEST_RUN:
-            blocks = (stop - start) // BLOCK
-            count += shared_in_blocks(left, i * width + start, right, j * width + start, blocks)
-            start += blocks * BLOCK
-        for column in range(start, stop):
-            count += popcount(left[u64(i), u64(column)] & right[u64(j), u64(column)])
-    return count
-
-
-def intersect(
-    low: int,
-    high: int,
-    left: Array,
-    left_segments: Array,
-    left_spans: Array,
-    right: Array,
-    right_segments: Array,
-    right_spans: Array,
-    threshold: int,
-    upper: bool,
-    counts: Array,
-) -> None:
-    """AND-popcounts into ``counts``, exact where they pass ``threshold``. The others are given up early."""
-    width = left.shape[1]
-    tile = 1 + 32768 // width  # rows of ``left`` that stay in the second-level cache
-    for number in range((high - low + tile - 1) // tile):
-        top = low + number * tile
-        for j in range(top if upper else 0, len(right)):
-            bottom = top + tile if top + tile < high else high
-            for i in range(top, j + 1 if upper and j < bottom else bottom):
-                first = left_spans[i, 0] if left_spans[i, 0] > right_spans[j, 0] else right_spans[j, 0]
-                end = left_spans[i, 1] if left_spans[i, 1] < right_spans[j, 1] else right_spans[j, 1]
-                if (end - first) * 64 <= threshold:
-                    continue
-                most = 0
-                for segment in range(SEGMENTS):
-                    a, b = left_segments[u64(i), segment], right_segments[u64(j), segment]
-                    most += a if a < b else b
-                counts[i, j] = _count_pair(
-                    left, left_segments, i, right, right_segments, j, first, end, most, threshold
-                )

@@ -43,13 +43,13 @@ def _ordinary(kernel: str, kinds: Sequence[str], arguments: Sequence[Array | int
 def _loaders() -> list[Callable[..., Kernel]]:
     """The ways of loading a kernel, best first. Linking counts only if a small kernel then gives the right answer."""
     if (sys.platform, platform.machine()) in _LINKED_PLATFORMS:
-        found = np.zeros(2, np.int32)
-        arguments: list[Array | int] = [0, 1, np.array([[5]], np.uint64), np.zeros(2, np.int64), found]
+        found = np.zeros(2, np.int64)
+        arguments: list[Array | int] = [0, 2, np.array([[0, 5], [7, 9]], np.uint64), np.array([1, 0]), found]
         try:
-            _linked("members", _kinds(arguments), arguments)(*arguments)
+            _linked("count_words", _kinds(arguments), arguments)(*arguments)
         except Exception:  # whatever it was, the ordinary way either works or reports it
             return [_ordinary]
-        if found.tolist() == [0, 2]:
+        if found.tolist() == [2, 1]:
             return [_linked, _ordinary]
     return [_ordinary]
 

@@ -26,7 +26,10 @@ from gparm.base.errors import BackendError, BackendFailure, GparmError
 from gparm.base.files import replacing
 
 _HERE = Path(__file__).parent
-_SOURCES = [_HERE / f"{name}.py" for name in ("kernels", "intrinsics", "compiler", "../batches", "../../base/arrays")]
+_SOURCES = [
+    _HERE / f"{name}.py"
+    for name in ("kernels", "set_kernels", "intrinsics", "compiler", "../batches", "../../base/arrays")
+]
 _UNUSED = ctypes.c_int64()
 _NOT_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
 _RETURNED = (0, -2)  # numba's statuses for a value and for None

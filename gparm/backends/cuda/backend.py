@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from importlib import import_module
 from importlib.util import find_spec
 from itertools import pairwise
@@ -10,7 +11,8 @@ from itertools import pairwise
 import numpy as np
 
 from gparm.backends.array import ArrayBackend
-from gparm.backends.batches import Bundles, Device, Layer, Links, Matrix, Overlaps, Words
+from gparm.backends.array_sets import HOST
+from gparm.backends.batches import Bundles, Device, Layer, Links, Matrix, Overlaps, Prints, Sets, Words
 from gparm.backends.cuda.device import import_cupy
 from gparm.backends.cuda.launcher import BLOCK, STRETCH, TILE, Kernels
 from gparm.base.arrays import LANES, Array, offsets_of, unpack
@@ -36,6 +38,7 @@ class CudaBackend(ArrayBackend):
     bytes_per_item = 160  # cuSPARSE's products need buffers of their own
     batch_bytes = 4e9  # keeps a batch's entries well within 32-bit sparse indices
     lanes = 1  # one batch fills the device
+    listed_cost = math.inf  # it has no kernel for lists, so it intersects bitmaps
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         super().__init__(threads, reachability)
@@ -61,6 +64,14 @@ class CudaBackend(ArrayBackend):
 
     def download(self, array: Device) -> Array:
         return np.ascontiguousarray(self.xp.asnumpy(array))
+
+    def upload_sets(self, sets: Sets) -> Sets:
+        sets = HOST.gather([sets])
+        return replace(sets, places=self.upload(sets.places), words=self.upload(sets.words))
+
+    def download_sets(self, sets: Sets) -> Sets:
+        sets = self.gather([sets])
+        return replace(sets, places=self.download(sets.places), words=self.download(sets.words))
 
     def _tables(self, *columns: Array) -> list[Device]:
         """Several small int64 arrays in one copy."""
@@ -120,13 +131,13 @@ class CudaBackend(ArrayBackend):
         )
         return bitmaps
 
-    def fingerprint(self, bitmaps: Device, salt: int) -> tuple[Array, Array]:
+    def fingerprint_bitmaps(self, bitmaps: Device, salt: int) -> Prints:
         rows, width = bitmaps.shape
         sums = self.xp.zeros((rows, 3), dtype=np.uint64)
         salts = np.array(LANES) + np.uint64(salt)
         self._launch("fingerprint", 32 * rows * -(-width // STRETCH), bitmaps, rows, width, *salts, sums)
         totals = self.download(sums)
-        return totals[:, 0].astype(np.int64), np.ascontiguousarray(totals[:, 1:])
+        return Prints(totals[:, 0].astype(np.int64), np.ascontiguousarray(totals[:, 1:]))
 
     def _with_spans(self, bitmaps: Device) -> tuple[Device, Device, int]:
         """The bitmaps, the span of words of each tile of them (int32 pairs), and their number."""

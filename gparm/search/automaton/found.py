@@ -17,14 +17,14 @@ from gparm.search.automaton.tables import Registry, Table
 
 class Found:
     def __init__(self) -> None:
-        self.vertex_sets = Registry("count")  # row i describes bitmap i of the workspace's "sets"
+        self.vertex_sets = Registry("count")
         self.endings = Registry("patterns")  # patterns per tail that ends here; 0 when none is frequent
         self.matches = Table("ending", "source", "vertex_set")  # source is a node of the first step
         self.steps = Table("length", "reach", "state", "label", "root", "path_high", "path_low")
         # For the first step, which finds the source sets, a node's ending is its vertex set.
         self.nodes = Table("step", "size", "ending", "state", "tails")
         self.moves = Table("node", "attribute", "to")
-        self.states: dict[int, Registry] = {}  # per length; row i describes bitmap i of "states<length>"
+        self.states: dict[int, Registry] = {}  # per length
         self.progress = Table("length", "states_done", "patterns", "candidates")  # the last row holds
         self.progress.append(-1, 0, 0, 0)
         self.lock = threading.Lock()  # for changing or saving the registries, their bitmaps and the matches
@@ -40,12 +40,10 @@ class Found:
             self.states[length] = Registry("cost", "path_high", "path_low", *labels)
         return self.states[length]
 
-    def tables(self) -> dict[str, Table]:
-        fixed = {name: table for name, table in vars(self).items() if isinstance(table, Table)}
-        return fixed | {f"states{length}": table for length, table in self.states.items()}
-
-    def table(self, name: str) -> Table:
-        return self.states_of(int(name[6:])) if name.startswith("states") else self.tables()[name]
+    def labels_of(self, length: int, states: Array) -> Array:
+        """The (n, length) labels that lead to some states."""
+        columns = [self.states_of(length)[f"label{position}"][states] for position in range(length)]
+        return np.array(columns, np.int64).reshape(length, len(states)).T
 
     def survivors(self) -> Array:
         """Fingerprints of each frequent run of labels, alone and with each attribute found at its end."""

@@ -48,6 +48,11 @@ class Lattice:
         self._extents = every.take(firsts, axis=0)
         return numbers[known:] + len(self.steps.states), firsts[known:] - known
 
+    def replace_moves(self, nodes: Array, attributes: Array, to: Array) -> None:
+        """They must be sorted by node and attribute."""
+        self.moves = Table(*self.moves.names)
+        self.moves.append(nodes, attributes, to)
+
     def has_move(self, nodes: Array, attributes: Array) -> Array:
         """A mask of the pairs of a node and an attribute that are a move."""
         return find(pack(self.moves["node"], self.moves["attribute"]), pack(nodes, attributes)) >= 0

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gparm.base.arrays import PIECE, Array, chunks, expand, expand_rows, offsets_of, run_starts, slices, stable_order
+from gparm.base.progress import Meter
 from gparm.base.threads import Threads
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import ranks_of
@@ -35,7 +36,10 @@ class _Piece(NamedTuple):
 
 
 class _Lister:
-    def __init__(self, found: Found, graph: NamedGraph, options: Options, required: Array, threads: Threads) -> None:
+    def __init__(
+        self, found: Found, graph: NamedGraph, options: Options, required: Array, threads: Threads, meter: Meter
+    ) -> None:
+        self._meter = meter
         self._found, self._labels, self._threads = found, graph.labels, threads
         self.choices = choices = list_choices(found, graph.attributes, options.max_attributes, required, threads)
         nodes, matches, sizes = found.nodes, found.matches, choices.sets.sizes
@@ -49,13 +53,14 @@ class _Lister:
         self._source_sets, self._vertex_sets = set_of[rank], matches["vertex_set"][match].astype(np.int32)
         self._sources, self._keys = len(sources), sizes[set_of[rank]].astype(np.int64) * len(sources) + rank
 
-        self.tails = [np.array([[-1], [-1], [choices.sets.empty], [0], [0]], np.int32)]
+        self.tails = np.array([[-1], [-1], [choices.sets.empty], [0], [0]], np.int32)  # the columns of a Tails
         self.patterns = [np.empty(found.progress["patterns"][-1], np.int32) for _ in range(3)]  # as in a _Piece
         self._tails_at_once = PIECE / (1 + len(self.patterns[0]) / max(1, nodes["tails"].sum()))
         lone = np.argsort(sizes[set_of], kind="stable")[np.count_nonzero(sizes[set_of] == 0) :]
         for column, values in zip(self.patterns, (set_of[lone], 0, nodes["ending"][node_of[lone]])):
             column[: len(lone)] = values
         self._listed = len(lone)
+        meter.advance(len(lone))
 
     def extend(self, parents: _Open, length: int, hops: int) -> _Open:
         """List the tails with one more step, simple if ``hops`` is 0, and their patterns."""
@@ -66,8 +71,9 @@ class _Lister:
         taken = taken[np.lexsort((arrows[which], steps["state"][taken]))]
         by_state = offsets_of(np.bincount(steps["state"][taken], minlength=len(self._found.states_of(length - 1))))
         children = np.diff(offsets_of(np.diff(choices.offsets)[taken])[by_state])[parents.states]
-        offsets, first = offsets_of(children), sum(level.shape[1] for level in self.tails)
-        level = np.empty((5, offsets[-1]), np.int32)
+        offsets, first = offsets_of(children), self.tails.shape[1]
+        shorter, self.tails = self.tails, np.empty((5, first + offsets[-1]), np.int32)
+        self.tails[:, :first], level = shorter, self.tails[:, first:]
 
         def piece(part: slice) -> _Piece:
             parent, at = expand_rows(by_state, parents.states[part])
@@ -79,7 +85,7 @@ class _Lister:
             return self._piece(first + offsets[part.start], choices.node_of[row], sizes)
 
         pieces = self._threads.map(piece, list(slices(children, self._tails_at_once)) or [slice(0, 0)])
-        self.tails.append(level)
+        self._meter.show()
         self._merge(pieces)
         return _Open(*map(np.concatenate, zip(*(piece.going for piece in pieces))))
 
@@ -95,6 +101,7 @@ class _Lister:
         entry, keys = entry[order], keys[order]
         patterns = np.stack([self._source_sets[entry], first + tail[order], self._vertex_sets[entry]], dtype=np.int32)
         starts = run_starts(keys)
+        self._meter.advance(len(keys))
         return _Piece(
             _Open(first + going, states[going], sizes[going]), patterns, keys[starts], np.diff(starts, append=len(keys))
         )
@@ -133,16 +140,16 @@ def _number_classes(vertex_set: Array, counts: Array, first_side: int, threads: 
 
 
 def list_patterns(
-    found: Found, graph: NamedGraph, options: Options, required: Array, threads: Threads
+    found: Found, graph: NamedGraph, options: Options, required: Array, threads: Threads, meter: Meter
 ) -> tuple[Catalogue, Array]:
     """The patterns, and for each class the number of its vertex set in ``found``."""
-    lister = _Lister(found, graph, options, required, threads)
+    lister = _Lister(found, graph, options, required, threads, meter)
     going = start = _Open(*np.zeros((3, 1), np.int64))
     for length in range(1, int(found.steps["length"].max(initial=0)) + 1):
         going = lister.extend(going, length, 0)
         if length == 1 and options.has_reachability:
             lister.extend(start, 1, UNBOUNDED if options.max_hops == math.inf else int(options.max_hops))
-    (source, tail, vertex_set), tails = lister.patterns, Tails(*threads.map(np.concatenate, zip(*lister.tails)))
+    (source, tail, vertex_set), tails = lister.patterns, Tails(*lister.tails)
     first_side = int(np.count_nonzero(tail < np.count_nonzero(tails.length < options.min_length)))
     classes, class_id, counts = _number_classes(vertex_set, found.vertex_sets["count"], first_side, threads)
     return Catalogue(graph.labels, lister.choices.sets, tails, source, tail, class_id, counts), classes

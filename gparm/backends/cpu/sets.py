@@ -1,0 +1,159 @@
+"""The operations on sets of vertices as compiled loops, and how any loop is shared among threads."""
+
+import threading
+from collections.abc import Callable
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from gparm.backends.array_sets import SetOperations, columns_for, fingerprint_keys, overlaps_above
+from gparm.backends.batches import SEGMENTS, Overlaps, Prints, Sets
+from gparm.backends.cpu import launcher
+from gparm.base.arrays import PIECE, Array, offsets_of, slices, words_for
+
+T = TypeVar("T")
+
+_WORTH_A_THREAD = 200_000  # items of work
+# A kernel cannot be interrupted, so long work is kept off the main thread and cut into parts.
+_LONG, _LONGEST_PART = 20_000_000, 100_000_000
+
+
+def rows_of(sets: Sets) -> tuple[Array, Array, Array, Array]:
+    """Sets as a kernel takes them: starts, sizes, places and words."""
+    return sets.starts, sets.sizes, sets.places, sets.words
+
+
+class CompiledSets(SetOperations):
+    pair_cost, word_cost, listed_cost = 14.0, 0.11, 0.75
+
+    def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
+        super().__init__(threads, reachability)
+        self._local = threading.local()
+        self.compress(np.zeros((1, 1), np.uint64), np.zeros(1, np.int64), 0, 1)  # fails now if no kernel can be had
+
+    def _in_parts(self, work: Callable[[int, int], T], costs: Array) -> list[T]:
+        """Call ``work(low, high)`` over all rows, in parts if there are threads for them."""
+        total = float(costs.sum())
+        threads = 1 if total < _WORTH_A_THREAD else self.threads.available()
+        if threads == 1 and total < _LONG:
+            return [work(0, len(costs))]
+        parts = slices(costs, min(max(_WORTH_A_THREAD / 2, total / (3 * threads)), _LONGEST_PART))
+        dearest_first = sorted(parts, key=lambda part: -costs[part].sum())
+        results = self.threads.map(lambda part: (part.start, work(part.start, part.stop)), dearest_first, total > _LONG)
+        return [result for _, result in sorted(results, key=lambda pair: pair[0])]
+
+    def _run(self, kernel: str, costs: Array, *arguments: Array | int) -> None:
+        """A kernel over all rows. ``costs`` has the work of each, in items."""
+        self._in_parts(lambda low, high: launcher.run(kernel, low, high, *arguments), costs)
+
+    def _scratch(self, name: str, size: int, dtype: DTypeLike) -> Array:
+        """This thread's array of zeros, which a kernel must leave as it found it."""
+        held = self._local.__dict__
+        if name not in held or len(held[name]) < size:
+            held[name] = np.zeros(size, dtype)
+        return np.asarray(held[name][:size])
+
+    def compress(self, bitmaps: Array, rows: Array, first: int, width: int) -> Sets:
+        rows, costs = rows.astype(np.int64), np.full(len(rows), bitmaps.shape[1] // 2)
+        sizes = np.empty(len(rows), np.int64)
+        self._run("count_words", costs, bitmaps, rows, sizes)
+        offsets = offsets_of(sizes)
+        places, words = np.empty(offsets[-1], np.int32), np.empty(offsets[-1], np.uint64)
+        self._run("compress", costs, bitmaps, rows, first, offsets, places, words)
+        return Sets(offsets[:-1], sizes, places, words, width)
+
+    def _spread(self, sets: Sets, owners: Array, wanted: Array) -> Array:
+        """Bitmaps of the ``wanted`` places. Row i unites the sets ``owners[i]`` to ``owners[i + 1]``."""
+        bitmaps = np.empty((len(owners) - 1, len(wanted)), np.uint64)
+        costs = np.diff(offsets_of(sets.sizes)[owners]) + len(wanted) // 4
+        self._run("spread_out", costs, *rows_of(sets), owners, columns_for(wanted, sets.width), bitmaps)
+        return bitmaps
+
+    def spread_out(self, sets: Sets, wanted: Array | None = None) -> Array:
+        return self._spread(sets, np.arange(len(sets) + 1), np.arange(sets.width) if wanted is None else wanted)
+
+    def unite(self, sets: Sets, owners: Array, count: int, span: slice) -> Array:
+        return self._spread(sets, np.searchsorted(owners, np.arange(count + 1)), np.arange(span.start, span.stop))
+
+    def copy_sets(self, sets: Sets, places: Array, words: Array) -> None:
+        self._run("copy_sets", sets.sizes, *rows_of(sets), offsets_of(sets.sizes), places, words)
+
+    def meet(self, sets: Sets, bitmaps: Array, rows: Array) -> Sets:
+        room = offsets_of(sets.sizes)
+        met = Sets(
+            room[:-1],
+            np.empty_like(sets.sizes),
+            np.empty(room[-1], np.int32),
+            np.empty(room[-1], np.uint64),
+            sets.width,
+        )
+        self._run("meet", sets.sizes, *rows_of(sets), bitmaps, rows.astype(np.int64), *rows_of(met))
+        return met
+
+    def count_bits(self, sets: Sets) -> Array:
+        counts = np.empty(len(sets), np.int64)
+        self._run("count_bits", sets.sizes, *rows_of(sets), counts)
+        return counts
+
+    def fingerprint(self, sets: Sets, salt: int) -> Prints:
+        prints = Prints(np.empty(len(sets), np.int64), np.empty((len(sets), 2), np.uint64))
+        self._run("fingerprint", 2 * sets.sizes, *rows_of(sets), fingerprint_keys(sets.width, salt), *prints)
+        return prints
+
+    def count_places(self, sets: Sets) -> Array:
+        counts = np.zeros(sets.width, np.int64)
+        launcher.run("count_places", 0, len(sets), sets.starts, sets.sizes, sets.places, counts)
+        return counts
+
+    def intersect_lists(self, left: Sets, right: Sets, lengths: Array, threshold: int, upper: bool) -> Overlaps:
+        offsets = offsets_of(lengths)
+        lists = np.empty(offsets[-1], np.uint32), np.empty(offsets[-1], np.uint64)
+        launcher.run("fill_lists", 0, len(right), *rows_of(right), np.where(lengths > 0, offsets[:-1], -1), *lists)
+
+        def work(low: int, high: int) -> list[Array]:
+            counters, found = self._scratch("counters", 64 * words_for(len(right)), np.int32), []
+            while low < high:
+                out, reached = np.empty((3, len(counters) + 4 * PIECE), np.int32), np.empty(2, np.int64)
+                launcher.run(
+                    "intersect_lists",
+                    low,
+                    high,
+                    *rows_of(left),
+                    offsets,
+                    *lists,
+                    threshold,
+                    upper,
+                    counters,
+                    out,
+                    reached,
+                )
+                low, written = reached.tolist()
+                found.append(out[:, :written])
+            return found
+
+        parts = self._in_parts(work, left.sizes * (offsets[-1] // np.count_nonzero(lengths)) + len(right) // 16)
+        return Overlaps(*np.concatenate([piece for part in parts for piece in part], axis=1))
+
+    def fingerprint_bitmaps(self, bitmaps: Array, salt: int) -> Prints:
+        count, width = bitmaps.shape
+        keys = fingerprint_keys(width, salt)
+        counts, sums = np.empty(count, np.int64), np.empty((count, 2), np.uint64)
+        self._run("fingerprint_bitmaps", np.full(count, width), bitmaps, keys, counts, sums)
+        return Prints(counts, sums)
+
+    def _outlined(self, bitmaps: Array) -> tuple[Array, Array, Array]:
+        """The bitmaps, each one's count per segment (n, SEGMENTS), and its span of words (n, 2)."""
+        bitmaps = np.ascontiguousarray(bitmaps)
+        segments, spans = (np.empty((len(bitmaps), SEGMENTS), np.int32), np.empty((len(bitmaps), 2), np.int64))
+        self._run("outline", np.full(len(bitmaps), bitmaps.shape[1] // 4), bitmaps, segments, spans)
+        return bitmaps, segments, spans
+
+    def intersect(self, left: Array, right: Array, threshold: int, upper: bool = False) -> Overlaps:
+        counts = np.zeros((len(left), len(right)), np.int32)
+        rows = self._outlined(left)
+        columns = rows if right is left else self._outlined(right)
+        partners = len(right) - np.arange(len(left)) if upper else np.full(len(left), len(right))
+        costs = partners * (8 + (rows[2][:, 1] - rows[2][:, 0]) // 4)
+        self._run("intersect", costs, *rows, *columns, threshold, upper, counts)
+        return overlaps_above(counts, threshold)
