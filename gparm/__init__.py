@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from gparm.analysis.explain import exceptions, explain
     from gparm.analysis.matching import features, match
     from gparm.analysis.scoring import score
+    from gparm.discovery.discover import discover
     from gparm.mining.mine import mine
     from gparm.patterns.pattern import Pattern
     from gparm.reading.graph import Graph, read_graph
@@ -26,6 +27,7 @@ _HOMES = {
     "Pattern": "patterns.pattern",
     "Result": "result.result",
     "compare_groups": "analysis.compare",
+    "discover": "discovery.discover",
     "exceptions": "analysis.explain",
     "explain": "analysis.explain",
     "features": "analysis.matching",
@@ -45,6 +47,7 @@ __all__ = [
     "__version__",
     "compare_groups",
     "datasets",
+    "discover",
     "exceptions",
     "explain",
     "features",

@@ -9,12 +9,16 @@ from gparm.analysis.compare import Comparison
 from gparm.analysis.explain import Example, Explanation
 from gparm.analysis.matching import Features
 from gparm.base.table import Records
+from gparm.discovery.findings import Findings
 from gparm.result.patterns import Patterns
-from gparm.rules.rules import Rules
+from gparm.rules.rules import Highlights, Rules
 from tests.conftest import ROOT
 
 PAGE = ROOT / "docs" / "reference.md"
-RETURNED = {kind.__name__: kind for kind in (Rules, Patterns, Records, Comparison, Explanation, Example, Features)}
+RETURNED = {
+    kind.__name__: kind
+    for kind in (Rules, Highlights, Findings, Patterns, Records, Comparison, Explanation, Example, Features)
+}
 INTRODUCTION = """# Reference
 
 The public functions and classes. Those from `Rules` on are only ever returned, and have no name in `gparm`.

@@ -8,11 +8,16 @@ from statistics import NormalDist
 import numpy as np
 import pyarrow as pa
 
+from gparm.backends.array_sets import HOST
+from gparm.backends.batches import Sets
 from gparm.base import checks
 from gparm.base.aliases import Json, Values
-from gparm.base.arrays import Array
-from gparm.base.errors import OptionError, note
+from gparm.base.arrays import Array, number_fingerprints
+from gparm.base.errors import OptionError, note, option
 from gparm.base.table import Records
+from gparm.base.threads import Threads
+from gparm.evidence.judge import Judge
+from gparm.graph.columns import column_of
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import text_array
 from gparm.mining.machine import Machine
@@ -24,7 +29,7 @@ from gparm.options.declaring import checked, known_keywords
 from gparm.options.mining import Options, threshold_of
 from gparm.options.running import Running
 from gparm.patterns.matching import Matcher
-from gparm.patterns.pattern import Pattern
+from gparm.patterns.pattern import Pattern, set_text
 from gparm.reading.graph import Graph, unwrap
 from gparm.rules.classes import sets_of, shared_bits
 from gparm.rules.measures import ratio, wilson
@@ -32,6 +37,10 @@ from gparm.rules.mined import Mined
 from gparm.search.limits import Limits
 from gparm.search.pruning import Pruning
 from gparm.search.record import Goal
+from gparm.search.sources import attribute_sets
+
+_REST = "(the rest)"
+_REPEATS = 0.9  # Jaccard, between the members that two rows count
 
 
 class Comparison(Records):
@@ -46,24 +55,27 @@ class Comparison(Records):
         return copy.deepcopy(self._summary)
 
 
-def _members(graph: NamedGraph, groups: tuple[str, ...]) -> list[Array]:
-    """A group is an attribute, or the text of a pattern."""
-    if len(groups) < 2:
+def _members(graph: NamedGraph, groups: tuple[str, ...]) -> tuple[dict[str, Array], list[Pattern]]:
+    """A mask of each group's vertices, and the given ones as patterns. A group is an attribute, or a pattern."""
+    if not groups:
         raise OptionError(
-            f"Give at least two different groups to compare, such as sex=F and sex=M, not {list(groups)}."
+            "Give one group to compare with the rest, such as sex=F, or several, such as sex=F and sex=M."
         )
     is_text = [group.startswith("{") and graph.attributes.find([group])[0] < 0 for group in groups]
     patterns = [Pattern.parse(g) if text else Pattern((frozenset([g]),)) for g, text in zip(groups, is_text)]
-    graph.attributes.numbers(name for pattern in patterns for names in pattern.attributes for name in names)
-    matcher = Matcher(graph, patterns)
-    members = [matcher.match(pattern) for pattern in patterns]
+    judge = Judge(Matcher(graph, patterns, strict=True))
+    members = [judge.side(pattern).matching for pattern in patterns]
+    if len(groups) == 1:  # the rest are those who could be in it: with a value in its column, or with its path
+        side = judge.side(patterns[0])
+        rest = side.known & ~side.matching
+        groups, members = (*groups, _REST), [*members, rest if rest.any() else ~side.matching]
     for (a, left), (b, right) in combinations(zip(groups, members), 2):
         if not (left.any() and right.any()):
             raise OptionError(f"The group {b if left.any() else a!r} has no vertices. Choose another.")
         if shared := int((left & right).sum()):
             message = f"{a!r} and {b!r} overlap, with {shared:,} in both; the tests treat them as separate."
             note(message)
-    return members
+    return dict(zip(groups, members)), patterns
 
 
 def _fisher(a: Array, m: int, b: Array, n: int) -> Array:
@@ -104,6 +116,29 @@ def _contrast(a: Array, m: int, b: Array, n: int, level: float) -> dict[str, Arr
     }
 
 
+def _own_attributes(graph: NamedGraph, threshold: int, allowed: Iterable[str] | None, groups: list[Pattern]) -> Array:
+    """The frequent attributes, but for those that the groups are defined by."""
+    wanted = graph.index.attribute_counts > threshold
+    if allowed is not None:
+        wanted &= np.isin(np.arange(len(wanted)), graph.attributes.numbers(allowed))
+    for name in (name for group in groups if not group.labels for name in group.attributes[0]):
+        if column := column_of(name):
+            wanted &= ~graph.columns.members(column)
+        else:
+            wanted[graph.attributes.find([name])] = False
+    return np.flatnonzero(wanted)
+
+
+def _unrepeated(sets: Sets) -> Array:
+    """A mask of the sets that are not nearly the same as an earlier one that is kept."""
+    sizes, kept = HOST.count_bits(sets), np.zeros(len(sets), bool)
+    for row in np.sort(number_fingerprints(HOST.fingerprint(sets, 0).fingerprints)[1]):
+        near = np.flatnonzero(kept & (_REPEATS * sizes <= sizes[row]) & (_REPEATS * sizes[row] <= sizes))
+        shared = shared_bits(sets, near, sets, np.full(len(near), row))
+        kept[row] = not (shared >= _REPEATS * (sizes[near] + sizes[row] - shared)).any()
+    return kept
+
+
 @known_keywords()
 def compare_groups(
     graph: Graph,
@@ -113,6 +148,8 @@ def compare_groups(
     labels: Iterable[str] | None = None,
     target_attributes: Iterable[str] | None = None,
     max_attributes: int | None = None,
+    own_attributes: bool = False,
+    distinct: bool = False,
     interval_level: float = 0.95,
     backend: str = "auto",
     threads: int | None = None,
@@ -122,13 +159,15 @@ def compare_groups(
     """Compare groups on every ``{} -[label]-> {...}`` pattern that is frequent in the whole graph.
 
     ``labels`` and ``target_attributes`` say what the patterns may be made of. The automatic support is about a
-    twentieth of the smallest group.
+    twentieth of the smallest group. One group is compared with the rest. ``own_attributes`` adds rows for the
+    members' attributes, and ``distinct`` leaves out rows that only repeat an earlier one.
     """
     return _compare(unwrap(graph), checks.names("groups", groups), checked(COMPARING, locals()))
 
 
 def _compare(graph: NamedGraph, names: tuple[str, ...], given: Values) -> Comparison:
-    members, level, running = _members(graph, names), given.pop("interval_level"), Running.check(given)
+    (named, defining), level, running = _members(graph, names), given.pop("interval_level"), Running.check(given)
+    names, members = tuple(named), list(named.values())
     sizes = [int(mask.sum()) for mask in members]
     if (threshold := threshold_of(given["min_support"], graph.num_vertices)) is None:
         threshold = round_down(min(sizes) / 20)
@@ -137,28 +176,39 @@ def _compare(graph: NamedGraph, names: tuple[str, ...], given: Values) -> Compar
     pruning = Pruning(graph, options, counted, threshold)
     pruning.keep_to_bare_sources(None if targets is None else graph.attributes.numbers(targets))
 
+    advice = f"Raise {option('min_support')}, set {option('max_attributes')} to 1, or name fewer {option('labels')}."
+    limits = Limits(running.max_patterns, advice=advice)
+
     def work(machine: Machine) -> Mined:
-        search = Search(
-            graph, machine, Goal(options, pruning, counted, Limits(running.max_patterns), graph.index.label_counts)
-        )
+        search = Search(graph, machine, Goal(options, pruning, counted, limits, graph.index.label_counts))
         search.explore()
         return search.finish(with_pairs=False)
 
     mined = on_machine(graph, running, work)
     catalogue, classes = mined.catalogue, mined.classes
-    groups = sets_of(members, classes.vertices)
-    counts = [
-        shared_bits(classes.sets, catalogue.class_id, groups, np.full(len(catalogue), g)) for g in range(len(names))
-    ]
+    sets, texts = classes.sets.take(catalogue.class_id), catalogue.texts(np.arange(len(catalogue)))
+    if given["own_attributes"]:
+        own = _own_attributes(graph, counted, targets, defining)
+        sets = HOST.gather([attribute_sets(graph.index, classes.vertices, own, Threads(1)), sets])
+        texts = pa.concat_arrays([text_array(set_text([name]) for name in graph.attributes.take(own)), texts])
+    groups, every = sets_of(members, classes.vertices), np.arange(len(sets))
+    counts = [shared_bits(sets, every, groups, np.full(len(sets), g)) for g in range(len(names))]
 
     pairs = list(combinations(range(len(names)), 2))
     parts = [_contrast(counts[a], sizes[a], counts[b], sizes[b], level) for a, b in pairs]
     numbers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
     numbers["p_adjusted"] = _holm(numbers["p_value"])
     order = np.argsort(-np.abs(numbers["difference"]), kind="stable")
-    pair, row = np.divmod(order, max(1, len(catalogue)))
+    pair, row = np.divmod(order, max(1, len(sets)))
+    if given["distinct"]:
+        kept = np.zeros(len(order), bool)
+        for at, (a, b) in enumerate(pairs):
+            among = HOST.spread_out(sets_of([members[a] | members[b]], classes.vertices))
+            rows = row[pair == at]
+            kept[pair == at] = _unrepeated(HOST.meet(sets.take(rows), among, np.zeros(len(rows), np.int64)))
+        order, pair, row = order[kept], pair[kept], row[kept]
     group_a, group_b = (text_array(names).take(side[pair]) for side in np.array(pairs).T)
-    columns = {"pattern": catalogue.texts(row), "group_a": group_a, "group_b": group_b}
+    columns = {"pattern": texts.take(row), "group_a": group_a, "group_b": group_b}
     sums = {
         name: {
             "vertices": size,
@@ -170,5 +220,5 @@ def _compare(graph: NamedGraph, names: tuple[str, ...], given: Values) -> Compar
         }
         for name, size, count in zip(names, sizes, counts)
     }
-    summary = {"vertices": graph.num_vertices, "threshold": threshold, "patterns": len(catalogue), "groups": sums}
+    summary = {"vertices": graph.num_vertices, "threshold": threshold, "patterns": len(sets), "groups": sums}
     return Comparison(pa.table(columns | {name: column[order] for name, column in numbers.items()}), summary)

@@ -12,17 +12,17 @@ from gparm.base.arrays import Array
 from gparm.base.errors import LimitError, option
 from gparm.base.safe import printable
 from gparm.base.table import Records
-from gparm.base.wording import counted
+from gparm.base.wording import counted, percent, small_percent
+from gparm.evidence.judge import Judge
+from gparm.evidence.walks import Walk, walk_from, walk_text
 from gparm.graph.names import text_array
 from gparm.options.analysis import EXAMPLES, MAX_ROWS
 from gparm.options.declaring import checked
 from gparm.options.rules import MAX_IN_MEMORY
 from gparm.patterns.matching import Matcher
-from gparm.patterns.pattern import Pattern, parse_rule, quote
+from gparm.patterns.pattern import parse_rule
 from gparm.patterns.wording import sentence
 from gparm.reading.graph import Graph, unwrap
-
-Walk = list[str]  # a vertex, then a label and a vertex for each edge
 
 
 class Example(NamedTuple):
@@ -44,7 +44,14 @@ class Explanation:
     confidence: float | None  # None when nothing matches the antecedent
     lift: float | None
     examples: list[Example]
-    counterexamples: list[Example]
+    counterexamples: list[Example]  # of both kinds: contradicting and unknown
+    known: int  # the antecedent's vertices that have the consequent's path of labels, or a value in its column
+    contradicted: int
+    unknown: int
+    observed: float | None  # count / known
+    expected: float | None  # the share that chance would give
+    contradictions: list[Example]
+    unknowns: list[Example]
 
     def __str__(self) -> str:
         lines = [self.rule, "", self.sentence, ""]
@@ -54,17 +61,23 @@ class Explanation:
             lift = "" if self.lift is None else f", lift {self.lift:.2f}"
             matching = counted(self.antecedent_count, "such vertex", "such vertices")
             lines.append(f"That holds for {self.count:,} of {matching} (confidence {self.confidence:.0%}{lift}).")
-        failing = self.antecedent_count - self.count
+        if self.observed is not None and self.expected is not None:
+            lines.append(f"It is contradicted for {self.contradicted:,} and unknown for {self.unknown:,}.")
+            lines.append(
+                f"Of the {self.known:,} known, {percent(self.observed)} hold it, "
+                f"against {small_percent(self.expected)} expected by chance."
+            )
         for title, examples, total, link in (
             ("Examples", self.examples, self.count, "and"),
-            ("Counterexamples", self.counterexamples, failing, "but"),
+            ("Contradicted", self.contradictions, self.contradicted, "but"),
+            ("Unknown", self.unknowns, self.unknown, "but"),
         ):
             lines += ["", f"{title} ({len(examples):,} of {total:,}):"] if examples else []
             for example in examples:
-                second = (
-                    _walk_text(example.consequent) if len(example.consequent) > 1 or link == "and" else "no such walk"
-                )
-                lines += [f"      {_walk_text(example.antecedent)}", f"  {link} {second}"]
+                second = walk_text(example.consequent)
+                if len(example.consequent) == 1 and link == "but":
+                    second = "it has other attributes" if title == "Contradicted" else "no such walk or value"
+                lines += [f"      {walk_text(example.antecedent)}", f"  {link} {second}"]
         return "\n".join(map(printable, lines))
 
     __repr__ = __str__
@@ -73,46 +86,19 @@ class Explanation:
         return f'<pre style="white-space:pre-wrap">{html.escape(str(self))}</pre>'
 
 
-def _walk_text(walk: Walk) -> str:
-    return walk[0] + "".join(f" -[{quote(label)}]-> {vertex}" for label, vertex in zip(walk[1::2], walk[2::2]))
-
-
-def _walk(matcher: Matcher, pattern: Pattern, vertex: int) -> Walk:
-    """The first walk by name that matches; failing that, one along the labels for as long as there are edges."""
-    names = matcher.graph.vertices
-    walk = names.take(np.array([vertex]))
-
-    def step(label: str, cost: Array) -> bool:
-        nonlocal vertex
-        sources, targets = matcher.edges(label)
-        targets = targets[sources == vertex]
-        if len(targets):
-            vertex = int(names.in_order(targets[cost[targets] == cost[targets].min()])[0])
-            walk.extend([label, *names.take(np.array([vertex]))])
-        return len(targets) > 0
-
-    if pattern.max_hops is None:
-        for at, label in enumerate(pattern.labels, 1):
-            if not step(label, ~matcher.suffix(pattern.attributes[at:], pattern.labels[at:])):
-                break
-    else:
-        distances = matcher.distances(pattern)
-        while step(pattern.labels[0], distances) and 0 < distances[vertex] < np.inf:
-            pass
-    return walk
-
-
 def explain(graph: Graph, rule: object, *, examples: int = 3) -> Explanation:
     """A rule in a sentence, with real walks for a few vertices where it holds and a few where it fails."""
     limit = checked([EXAMPLES], locals())["examples"]
     antecedent, consequent = parse_rule(rule)
     matcher = Matcher(unwrap(graph), [antecedent, consequent])
-    x, y = matcher.match(antecedent), matcher.match(consequent)
+    judge = Judge(matcher)
+    sides = judge.side(antecedent), judge.side(consequent)
+    x, y, known, verdict = sides[0].matching, sides[1].matching, sides[1].known, judge.weigh(*sides)
     both, x_count, y_count = int((x & y).sum()), int(x.sum()), int(y.sum())
 
     def shown(vertices: Array) -> list[Example]:
         first = matcher.graph.vertices.in_order(np.flatnonzero(vertices))[:limit]
-        walks = [(_walk(matcher, antecedent, vertex), _walk(matcher, consequent, vertex)) for vertex in first]
+        walks = [(walk_from(matcher, antecedent, vertex), walk_from(matcher, consequent, vertex)) for vertex in first]
         return [Example(left[0], left, right) for left, right in walks]
 
     return Explanation(
@@ -124,6 +110,13 @@ def explain(graph: Graph, rule: object, *, examples: int = 3) -> Explanation:
         both * graph.num_vertices / (x_count * y_count) if x_count and y_count else None,
         shown(x & y),
         shown(x & ~y),
+        verdict.known,
+        verdict.known - both,
+        x_count - verdict.known,
+        verdict.observed if verdict.known else None,
+        verdict.expected if verdict.known else None,
+        shown(x & known & ~y),
+        shown(x & ~known),
     )
 
 

@@ -1,6 +1,7 @@
 """Any rules, counted on a graph."""
 
 from collections.abc import Iterable
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -18,7 +19,7 @@ from gparm.rules.classes import Classes, sets_of, shared_bits
 from gparm.rules.measures import Scale
 from gparm.rules.mined import Mined
 from gparm.rules.rows import Listed, Rows
-from gparm.rules.rules import Rule, Rules
+from gparm.rules.rules import Rules
 from gparm.search.sources import attribute_sets
 
 
@@ -30,7 +31,7 @@ def parse_rules(rules: object) -> list[tuple[Pattern, Pattern]]:
         )
     if sides := columns_of(rules, "antecedent", "consequent"):
         rules = zip(*sides)
-    if isinstance(rules, str | Rule) or not isinstance(rules, Iterable):
+    if isinstance(rules, str | SimpleNamespace) or not isinstance(rules, Iterable):
         return [parse_rule(rules)]
     return list(map(parse_rule, rules))
 
@@ -57,7 +58,7 @@ def score(graph: Graph, rules: object) -> Rules:
         Classes(sets, attribute_sets(index, everyone, held, Threads(1)), everyone, matcher.graph.vertices),
         Scale(graph.num_vertices),
         np.empty((0, 3), np.int32),
-        lambda _: np.empty((0, 2), np.int32),  # rules that were asked for are never passed over
+        matcher.graph,
         searched=False,
     )
     row_of = {pattern: row for row, pattern in enumerate(patterns)}

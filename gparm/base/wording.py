@@ -24,3 +24,8 @@ def rounded(number: float) -> str:
         if number >= scale:
             return f"{number / scale:,.1f} {word}"
     return f"{number:,.0f}"
+
+
+def small_percent(share: float) -> str:
+    """With a decimal where a whole number would say too little."""
+    return "<0.1%" if 0 < share < 0.001 else f"{share:.1%}" if 0 < share < 0.01 else percent(share)

@@ -3,6 +3,7 @@
 import gc
 import io
 import os
+import shlex
 import signal
 import sys
 import warnings
@@ -25,11 +26,12 @@ def _show_note(message: object, category: type[Warning], *_: object) -> None:
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit status."""
+    typed = shlex.join(["gparm", *(sys.argv[1:] if arguments is None else arguments)])
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", GparmWarning)
             warnings.showwarning = _show_note  # type: ignore[assignment]
-            return int(commands.main(arguments, "gparm", standalone_mode=False) or DONE)
+            return int(commands.main(arguments, "gparm", standalone_mode=False, obj=typed) or DONE)
     except click.ClickException as error:
         shown = io.StringIO()
         error.show(shown)

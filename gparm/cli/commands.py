@@ -8,6 +8,7 @@ from gparm._version import __version__
 from gparm.cli.flags import Command
 from gparm.options.analysis import COMPARING, EXAMPLES, MAX_ROWS
 from gparm.options.declaring import Option, names, switch, whole
+from gparm.options.discovery import DISCOVERING, TOP
 from gparm.options.mining import MINING
 from gparm.options.reading import READING
 from gparm.options.rules import BY, FILTERS, FURTHER_MEASURES, MAX_RULES
@@ -69,8 +70,23 @@ for command in (
     Command(
         "mining.demo",
         None,
-        "Mine the built-in graph of Nobel laureates, at a support of 2%.",
+        "Show findings in the built-in graph of Nobel laureates, then mine it at a support of 2%.",
         **_A_RUN,
+        Running=_RUNNING,
+    ),
+    Command(
+        "discovering.discover",
+        "GRAPH...",
+        "Say what is true, specific and beyond chance in a graph. No setting is needed.",
+        Asking=(
+            _text("target", "Ask what goes with this pattern.", "PATTERN"),
+            _text("target_ids", "Ask what sets apart the vertices in this file, one id a line."),
+            replace(TOP, name="top", metavar="K"),
+            replace(TOP, help=""),
+            *DISCOVERING,
+        ),
+        Output=(_OUTPUT, _REPORT, _JSON),
+        Reading=READING,
         Running=_RUNNING,
     ),
     Command(
@@ -107,7 +123,7 @@ for command in (
         "questions.compare",
         "GRAPH...",
         "Compare groups of vertices on every frequent one-step pattern.",
-        Comparing=(names("groups", "Two or more attributes, as in sex=F,sex=M."), *COMPARING),
+        Comparing=(names("groups", "Attributes, as in sex=F,sex=M. One is set against the rest."), *COMPARING),
         Output=(_OUTPUT, _JSON),
         Reading=READING,
     ),

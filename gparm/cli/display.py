@@ -4,18 +4,20 @@ import json
 import math
 import shutil
 import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import click
 
 from gparm.base.safe import printable
 from gparm.base.table import cell_text
-from gparm.base.wording import counted, percent
+from gparm.base.wording import counted, percent, small_percent
+from gparm.options.rules import EVIDENCE
 from gparm.patterns.pattern import Pattern, arrow_text, set_text
 from gparm.reading.graph import Graph
-from gparm.rules.rules import Rules
+from gparm.rules.rules import Highlights, Rules
 
 _NARROWEST = 60
+_HEADINGS = {"confidence": "conf", "count_low": "low", "count_high": "high"}
 
 
 def _width() -> int:
@@ -25,6 +27,16 @@ def _width() -> int:
 def say(*lines: str) -> None:
     for line in lines:
         click.echo(textwrap.fill(printable(line), _width(), break_on_hyphens=False, break_long_words=False))
+
+
+def print_numbered(number: int, text: str) -> None:
+    wrapper = textwrap.TextWrapper(_width(), f"{number:>2}. ", " " * 4, break_long_words=False, break_on_hyphens=False)
+    click.echo(wrapper.fill(printable(text)))
+
+
+def print_unbroken(text: str) -> None:
+    """One dim line, however long, so that it can be copied."""
+    click.secho(printable(text), dim=True)
 
 
 def _finite(value: object) -> object:
@@ -76,19 +88,18 @@ def _side(word: str, pattern: Pattern, room: int) -> list[str]:
 
 
 def print_rules(rules: Rules, measures: Sequence[str] = ()) -> None:
-    records = rules.to_arrow(measures=measures).to_pylist()
-    further = [name for name in ("count_low", "count_high", *measures) if records and name in records[0]]
-    further = [name for name in dict.fromkeys(further) if name not in ("count", "confidence", "lift")]
-    headings = ["count", "conf", "lift", *(name.removeprefix("count_") for name in further)]
-    numbers = [
-        [
-            f"{r['count']:,.0f}",
-            percent(r["confidence"]),
-            "-" if math.isnan(r["lift"]) else f"{r['lift']:,.1f}",
-            *(cell_text(r[name]) for name in further),
-        ]
-        for r in records
-    ]
+    tested = isinstance(rules, Highlights) and rules.tested
+    records = rules.to_arrow(measures=[*measures, *EVIDENCE * tested]).to_pylist()
+    formats: dict[str, Callable[[float], str]] = {"count": "{:,.0f}".format}
+    if tested:
+        formats |= {"known": "{:,.0f}".format, "observed": percent, "expected": small_percent}
+    else:
+        formats |= {"confidence": percent, "lift": lambda lift: "-" if math.isnan(lift) else f"{lift:,.1f}"}
+    for name in ("count_low", "count_high", *measures):
+        if records and name in records[0]:
+            formats.setdefault(name, cell_text)
+    headings = [_HEADINGS.get(name, name) for name in formats]
+    numbers = [[text(r[name]) for name, text in formats.items()] for r in records]
     room = _width() - sum(2 + max(map(len, column)) for column in zip(headings, *numbers))
     rows = (
         [

@@ -1,7 +1,9 @@
-"""The files named on a command line."""
+"""The files and the cluster that are named on a command line."""
 
 import os
-from collections.abc import Iterable
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
@@ -14,6 +16,7 @@ from gparm.base.files import check_writable, reason
 from gparm.base.progress import reporting
 from gparm.base.table import check_table_path
 from gparm.cli import flags
+from gparm.cluster.driver import connect
 from gparm.options.reading import READING
 from gparm.patterns.pattern import Pattern, parse_rule
 from gparm.reading.graph import Graph, read_graph, unwrap
@@ -75,3 +78,19 @@ def rules_in(path: str) -> list[tuple[Pattern, Pattern]]:
             except OptionError as error:
                 raise InputError(f"{path}, line {number}: {error}") from error
     return rules
+
+
+@contextmanager
+def client_at(address: str | None) -> Iterator[object]:
+    """The Dask client for --scheduler, or None."""
+    if address is None:
+        yield None
+    else:
+        with connect(address) as client:
+            yield client
+
+
+def ids_in(path: str) -> list[str]:
+    """One id a line. Empty lines are passed over."""
+    lines = (line for _, block in Stream(Path(path)).blocks() for line in re.split(r"[\r\n]+", block.decode()))
+    return [line.strip(" \t") for line in lines if line.strip(" \t")]

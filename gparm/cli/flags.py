@@ -88,7 +88,7 @@ class Command(click.Command):
 
     def invoke(self, ctx: click.Context) -> object:
         checked(self._options, given(ctx.params, self._options))  # a wrong value should not cost any work
-        return getattr(import_module(f"gparm.cli.{self._module}"), str(self.name))(ctx.params)
+        return getattr(import_module(f"gparm.cli.{self._module}"), str(self.name))(ctx.params | {"command": ctx.obj})
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for title, options in self._sections.items():

@@ -1,37 +1,50 @@
 """`gparm demo`, `gparm mine` and `gparm rules`: getting a run and putting out its rules."""
 
 import shlex
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable
+from functools import partial
 
 import click
 
-from gparm.base.aliases import Values
+from gparm.base.aliases import Json, Values
 from gparm.base.errors import OptionError, option
 from gparm.base.wording import counted
 from gparm.cli import display, files, flags
 from gparm.cli.commands import CHOOSING, FILTERS_WHILE_MINING
-from gparm.cluster.driver import connect
 from gparm.datasets import nobel
 from gparm.mining import mine as mining
+from gparm.options.declaring import only
 from gparm.options.mining import FOR_SAMPLES, MINING, note_unused
-from gparm.options.rules import FILTERS, FURTHER_MEASURES, MAX_RULES
+from gparm.options.rules import EVIDENCE, FILTERS, FURTHER_MEASURES, MAX_RULES
 from gparm.options.running import PROGRESS, RUNNING
 from gparm.reading.graph import Graph, unwrap
-from gparm.report.page import write_report
+from gparm.report.page import write_run
 from gparm.result.result import Result, load
-from gparm.rules.rules import Rules
-from gparm.rules.summary import describe
+from gparm.rules.rules import Highlights, Rules
+from gparm.rules.summary import NO_HIGHLIGHT, UNTESTED, describe
 
 _HIGHLIGHTS = 10
 _PRINTED = 1000  # rows; more belong in a file
 _PRINTED_WITH_FILE = 10
+_DEMO_FINDINGS = 5
 _DEMO_SUPPORT = "2%"
 
 
 def demo(values: Values) -> None:
     _check(values, ())
-    _mine(nobel(), values | {"min_support": values["min_support"] or _DEMO_SUPPORT})
+    graph, opening = nobel(), None
+    if not (values["json"] or _about_rules(values | {"output": None, "report": None})):
+        opening = partial(_print_findings, graph, flags.given(values, only(RUNNING, "backend", "threads")))
+    _mine(graph, values | {"min_support": values["min_support"] or _DEMO_SUPPORT}, opening)
+
+
+def _print_findings(graph: Graph, running: Values) -> None:
+    from gparm.discovery.discover import discover  # it loads SciPy, which mining does without
+
+    display.say("", "Findings, as `gparm discover` gives them:")
+    for number, row in enumerate(discover(graph, k=_DEMO_FINDINGS, **running), 1):
+        display.print_numbered(number, row.sentence)
+    display.say("", "Every rule, as `gparm mine` finds them:")
 
 
 def mine(values: Values) -> None:
@@ -41,7 +54,7 @@ def mine(values: Values) -> None:
 
 def rules(values: Values) -> None:
     _check(values, [values["arguments"]])
-    _put_out(load(values["arguments"]), values, flags.given(values, FILTERS), [])
+    _put_out(load(values["arguments"]), values, flags.given(values, FILTERS), lambda: None)
 
 
 def _about_rules(values: Values) -> list[str]:
@@ -64,26 +77,24 @@ def _check(values: Values, inputs: Iterable[str]) -> None:
     files.check_outputs(values, inputs)
 
 
-@contextmanager
-def _client(address: str | None) -> Iterator[object]:
-    if address is None:
-        yield None
-    else:
-        with connect(address) as client:
-            yield client
-
-
-def _mine(graph: Graph, values: Values) -> None:
+def _mine(graph: Graph, values: Values, opening: Callable[[], None] | None = None) -> None:
+    """``opening`` prints what comes between the graph's size and the run."""
     options, filters = (flags.given(values, MINING + RUNNING), flags.given(values, FILTERS_WHILE_MINING))
     for name, wanted in filters.items():  # a typo should not cost a search
         if name.endswith(("label", "attribute")):
             (unwrap(graph).labels if name.endswith("label") else unwrap(graph).attributes).numbers(wanted)
-    with _client(values["scheduler"]) as client:
+    with files.client_at(values["scheduler"]) as client:
         result = mining.mine(graph, client=client, **options)
     if values["save"] is not None:
         result.save(values["save"])
         display.tell(f"Saved the run to {values['save']}.")
-    _put_out(result, values, filters, [display.graph_line(graph)])
+
+    def heading() -> None:
+        display.say(display.graph_line(graph))
+        if opening is not None:
+            opening()
+
+    _put_out(result, values, filters, heading)
 
 
 def _choose(result: Result, values: Values, filters: Values) -> Rules:
@@ -111,15 +122,16 @@ def _write_patterns(result: Result, values: Values) -> None:
         display.tell(f"Wrote {counted(len(result.patterns), 'pattern')} to {values['patterns']}.")
 
 
-def _put_out_patterns(result: Result, values: Values, heading: list[str]) -> None:
+def _put_out_patterns(result: Result, values: Values, heading: Callable[[], None]) -> None:
     _write_patterns(result, values)
     if values["json"]:
         display.print_json(result.summary())
     else:
-        display.say(*heading, *describe(result.summary()))
+        heading()
+        display.say(*describe(result.summary()))
 
 
-def _put_out(result: Result, values: Values, filters: Values, heading: list[str]) -> None:
+def _put_out(result: Result, values: Values, filters: Values, heading: Callable[[], None]) -> None:
     if result.summary()["rules"] is None and not (filters or _about_rules(values)):
         _put_out_patterns(result, values, heading)
         return
@@ -135,15 +147,19 @@ def _put_out(result: Result, values: Values, filters: Values, heading: list[str]
         display.tell(f"Wrote {counted(len(chosen), 'rule')} to {values['output']}.")
     _write_patterns(result, values)
     if values["report"] is not None:
-        write_report(result.summary(), chosen, values["report"])
+        write_run(result.summary(), chosen, values["report"], values["command"])
         display.tell(f"Wrote the report to {values['report']}.")
     if values["json"]:
-        extra = {} if chosen is result.rules else {"selected_rules": len(chosen)}
+        extra: Json = {} if chosen is result.rules else {"selected_rules": len(chosen)}
         if ranked and values["output"] is None:
-            extra["rows"] = chosen.to_arrow(measures=measures).to_pylist()
+            tested = isinstance(chosen, Highlights) and chosen.tested
+            extra["rows"] = chosen.to_arrow(measures=[*measures, *EVIDENCE * tested]).to_pylist()
+        if isinstance(chosen, Highlights):
+            extra["highlights_tested"] = chosen.tested
         display.print_json(result.summary() | extra)
         return
-    display.say(*heading, *describe(result.summary()))
+    heading()
+    display.say(*describe(result.summary()))
     if chosen is not result.rules:
         display.say(f"{counted(len(chosen), 'rule')} selected.")
     shown, title = (
@@ -158,3 +174,11 @@ def _put_out(result: Result, values: Values, filters: Values, heading: list[str]
         click.echo()
         display.say(*filter(None, [title]))
         display.print_rules(shown, [*measures, *filter(None, [values["by"]])])
+    if (
+        isinstance(shown, Highlights)
+        and (len(shown) > 0) != shown.tested
+        and (len(chosen) or chosen is shown)
+        and len(result.rules)
+        and values["highlights"] != 0
+    ):
+        display.say("", NO_HIGHLIGHT if shown.tested else UNTESTED)

@@ -59,7 +59,7 @@ def explain(values: Values) -> None:
     graph, rules = _graph_and_rules(values)
     found = [explaining.explain(graph, rule, examples=values["examples"]) for rule in rules]
     if values["json"]:
-        lists = ("examples", "counterexamples")
+        lists = ("examples", "counterexamples", "contradictions", "unknowns")
         display.print_json(
             [dataclasses.asdict(e) | {name: [x._asdict() for x in getattr(e, name)] for name in lists} for e in found]
         )
@@ -84,7 +84,7 @@ def exceptions(values: Values) -> None:
 
 def compare(values: Values) -> None:
     if not values["groups"]:
-        raise OptionError("Name the groups to compare, as in --groups sex=F,sex=M.")
+        raise OptionError("Name the groups to compare, as in --groups sex=F,sex=M, or one to set against the rest.")
     files.check_outputs(values, values["arguments"])
     table = compare_groups(files.read(values["arguments"], values), values["groups"], **flags.given(values, COMPARING))
     summary = table.summary()

@@ -109,6 +109,7 @@ def _mine(
     options, folder, mined = search.options, running.checkpoint, search.finish(with_rules, limits)
     rules = search.count_rules(mined) if with_rules else None
     summary = {
+        "graph": graph.name,
         "vertices": graph.num_vertices,
         "edges": graph.num_edges,
         "threshold": threshold,

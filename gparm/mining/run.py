@@ -25,7 +25,7 @@ from gparm.rules.measures import Scale
 from gparm.rules.mined import Mined
 from gparm.search.automaton.listing import BYTES_PER_PATTERN, list_patterns
 from gparm.search.explorer import Explorer
-from gparm.search.limits import Limits, what_helps
+from gparm.search.limits import Limits
 from gparm.search.pairs import find_pairs
 from gparm.search.pruning import Pruning
 from gparm.search.record import Goal, Record
@@ -42,7 +42,7 @@ class Search:
         self._pairs = Spool(3, np.int32, machine.memory / 8)
         self._checkpoint: Checkpoint | None = None
         self.resumed, self.pairing_operations, self.target_count = False, 0, 0
-        with machine.stage("prepare", partial(what_helps, goal.options, 0)):
+        with machine.stage("prepare", partial(goal.limits.what_helps, goal.options, 0)):
             index, wildcard = graph.index, goal.options.wildcards != "none"
             self._target = match_target(graph, goal.options.target)
             self._sources = Sources.choose(index, goal.threshold, wildcard, goal.pruning.required, sample, self._target)
@@ -55,13 +55,13 @@ class Search:
         self.found = self._record.found
 
     def _advice(self) -> str:
-        return what_helps(self.options, int(self.found.progress["length"][-1]))
+        return self._goal.limits.what_helps(self.options, int(self.found.progress["length"][-1]))
 
-    def keep_checkpoint(self, folder: Path, threshold: int) -> None:
-        """Go on from what the folder holds, and save there from now on."""
+    def keep_checkpoint(self, folder: Path, threshold: int, **more: int) -> None:
+        """Go on from what the folder holds, and save there from now on. ``more`` tells this run from others."""
         shares = 1 if self._machine.cluster is None else self._machine.cluster.shares
         run = {"graph": identity(self._graph), "min_support": threshold, **self.options.to_json(), "workers": shares}
-        self._checkpoint = Checkpoint(folder, run, self._record, self._pairs, self._workspace)
+        self._checkpoint = Checkpoint(folder, run | more, self._record, self._pairs, self._workspace)
         self.resumed = self._checkpoint.resume()
 
     def save(self, force: bool = False) -> None:
@@ -108,7 +108,7 @@ class Search:
             scale = Scale(graph.num_vertices)
             if self._sample is not None and options.sample is not None:
                 scale = Scale(graph.num_vertices, int(self._sample.sum()), options.sample, options.interval_level)
-            mined = Mined(catalogue, classes, scale, pairs, graph.index.mirrors, approximation(options))
+            mined = Mined(catalogue, classes, scale, pairs, graph, approximation(options))
             if options.target is None or self._target is None:
                 return mined
             self.target_count = int(self._target.sum())
@@ -147,7 +147,7 @@ def explore(
     """Find the patterns at support ``threshold``, by way of a sample if the options ask for one."""
 
     def search(counted: int, sample: Array | None, survivors: Array | None, folder: Path | None) -> Search:
-        with machine.stage("prepare", partial(what_helps, options, 0)):
+        with machine.stage("prepare", partial(limits.what_helps, options, 0)):
             pruning = Pruning(graph, options, counted, threshold, survivors)
         found = Search(graph, machine, Goal(options, pruning, counted, limits, graph.index.label_counts), sample)
         if folder is not None:
@@ -159,7 +159,7 @@ def explore(
     counted = min(threshold, graph.num_vertices)
     if options.sample is None or not options.sampled:
         return search(counted, None, None, checkpoint)
-    with machine.stage("prepare", partial(what_helps, options, 0)):
+    with machine.stage("prepare", partial(limits.what_helps, options, 0)):
         sample = sampling.draw_sample(graph, counted, options.sample, options.seed)
     if not options.verify:
         # An estimate is at most the sampled count plus all vertices outside the sample.

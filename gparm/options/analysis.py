@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from gparm.options.declaring import names, only, whole
+from gparm.options.declaring import names, only, switch, whole
 from gparm.options.mining import MIN_SUPPORT, SEARCHING
 from gparm.options.rules import MAX_IN_MEMORY
 from gparm.options.running import RUNNING
@@ -13,5 +13,7 @@ COMPARING = (
     replace(MIN_SUPPORT, help="As in `gparm mine`.", default_text="about a twentieth of the smallest group"),
     *only(SEARCHING, "labels", "max_attributes", "interval_level"),
     names("target_attributes", "Use only these attributes."),
+    switch("own_attributes", "Compare the members' own attributes too."),
+    switch("distinct", "Leave out rows that only repeat an earlier one."),
     *only(RUNNING, "backend", "threads", "memory_limit", "max_patterns"),
 )

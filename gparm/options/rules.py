@@ -6,6 +6,7 @@ from gparm.patterns.pattern import KINDS, Pattern
 
 MAX_IN_MEMORY = 10_000_000
 MAX_IN_FILE = 100_000_000
+EVIDENCE = ("known", "observed", "expected", "p_adjusted")  # the further columns of tested highlights
 MEASURE_NAMES = (
     "count",
     "support",
@@ -50,7 +51,7 @@ def _kinds(name: str, value: object) -> list[int]:
 
 
 def _measures(name: str, value: object) -> list[str]:
-    return [checks.choice(name, measure, MEASURE_NAMES) for measure in checks.names(name, value)]
+    return [checks.choice(name, measure, (*MEASURE_NAMES, *EVIDENCE)) for measure in checks.names(name, value)]
 
 
 def _filter(name: str) -> Option:

@@ -12,22 +12,41 @@ from gparm.graph.names import Names
 from gparm.patterns.pattern import Pattern
 
 _CACHED_BYTES = 1 << 27
+_FEW_HOPS = 6  # a pass over the edges for each is quicker than loading SciPy's search
 
 
 class Matcher:
     """Works from a pattern's end to its start, remembering the ends that patterns share. Sets are masks."""
 
     def __init__(self, graph: NamedGraph, patterns: Iterable[Pattern], strict: bool = False) -> None:
-        """With ``strict``, a name that the graph lacks is an error."""
+        """With ``strict``, a name that the graph lacks is an error. Other patterns may be asked about too."""
         self.graph = graph
         patterns = list(patterns)
         self.labels = _numbers(graph.labels, {label for p in patterns for label in p.labels}, strict)
-        self._attributes = _numbers(
-            graph.attributes, {a for p in patterns for names in p.attributes for a in names}, strict
-        )
-        self.edges = cache(lambda label: graph.index.edges_of(self.labels[label]))
-        self._holders = cache(lambda name: graph.index.vertices_with(self._attributes[name]))
+        wanted = sorted({name for p in patterns for names in p.attributes for name in names})
+        lacking = (name for name, number in zip(wanted, graph.attributes.find(wanted)) if number < 0)
+        self._implied = {name: found for name in lacking if (found := graph.implied(name)) is not None}
+        self._attributes = _numbers(graph.attributes, set(wanted) - set(self._implied), strict)
+        self.edges = cache(self._edges)
+        self._holders = cache(self._vertices_with)
         self.suffix = lru_cache(1 + _CACHED_BYTES // max(1024, graph.num_vertices))(self._suffix)
+
+    def _label(self, name: str) -> int:
+        return self.labels[name] if name in self.labels else int(self.graph.labels.find([name])[0])
+
+    def _edges(self, label: str) -> tuple[Array, Array]:
+        """The sources and the targets of a label's edges."""
+        return self.graph.index.edges_of(self._label(label))
+
+    def _vertices_with(self, name: str) -> Array:
+        """The vertices that have an attribute, or that it stands for if the graph has none of that name."""
+        number = self._attributes[name] if name in self._attributes else self.graph.attributes.find([name])[0]
+        if (
+            number < 0
+            and (implied := self._implied[name] if name in self._implied else self.graph.implied(name)) is not None
+        ):
+            return implied
+        return self.graph.index.vertices_with(number)
 
     def having(self, attributes: frozenset[str]) -> Array:
         """A mask of the vertices with all these attributes."""
@@ -50,12 +69,17 @@ class Matcher:
 
     def distances(self, pattern: Pattern) -> Array:
         """For a reachability pattern: the fewest edges, from 0, to a target; infinite at the hop limit and beyond."""
-        from scipy.sparse.csgraph import dijkstra
-
         targets = np.flatnonzero(self.having(pattern.attributes[1]))
         if not len(targets):
             return np.full(self.graph.num_vertices, np.inf)
-        against = self.graph.index.adjacency(self.labels[pattern.labels[0]]).T
+        if (pattern.max_hops or 1) <= _FEW_HOPS:
+            distances = np.where(self.having(pattern.attributes[1]), 0, np.inf)
+            for hop in range(1, int(pattern.max_hops or 1)):
+                distances[self.before(pattern.labels[0], distances < hop) & np.isinf(distances)] = hop
+            return distances
+        from scipy.sparse.csgraph import dijkstra
+
+        against = self.graph.index.adjacency(self._label(pattern.labels[0])).T
         limit = (pattern.max_hops or 1) - 1
         return np.asarray(dijkstra(against, indices=targets, unweighted=True, min_only=True, limit=limit))
 

@@ -140,6 +140,8 @@ def parse_rule(rule: object) -> tuple[Pattern, Pattern]:
     """The two sides of a rule given as text, as a pair, or as a row of a rule table."""
     if hasattr(rule, "antecedent") and hasattr(rule, "consequent"):
         rule = rule.antecedent, rule.consequent
+    if isinstance(rule, tuple) and len(rule) == 2 and rule[1] is None:
+        raise OptionError("A finding about a list of ids has no consequent. Use match on its antecedent.")
     if isinstance(rule, tuple | list) and len(rule) == 2:
         return Pattern.parse(rule[0]), Pattern.parse(rule[1])
     parser = _Parser(rule)

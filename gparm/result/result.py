@@ -8,11 +8,11 @@ from functools import cached_property
 from gparm.base.aliases import Json
 from gparm.base.errors import OptionError
 from gparm.base.files import PathLike
-from gparm.report.page import write_report
+from gparm.report.page import write_run
 from gparm.result.patterns import Patterns
 from gparm.result.saved import load_run, save_run
 from gparm.rules.mined import Mined
-from gparm.rules.rules import Rules
+from gparm.rules.rules import KEPT_HIGHLIGHTS, Highlights, Rules
 from gparm.rules.selection import all_rules
 from gparm.rules.summary import describe
 
@@ -22,13 +22,20 @@ class Result:
 
     patterns: Patterns
 
-    def __init__(self, mined: Mined, summary: Json, suggest: Callable[[], int | None] | None = None) -> None:
+    def __init__(
+        self,
+        mined: Mined,
+        summary: Json,
+        suggest: Callable[[], int | None] | None = None,
+        kept: Highlights | None = None,
+    ) -> None:
+        self._kept = kept
         self._mined, self._summary, self._suggest = mined, summary, suggest
         self.patterns = Patterns(mined)
 
     @cached_property
     def _rules(self) -> Rules:
-        return Rules(all_rules(self._mined, self._summary["rules"]))
+        return Rules(all_rules(self._mined, self._summary["rules"]), self._kept)
 
     @property
     def rules(self) -> Rules:
@@ -51,11 +58,12 @@ class Result:
 
     def save(self, path: PathLike) -> None:
         """Write one compact file that ``gparm.load`` opens without the graph."""
-        save_run(self._mined, self.summary(), path)
+        highlights = None if self._summary["rules"] is None else self.rules.highlights(KEPT_HIGHLIGHTS)
+        save_run(self._mined, self.summary(), highlights, path)
 
     def report(self, path: PathLike) -> None:
         """Write one HTML page that needs no network."""
-        write_report(self.summary(), self.rules, path)
+        write_run(self.summary(), self.rules, path)
 
     def __repr__(self) -> str:
         return "\n".join(describe(self.summary()))
@@ -69,4 +77,5 @@ class Result:
 
 def load(path: PathLike) -> Result:
     """Open a file written by ``Result.save``."""
-    return Result(*load_run(path))
+    mined, summary, highlights = load_run(path)
+    return Result(mined, summary, kept=highlights)

@@ -18,12 +18,15 @@ from gparm.base.arrays import Array, chunks, offsets_of, slices
 from gparm.base.errors import InputError
 from gparm.base.files import PathLike, as_path, reason, replacing
 from gparm.base.memory import Spool, available_memory
+from gparm.evidence.judge import Finding, Verdict
 from gparm.graph.names import TEXT, Names
 from gparm.patterns.catalogue import Catalogue, Tails
 from gparm.patterns.sets import AttributeSets
 from gparm.rules.classes import Classes
 from gparm.rules.measures import Scale
 from gparm.rules.mined import Mined
+from gparm.rules.rows import Listed, Rows
+from gparm.rules.rules import Highlights
 
 VERSION = 2
 _HEADER = "gparm.json"
@@ -31,7 +34,7 @@ _PIECE = 1 << 22
 _PATTERN_COLUMNS = ("source", "tail", "class_id", "count")
 
 
-def save_run(mined: Mined, summary: Json, path: PathLike) -> None:
+def save_run(mined: Mined, summary: Json, highlights: Highlights | None, path: PathLike) -> None:
     catalogue, classes = mined.catalogue, mined.classes
     vertices = pa.array(classes.vertices, mask=classes.vertices < 0)
     tables: dict[str, dict[str, Array | pa.Array]] = {
@@ -44,13 +47,18 @@ def save_run(mined: Mined, summary: Json, path: PathLike) -> None:
         "pairs": dict(zip(("a", "b", "count"), mined.pairs.T)),
         "mirrors": dict(zip(("label", "mirror"), mined.mirrors.T)),
     }
-    header = {
+    header: Json = {
         "format": "gparm run",
         "version": VERSION,
         "summary": summary,
         "scale": asdict(mined.scale),
         "target": mined.target,
     }
+    if highlights is not None and highlights._findings is not None:
+        rows = np.stack(highlights._rows, axis=1).tolist()
+        header["highlights"] = [
+            {"rule": row, "tests": f.tests, **f.verdict._asdict()} for row, f in zip(rows, highlights._findings)
+        ]
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
         archive.writestr(_HEADER, json.dumps(header, indent=1))
         for name, columns in tables.items():
@@ -120,13 +128,24 @@ def _read(archive: _Archive, header: Json) -> Mined:
         classes,
         Scale(**header["scale"]),
         pairs,
-        lambda _: mirrors,
+        None,
         header["summary"]["approximation"],
         target=header.get("target"),
+        saved_mirrors=mirrors,
     )
 
 
-def load_run(path: PathLike) -> tuple[Mined, Json]:
+def _highlights(mined: Mined, saved: list[Json]) -> Highlights:
+    findings = []
+    for row in saved:
+        antecedent, consequent = map(mined.catalogue.pattern, row["rule"][:2])
+        findings.append(Finding(antecedent, consequent, Verdict(*map(row.__getitem__, Verdict._fields)), row["tests"]))
+    return Highlights(
+        Listed(mined, Rows(*np.array([row["rule"] for row in saved], np.int32).reshape(-1, 3).T)), findings
+    )
+
+
+def load_run(path: PathLike) -> tuple[Mined, Json, Highlights | None]:
     try:
         stream = open(as_path(path), "rb")  # noqa: SIM115
     except OSError as error:
@@ -140,7 +159,12 @@ def load_run(path: PathLike) -> tuple[Mined, Json]:
                 raise ValueError(f"the checksum of {damaged} does not match")
             header = json.loads(archive.read(_HEADER))
             if header["version"] <= VERSION:
-                return _read(_Archive(archive), header), header["summary"]
+                mined = _read(_Archive(archive), header)
+                return (
+                    mined,
+                    header["summary"],
+                    _highlights(mined, header["highlights"]) if "highlights" in header else None,
+                )
     except (
         OSError,
         EOFError,

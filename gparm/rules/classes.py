@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gparm.backends.array_sets import HOST
+from gparm.backends.array_sets import HOST, SetOperations
 from gparm.backends.batches import Sets
 from gparm.base.arrays import (
     Array,
@@ -36,14 +36,14 @@ def sets_of(masks: Iterable[Array], vertices: Array) -> Sets:
     return HOST.gather(parts)
 
 
-def shared_bits(left: Sets, rows: Array, right: Sets, columns: Array) -> Array:
-    """How many bits each listed pair of sets has in common."""
+def shared_bits(left: Sets, rows: Array, right: Sets, columns: Array, on: SetOperations = HOST) -> Array:
+    """How many bits each listed pair of sets has in common. The sets are in the memory of the back end ``on``."""
     keys, which = np.unique(pack(columns, rows), return_inverse=True)
     columns, rows = unpack(keys)
     counts = np.empty(len(keys), np.int64)
     for part in slices(left.sizes[rows] + 1 + right.width * (np.diff(columns, prepend=-1) > 0), _AT_ONCE):
         others, other = np.unique(columns[part], return_inverse=True)
-        counts[part] = HOST.count_bits(HOST.meet(left.take(rows[part]), HOST.spread_out(right.take(others)), other))
+        counts[part] = on.count_bits(on.meet(left.take(rows[part]), on.spread_out(right.take(others)), other))
     return np.asarray(counts[which])
 
 

@@ -1,9 +1,15 @@
 """Choosing the few rules that are worth reading first. docs/results.md gives the recipe in words."""
 
+import math
+
 import numpy as np
 
 from gparm.backends.array_sets import HOST
 from gparm.base.arrays import Array, chunks, distinct, pack
+from gparm.evidence.chance import ALPHA
+from gparm.evidence.judge import Finding, Judge
+from gparm.graph.named import NamedGraph
+from gparm.patterns.matching import Matcher
 from gparm.rules.mined import Mined
 from gparm.rules.rows import Rows
 from gparm.rules.selection import Selection
@@ -14,6 +20,7 @@ _UNINFORMATIVE = 3  # tiers from here on are shown only when there is nothing el
 _PER_STEP = 0.5  # what each step beyond the first of a side, or a star, leaves of a score
 _PER_ATTRIBUTE = 0.9  # and each attribute beyond one a position
 _PER_REPEAT = 0.4  # and each earlier highlight with the same two first labels
+_FAILED = 0.5  # and each rule with the same two first labels that failed the test
 _PER_REUSE = 0.75  # and each earlier highlight with one of its sides' classes, or half as much, labels
 
 
@@ -90,7 +97,29 @@ def _first_unlike(mined: Mined, rows: Rows, waiting: Array, covered: list[Array]
     return None
 
 
-def choose_highlights(selection: Selection, n: int) -> Rows:
+class Tester:
+    """Puts a run's rules to the test of findings, for as long as the graph's size allows."""
+
+    def __init__(self, mined: Mined, graph: NamedGraph, rules: int) -> None:
+        self._catalogue, self._judge = mined.catalogue, Judge(Matcher(graph, []))
+        classes = len(mined.classes)
+        self._tests = (
+            rules if not mined.searched else classes if mined.target is not None else math.comb(classes + 1, 2)
+        )
+        self.failures_left = int(np.clip(5e7 // (graph.num_vertices + graph.num_edges + 1), 20, 400))
+        self.passed: list[Finding] = []
+
+    def accepts(self, antecedent: int, consequent: int) -> bool:
+        judge, x, y = self._judge, self._catalogue.pattern(antecedent), self._catalogue.pattern(consequent)
+        verdict = judge.weigh(judge.side(x), judge.side(y))
+        if verdict.passes(self._tests, ALPHA) and not (judge.returns(x) or judge.returns(y)):
+            self.passed.append(Finding(x, y, verdict, self._tests))
+            return True
+        self.failures_left -= 1
+        return False
+
+
+def choose_highlights(selection: Selection, n: int, tester: Tester | None) -> Rows:
     mined = selection.mined
     rows, tiers, scores = _candidates(selection)
     a, b = (mined.catalogue.class_id[side] for side in rows[:2])
@@ -101,14 +130,17 @@ def choose_highlights(selection: Selection, n: int) -> Rows:
         if tier >= _UNINFORMATIVE and chosen:
             break
         waiting = np.flatnonzero(tiers == tier)
-        while len(chosen) < n:
+        while len(chosen) < n and (tester is None or tester.failures_left):
             waiting = waiting[np.argsort(-scores[waiting], kind="stable")]
             if (at := _first_unlike(mined, rows, waiting, covered)) is None:
                 break
             row, waiting = waiting[at], waiting[at + 1 :]
+            labels = [(side == left[row]) | (side == right[row]) for side in (left, right)]
+            if tester is not None and not tester.accepts(rows.antecedents[row], rows.consequents[row]):
+                scores = scores * _FAILED ** (labels[0] & labels[1])
+                continue
             chosen.append(row)
             covered.append(np.bitwise_and.reduce(mined.classes.bitmaps(np.array([a[row], b[row]]))))
-            labels = [(side == left[row]) | (side == right[row]) for side in (left, right)]
             classes = [(side == a[row]) | (side == b[row]) for side in (a, b)]
             reuse = np.sum(classes, axis=0) + np.sum(labels, axis=0) / 2
             scores = scores * _PER_REPEAT ** (labels[0] & labels[1]) * _PER_REUSE**reuse

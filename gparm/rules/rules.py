@@ -12,16 +12,17 @@ import pyarrow as pa
 from gparm.base import checks
 from gparm.base.aliases import OneOrMore
 from gparm.base.arrays import Array, distinct, run_starts
-from gparm.base.errors import LimitError, OptionError, option
+from gparm.base.errors import LimitError, OptionError, note, option
 from gparm.base.files import PathLike
 from gparm.base.progress import Report, reporting
 from gparm.base.table import Table, rows_at_once
+from gparm.evidence.judge import Finding
 from gparm.options.declaring import checked, known_keywords
-from gparm.options.rules import BY, FURTHER_MEASURES, MAX_IN_FILE, MAX_IN_MEMORY
+from gparm.options.rules import BY, EVIDENCE, FURTHER_MEASURES, MAX_IN_FILE, MAX_IN_MEMORY
 from gparm.options.running import PROGRESS
 from gparm.patterns.pattern import Pattern
 from gparm.rules.filters import condition_of
-from gparm.rules.highlights import choose_highlights
+from gparm.rules.highlights import Tester, choose_highlights
 from gparm.rules.measures import STANDARD
 from gparm.rules.redundancy import Redundancy
 from gparm.rules.rows import BATCH, Condition, Listed, Rows
@@ -30,6 +31,9 @@ from gparm.rules.selection import Selection
 if TYPE_CHECKING:
     import cudf
     import pandas as pd
+
+
+KEPT_HIGHLIGHTS = 30  # in a saved run
 
 
 class Rule(SimpleNamespace):
@@ -52,7 +56,9 @@ class Rules(Table[Rule]):
     _noun = "rules"
     _row = Rule
 
-    def __init__(self, selection: Selection) -> None:
+    def __init__(self, selection: Selection, kept: "Highlights | None" = None) -> None:
+        """``kept`` are the tested highlights that a saved run has for this table."""
+        self._kept = kept
         self._selection, self._mined = selection, selection.mined
         self._approximation = selection.mined.approximation
 
@@ -70,7 +76,7 @@ class Rules(Table[Rule]):
 
         Unlike ``concise``, this leaves out no pair of classes that has a rule.
         """
-        return Rules(self._selection.simplest())
+        return Rules(self._selection.simplest(), self._kept)
 
     @known_keywords()
     def filter(
@@ -136,9 +142,20 @@ class Rules(Table[Rule]):
             self._guard(max_rules, "held in memory")
         return Rules(self._selection.top(k, checked([BY], locals())["by"]))
 
-    def highlights(self, n: int = 10) -> "Rules":
-        """Up to ``n`` rules worth reading first: strong, short, not true by construction, and unlike each other."""
-        return Rules(Listed(self._mined, choose_highlights(self._selection, checks.whole("highlights", n))))
+    def highlights(self, n: int = 10) -> "Highlights":
+        """Up to ``n`` rules worth reading first: short, unlike each other, and beyond chance by the test of findings.
+
+        A loaded run has no graph to test on. It has the tested highlights of its whole table, and others are untested.
+        """
+        n, mined, kept = checks.whole("highlights", n), self._mined, self._kept
+        if kept is not None:
+            if n > len(kept) == KEPT_HIGHLIGHTS:
+                note(f"A saved run keeps {KEPT_HIGHLIGHTS} tested highlights. Mine again for more.")
+            return kept._first(n)
+        tester = None if mined.graph is None else Tester(mined, mined.graph, 0 if mined.searched else len(self))
+        return Highlights(
+            Listed(mined, choose_highlights(self._selection, n, tester)), None if tester is None else tester.passed
+        )
 
     def non_redundant(self, *, max_rules: int = MAX_IN_FILE) -> "Rules":
         """Without the rules that a more general antecedent gives at least as confidently. This lists the rules."""
@@ -207,6 +224,10 @@ class Rules(Table[Rule]):
 
     def _batches(self, size: int, measures: Iterable[str] = ()) -> Iterator[pa.RecordBatch]:
         further = checked([FURTHER_MEASURES], locals())["measures"]
+        if wrong := [name for name in further if name in EVIDENCE]:
+            raise OptionError(
+                f"Only tested highlights have the column {wrong[0]}. Ask for highlights() (--highlights)."
+            )
         mined, batches = self._mined, self._selection.batches(size)
         group = mined.catalogue.groups
         for rows in chain([next(batches, Rows.of([]))], batches):
@@ -222,3 +243,39 @@ class Rules(Table[Rule]):
             lengths = np.diff(runs, append=len(rows.counts))
             sides = {"antecedent": self._texts(rows.antecedents), "consequent": self._texts(rows.consequents)}
             yield pa.record_batch(sides | {name: np.repeat(column, lengths) for name, column in values.items()})
+
+
+class Highlights(Rules):
+    """A rule table whose rows also have ``known``, ``observed``, ``expected`` and ``p_adjusted``, if it is ``tested``.
+
+    ``to_arrow`` and the like give those columns when ``measures`` names them.
+    """
+
+    def __init__(self, listed: Listed, findings: list[Finding] | None) -> None:
+        super().__init__(listed)
+        self._rows, self._findings = listed.rows, findings
+        self._noun = "highlights" if self.tested else "untested highlights"
+
+    @property
+    def tested(self) -> bool:
+        """False for a run that was saved by gparm 0.1.0, or was filtered after loading."""
+        return self._findings is not None
+
+    def _first(self, count: int) -> "Highlights":
+        return Highlights(Listed(self._mined, self._rows.take(slice(count))), self._findings and self._findings[:count])
+
+    def _batches(self, size: int, measures: Iterable[str] = EVIDENCE) -> Iterator[pa.RecordBatch]:
+        asked = checked([FURTHER_MEASURES], locals())["measures"]
+        own = [name for name in asked if name in EVIDENCE and (self.tested or measures is EVIDENCE)]
+        rows = [finding.evidence() for finding in self._findings or ()]
+        for batch in super()._batches(max(1, len(self)), [name for name in asked if name not in own]):
+            for name in own * self.tested:
+                batch = batch.append_column(
+                    name, pa.array([row[name] for row in rows], "int64" if name == "known" else "double")
+                )
+            yield batch
+
+    def _cells(self) -> list[list[str]]:
+        """Without the lift, which says less than observed against expected."""
+        cells = super()._cells()
+        return [[cell for cell, name in zip(row, cells[0]) if name != "lift" or not self.tested] for row in cells]

@@ -3,6 +3,9 @@
 from gparm.base.aliases import Json
 from gparm.base.wording import counted
 
+UNTESTED = "These highlights are untested, and may be chance: the saved run has no graph to test them on."
+NO_HIGHLIGHT = "No highlight: none of the most promising rules goes beyond chance. `gparm discover` looks further."
+
 
 def describe(summary: Json) -> list[str]:
     """A run's summary, a sentence a line."""

@@ -8,6 +8,8 @@ from gparm.options.mining import Options
 
 
 class Pruning:
+    narrows_middles = True  # whether a step may be taken from an end that has attributes
+
     def __init__(
         self, graph: NamedGraph, options: Options, threshold: int, full_threshold: int, survivors: Array | None = None
     ) -> None:

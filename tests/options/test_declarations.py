@@ -8,7 +8,7 @@ import pytest
 
 import gparm
 from gparm.cli.commands import commands
-from gparm.options import analysis, mining, reading, rules, running
+from gparm.options import analysis, discovery, mining, reading, rules, running
 from gparm.rules.rules import Rules
 from tests.conftest import ROOT
 
@@ -62,3 +62,9 @@ def test_mypy_catches_misspelt_names(tmp_path):
     command = [sys.executable, "-m", "mypy", "--cache-dir", tmp_path / "cache", tmp_path / "user.py"]
     found = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout
     assert [n for n in range(1, 7) if f"user.py:{n}: error" in found] == [2, 3, 4, 5, 6], found
+
+
+def test_discover():
+    declared = {option.name: option.default for option in (discovery.TOP, *discovery.DISCOVERING, *running.RUNNING)}
+    assert keywords(gparm.discover) == declared | {"target": None}
+    assert {*declared, "target", "target_ids", "top"} <= {flag.name for flag in commands.commands["discover"].params}

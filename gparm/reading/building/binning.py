@@ -7,15 +7,14 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gparm.base.arrays import Array
+from gparm.graph.columns import NUMBER
 from gparm.graph.names import text_array
 from gparm.reading.building.columns import Column, value_text
-
-_NUMBER = r"^\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*$"
 
 
 def are_numbers(values: pa.Array) -> Array:
     """A mask of the texts that are decimal numbers."""
-    return np.asarray(pc.match_substring_regex(values, _NUMBER))
+    return np.asarray(pc.match_substring_regex(values, rf"^\s*{NUMBER}\s*$"))
 
 
 def _quantile_edges(numbers: Array, bins: int) -> list[float]:

@@ -139,7 +139,8 @@ class Draft:
             index = Index.build((sizes[0], len(label_names), sizes[2]), edges, owners, attributes)
         if len(names) and not len(attribute_names):
             self.notes.append(
-                f"The graph has no attributes, and patterns are made of them. {option('type_label')} turns one "
+                f"The graph has no attributes. `gparm discover` needs none, but the patterns of `gparm mine` are made "
+                f"of them. {option('type_label')} turns one "
                 f"label's edges into attributes; {option('id_attributes')} gives each vertex its id as one, "
                 "for use with --wildcards source."
             )
