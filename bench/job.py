@@ -42,8 +42,18 @@ AFTERWARDS = {
 }
 
 
-def measure(path: str, reading: dict | None = None, options: dict | None = None, then: str | None = None) -> dict:
+def measure(
+    path: str,
+    reading: dict | None = None,
+    options: dict | None = None,
+    then: str | None = None,
+    discover: dict | None = None,
+) -> dict:
     graph, read_seconds = timed(lambda: gparm.read_graph(path, **reading or {}))
+    if discover is not None:
+        gparm.discover(gparm.datasets.nobel(), **{"target": "{prize=physics}"} if discover else {})  # loads the kernels
+        findings = gparm.discover(graph, **discover)
+        return findings.summary() | {"first": next((row.consequent for row in findings), None)}
     if options is None:
         return {"seconds": read_seconds, "edges": graph.num_edges}
     for support in (20, 200):  # loads the kernels

@@ -23,8 +23,9 @@ _KIND = 0.3  # and a side that only says what sort of thing a vertex is
 _RANGE = 0.7  # and a range, whose ends are arbitrary
 # What an earlier finding leaves of the score of a rule that has its two families, one of them, its first labels,
 # one of its values, or like it the same value on both sides.
-_BOTH_FAMILIES, _ONE_FAMILY, _BOTH_STARTS, _A_VALUE, _BOTH_ALIKE = 0.4, 0.8, 0.6, 0.55, 0.4
+_BOTH_FAMILIES, _ONE_FAMILY, _BOTH_STARTS, _A_VALUE, _BOTH_ALIKE = 0.4, 0.8, 0.6, 0.55, 0.25
 _MOST_OVERLAP = 0.4  # Jaccard, between the vertices of two findings
+_DOUBT = 12  # vertices that are imagined to contradict each rule, so that a handful proves less than a crowd
 _NEARLY = 0.9
 _FAILED = 0.5  # what a rule that fails the full test leaves to the others between its families
 _NARROWED_KEEPS, _NARROWED_GAINS = 0.5, 0.2  # of the count, and in the observed share
@@ -43,8 +44,7 @@ class Chooser:
         self._view, self._sides, self._judge, self._target = view, sides, judge, target
         graph, routes = view.graph, [family if isinstance(family, Route) else Route(()) for family in sides.families]
         self._sizes = HOST.count_bits(sides.sets)
-        values = graph.columns.values.dictionary_encode().indices.to_numpy()
-        self._value = np.append(values, -1)[sides.attribute]
+        self._value = np.append(view.values, -1)[sides.attribute]
         self._start = np.array([route.labels[0] if route.labels else -1 - at for at, route in enumerate(routes)])[
             sides.family
         ]
@@ -57,7 +57,7 @@ class Chooser:
         """A score for each rule. The evidence counts for less than its size, or the commonest would always win."""
         a, b = found.antecedents, found.consequents
         excess = found.counts - found.by_chance
-        strength = excess / found.known
+        strength = excess / (found.known + _DOUBT)
         if self._target is not None:  # what covers much of the target is as telling as what leads to it
             strength = np.sqrt(strength * excess / self._sizes[b])
         specific = np.log1p(np.minimum(found.counts / found.by_chance, 30))
@@ -100,8 +100,12 @@ class Chooser:
             restated = x.pattern.dominates(y.pattern) or y.pattern.dominates(x.pattern)
             if restated or set(map(column_of, x.own)) & set(map(column_of, y.own)) & set(self._view.ranged):
                 return None
-        verdict = self._judge.weigh(x, y)
-        return self._narrowed(_Tested(x, y, verdict, tests), alpha) if verdict.passes(tests, alpha) else None
+        # Either side may be the one that tells more about the other.
+        ways = [(x, y)] if self._target is not None else [(x, y), (y, x)]
+        weighed = (_Tested(*sides, self._judge.weigh(*sides), tests) for sides in ways)
+        passed = [found for found in weighed if found.verdict.passes(tests, alpha)]
+        best = max(passed, key=lambda found: found.verdict.observed - found.verdict.expected, default=None)
+        return best and self._narrowed(best, alpha)
 
     def choose(self, found: Screened, k: int, tests: float, alpha: float) -> list[Finding]:
         """Greedily. A rule is passed over if an earlier one holds for much the same vertices."""
@@ -120,7 +124,11 @@ class Chooser:
             row = int(np.argmax(scores))
             # Another spelling may hold for nearly the same vertices and be more exact: the country, not its continent.
             same = (a == a[row]) & (sides.family[b] == sides.family[b[row]]) & (scores > 0) & alike
-            same &= (found.counts >= _NEARLY * found.counts[row]) & (found.gains > found.gains[row])
+            same &= (
+                (found.counts >= _NEARLY * found.counts[row])
+                & (found.gains >= _NEARLY * found.gains[row])
+                & ~alike[row]
+            )
             scores[row] = 0
             if same.any():
                 scores[row := int(np.argmax(same * found.gains))] = 0

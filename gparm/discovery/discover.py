@@ -11,10 +11,11 @@ from gparm.base.errors import OptionError, option
 from gparm.base.files import PathLike
 from gparm.base.progress import Report
 from gparm.discovery.choosing import Chooser
+from gparm.discovery.counting import count_paths
 from gparm.discovery.findings import Findings
 from gparm.discovery.plan import first_count, plan_for
 from gparm.discovery.screening import Screen
-from gparm.discovery.sides import count_paths, sides_of
+from gparm.discovery.sides import sides_of
 from gparm.discovery.view import view_of
 from gparm.evidence.judge import Finding, Judge, Side
 from gparm.graph.named import NamedGraph
@@ -102,7 +103,7 @@ def _discover(
     if len(sides) > 1 and len(sides.cells):
         with machine.stage("testing", advice):
             screen, chooser = (
-                Screen(sides, machine.backend, plan.min_count, alpha, target is not None),
+                Screen(sides, machine.backend, plan, alpha, target is not None),
                 Chooser(view, sides, judge, target),
             )
             (screened, passed), tests = screen.run(chooser.rate, machine.report), screen.tests

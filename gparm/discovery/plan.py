@@ -13,7 +13,7 @@ from gparm.graph.named import NamedGraph
 _LEAST_COUNT = 10
 _ONE_STEP_WORK = 6e9  # words that counting the one-step sides may touch
 _ONE_STEP_SIDES = 60_000
-_WALKS, _SIDES, _PATHS = 3_000_000, 15_000, 1_500  # for each further step
+_WALKS, _SIDES, _PATHS = 3_000_000, 15_000, 1_500  # the first two for each further step, the last in all
 _FAN_OUT = 12  # walks for each that goes on. Beyond it a further step reaches nearly everything.
 _CHAIN_DEGREE, HOPS = 1.5, 3  # a label with no more edges a vertex that goes on from its own ends is a hierarchy
 
@@ -29,6 +29,7 @@ class Plan(NamedTuple):
     routes: list[Route]
     min_count: int
     left_out: int  # longer paths that enough vertices have
+    candidates: int  # the sides along the routes that have enough walks
 
 
 def holdings(index: Index) -> sparse.csr_array:
@@ -44,6 +45,11 @@ def _arrivals(index: Index, labels: Array) -> sparse.csr_array:
     parts = np.ones(len(index.slot_labels), np.float32), index.slot_labels, np.arange(len(index.slot_labels) + 1)
     slots = sparse.csr_array(parts, shape=(len(index.slot_labels), index.num_labels)).T.tocsr()
     return (slots[labels] @ edges).astype(np.float64)
+
+
+def _sides(index: Index, ends: sparse.csr_array, least: int) -> Array:
+    """For each route, the attributes at which ``least`` or more of its walks arrive."""
+    return np.asarray(((ends @ holdings(index)) >= least).sum(axis=1))
 
 
 def first_count(graph: NamedGraph, given: Array | None) -> int:
@@ -63,11 +69,11 @@ def _affordable(index: Index, labels: Array, bounds: sparse.csr_array, least: in
 
 
 def _further(
-    index: Index, routes: list[Route], ends: sparse.csr_array, allowed: Array, least: int, scale: int
+    index: Index, routes: list[Route], ends: sparse.csr_array, allowed: Array, least: int, most: int
 ) -> tuple[list[Route], sparse.csr_array, int]:
     """The routes with one more step that are worth taking, the walks to each vertex, and how many there were.
 
-    ``ends`` has the walks of ``routes`` to each vertex, and ``allowed`` is a mask of the labels.
+    They are at ``most`` so many. ``ends`` has the walks of ``routes`` to each vertex; ``allowed`` masks the labels.
     """
     shape, degrees = (index.num_vertices, index.num_labels), np.diff(index.edge_offsets).astype(float)
     going, walks = (
@@ -82,12 +88,12 @@ def _further(
         walks.data / going.data,
     )
     found = (going.data >= least) & allowed[label]
-    order = np.flatnonzero(found & (fan_out <= _FAN_OUT) & (walks.data <= scale * _WALKS / 4))
+    order = np.flatnonzero(found & (fan_out <= _FAN_OUT) & (walks.data <= _WALKS / 4))
     last = np.array([r.labels[-1] for r in routes], np.int64)[route[order]]
     order = order[~np.isin(pack(last, label[order]), walking_back(index, distinct(np.append(last, label[order]))))]
     # Steps that lead to one place say the most, and of those, the ones that many take.
     order = order[np.argsort(fan_out[order] / np.log(going.data[order] + 1), kind="stable")]
-    order = order[np.cumsum(walks.data[order]) <= scale * _WALKS][:_PATHS]
+    order = order[np.cumsum(walks.data[order]) <= _WALKS][:most]
 
     which, entry = expand_rows(ends.indptr, route[order])
     slot = (
@@ -98,8 +104,8 @@ def _further(
     owner, edge = expand_rows(index.edge_offsets, slot[slot >= 0])
     parts = ends.data[entry[slot >= 0]][owner], (which[slot >= 0][owner], index.targets[edge])
     new_ends = sparse.csr_array(parts, shape=(len(order), index.num_vertices))
-    sides = ((new_ends @ holdings(index)) >= least).sum(axis=1)
-    kept = np.flatnonzero((sides > 0) & (np.cumsum(sides) <= scale * _SIDES))
+    sides = _sides(index, new_ends, least)
+    kept = np.flatnonzero((sides > 0) & (np.cumsum(sides) <= _SIDES))
     longer = [Route((*routes[route[at]].labels, int(label[at]))) for at in order[kept]]
     return longer, new_ends[kept], int(found.sum())
 
@@ -114,14 +120,15 @@ def plan_for(graph: NamedGraph, allowed: Array, max_length: int, least: int, fix
         share = 1 if given is None else given.mean()  # of the walks, about so many come from the target
         least = _affordable(index, labels, (ends @ holdings(index)) * share, least)
     routes = level = [Route((int(label),)) for label in labels]
-    left_out = 0
+    left_out, candidates = 0, _sides(index, ends, least).sum()
     for _ in range(1, max_length):
-        level, ends, found = _further(index, level, ends, allowed, least, 1 if given is None else 2)
+        level, ends, found = _further(index, level, ends, allowed, least, _PATHS // (max_length - 1))
         routes, left_out = routes + level, left_out + found - len(level)
+        candidates += _sides(index, ends, least).sum()
     chains = (r.labels[0] for r in routes if len(r.labels) == 2 and r.labels[0] == r.labels[1])
     routes += [
         Route((label,), True)
         for label in chains
         if index.label_counts[label] <= _CHAIN_DEGREE * index.slot_counts[label]
     ]
-    return Plan(routes, least, left_out)
+    return Plan(routes, least, left_out, int(candidates))

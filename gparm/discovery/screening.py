@@ -1,26 +1,23 @@
 """Testing all pairs of sides at once, with a baseline that counts of sides by cells give.
 
 It is the highest of three: among the vertices known for both sides, and by the strata of either side alone. The rules
-that are then chosen face the test of ``Judge``, with the strata of both together.
+that are then chosen face the test of ``Judge``, which has finer strata.
 """
 
 import math
 from collections.abc import Callable
-from functools import cached_property
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from gparm.backends.array import ArrayBackend
 from gparm.backends.batches import Sets
-from gparm.base.arrays import Array, chunks, expand_rows, offsets_of, pack
+from gparm.base.arrays import Array, chunks, expand_rows, pack
 from gparm.base.progress import Meter, Report
+from gparm.discovery.plan import Plan
 from gparm.discovery.sides import Sides
-from gparm.evidence.chance import LEAST_RATIO, passes, surprise
+from gparm.evidence.chance import LEAST_RATIO, PRIOR, passes, surprise
 from gparm.rules.classes import shared_bits
-
-T = TypeVar("T")
 
 _STRIP = 4_000_000  # pairs at a time, should all be frequent
 _LEAST_OBSERVED, _LEAST_FOR_A_TARGET = 0.4, 0.1
@@ -43,33 +40,31 @@ class Screened(NamedTuple):
 
 
 class Screen:
-    def __init__(self, sides: Sides, backend: ArrayBackend, min_count: int, alpha: float, aimed: bool) -> None:
-        self._sides, self._backend, self._min_count, self._alpha, self._aimed = sides, backend, min_count, alpha, aimed
+    def __init__(self, sides: Sides, backend: ArrayBackend, plan: Plan, alpha: float, aimed: bool) -> None:
+        self._sides, self._backend, self._min_count, self._alpha, self._aimed = (
+            sides,
+            backend,
+            plan.min_count,
+            alpha,
+            aimed,
+        )
         self._sets, self._edges, cells = map(backend.upload_sets, (sides.sets, sides.edges, sides.cells))
         self._cell_sizes = backend.count_bits(cells)
         self._own_column = np.array([isinstance(family, str) for family in sides.families], bool)
         self._without_paths = bool(self._own_column.all())
-        attributes = int(self._own_column[sides.family].sum()) * (not self._without_paths)
-        self.tests = len(sides) - 1 if aimed else math.comb(len(sides), 2) - math.comb(attributes, 2)
-        self._by_cell = self._table(self._sets, cells)  # sides by cells
-        self._by_side = self._by_cell.T.tocsr()
-        of_family = np.repeat(np.arange(len(sides.families)), np.diff(sides.cell_offsets))
-        summing = sparse.csr_array(
-            (np.ones(len(of_family), np.int32), of_family, np.arange(len(of_family) + 1)),
-            shape=(len(of_family), len(sides.families)),
-        )
-        self._both_known = (summing.T @ self._table(cells, cells) @ summing).toarray()
+        attributes = int(self._own_column[sides.family].sum())
+        if aimed:  # the paths that were dropped for being rare in the target have had their chance too
+            self.tests = max(len(sides) - 1, attributes + plan.candidates)
+        else:
+            self.tests = math.comb(len(sides), 2) - math.comb(attributes, 2) * (not self._without_paths)
+        self._cells = cells
+        self._in_own_cells = self._own_shares()
 
-    def _each(self, work: Callable[[slice], T], strips: list[slice]) -> list[T]:
-        return self._backend.threads.map(work, strips) if self._backend.lanes > 1 else list(map(work, strips))
-
-    def _table(self, left: Sets, right: Sets) -> sparse.csr_array:
-        """The bits that each of ``left`` shares with each of ``right``."""
-        strips = list(chunks(len(left), _STRIP // max(1, len(right))))
-        parts = self._each(lambda rows: self._backend.overlaps(left.take(rows), right, 0), strips)
-        sizes = [np.bincount(found.rows, minlength=rows.stop - rows.start) for found, rows in zip(parts, strips)]
-        counts, columns = (np.concatenate([found[at] for found in parts]) for at in (2, 1))
-        return sparse.csr_array((counts, columns, offsets_of(np.concatenate(sizes))), shape=(len(left), len(right)))
+    def _table(self, left: Sets, right: Sets) -> Array:
+        """The bits that each of ``left`` shares with each of ``right``, as (rows, columns) of int32."""
+        found, table = self._backend.overlaps(left, right, 0), np.zeros((len(left), len(right)), np.int32)
+        table[found.rows, found.columns] = found.counts
+        return table
 
     def _strip(self, rows: slice) -> Screened:
         """The rules that pass between some sides and all earlier ones."""
@@ -78,12 +73,19 @@ class Screen:
             self._sets.take(rows), self._sets.take(slice(rows.stop)), self._min_count - 1
         )
         first, end = family[rows.start], family[rows.stop - 1] + 1
-        mine = self._by_cell[rows].toarray()  # the strip's sides by all cells
-        theirs = self._by_side[offsets[first] : offsets[end]].toarray()  # the strip's cells by all sides
+        own_cells, all_cells = (
+            self._cells.take(slice(offsets[first], offsets[end])),
+            self._cells.take(slice(offsets[end])),
+        )
+        mine = self._table(self._sets.take(rows), all_cells)
+        theirs = self._table(own_cells, self._sets.take(slice(rows.stop)))
+        known = np.add.reduceat(self._table(own_cells, all_cells), offsets[first:end] - offsets[first], axis=0)
         own, other = family[rows][a], family[b]
-        x = np.add.reduceat(mine, offsets[:-1], axis=1)[a, other]  # each side's vertices that are known for the other
+        x = np.add.reduceat(mine, offsets[:end], axis=1)[a, other]  # each side's vertices that are known for the other
         y = np.add.reduceat(theirs, offsets[first:end] - offsets[first], axis=0)[own - first, b]
-        trials, by_chance = np.minimum(x, y), x * (y / self._both_known[own, other])
+        both_known = np.add.reduceat(known, offsets[:end], axis=1)[own - first, other]
+        trials, paths = np.minimum(x, y), ~(self._own_column[own] | self._own_column[other])
+        by_chance = trials * ((np.maximum(x, y) - counts * paths) / (both_known - (trials - PRIOR) * paths))
         wanted = (b < a + rows.start) & (counts >= LEAST_RATIO * by_chance)
         wanted &= counts >= (_LEAST_FOR_A_TARGET if self._aimed else _LEAST_OBSERVED) * trials
         wanted &= ~(self._own_column[own] & self._own_column[other]) | self._without_paths
@@ -113,13 +115,14 @@ class Screen:
             np.where(forward, a, b), np.where(forward, b, a), counts, np.where(forward, x, y), by_chance, gains
         ).take(at)
 
-    @cached_property
-    def _in_own_cells(self) -> Array:
+    def _own_shares(self) -> Array:
         """(sides, most cells of a family): each side's share of each cell of its own family."""
         sides, offsets = self._sides, self._sides.cell_offsets
         side, cell = expand_rows(offsets, sides.family)
         shares = np.zeros((len(sides), np.diff(offsets).max()))
-        shares[side, cell - offsets[sides.family[side]]] = self._by_cell[side, cell] / self._cell_sizes[cell]
+        shares[side, cell - offsets[sides.family[side]]] = (
+            shared_bits(self._sets, side, self._cells, cell, self._backend) / self._cell_sizes[cell]
+        )
         return shares
 
     def _passing(self, counts: Array, shared: Array | int, by_chance: Array, trials: Array) -> Array:
@@ -133,6 +136,7 @@ class Screen:
         strips = list(
             chunks(count, min(500, _STRIP // max(count, len(self._cell_sizes))), count - 1 if self._aimed else 0)
         )
+        strips.reverse()  # the dearest first
         meter = Meter(report, "Testing rules", sum(rows.stop for rows in strips))
 
         def best(found: Screened, most: int) -> Screened:
@@ -150,6 +154,6 @@ class Screen:
             meter.advance(rows.stop)
             return best(found, _KEPT_A_STRIP), len(found.counts)
 
-        parts = self._each(strip, strips[::-1])
+        parts = self._backend.threads.map(strip, strips) if self._backend.lanes > 1 else list(map(strip, strips))
         joined = Screened(*map(np.concatenate, zip(*(found for found, _ in parts))))
         return best(joined, 5 * _KEPT_A_STRIP), sum(passed for _, passed in parts)

@@ -28,6 +28,7 @@ _COMMON_NUMBER = 0.05  # in one with more, a value must have this share to be lo
 class View(NamedTuple):
     graph: NamedGraph
     names: Array  # a mask of its attributes: those that name one vertex
+    values: Array  # per attribute, a number for its text after the =; vertices of one name share one
     ranged: list[str]  # the columns that were read as ranges
 
 
@@ -90,6 +91,15 @@ def _named(graph: NamedGraph, vertices: Array, naming: Array, allowed: Array) ->
     return vertices[usable], texts.filter(usable)
 
 
+def _values(graph: NamedGraph, view: NamedGraph, hubs: Array, attributes: Array) -> Array:
+    """See ``View.values``. ``attributes`` are those that name the ``hubs``."""
+    names = graph.columns.names_of(hubs)
+    own = np.full(len(view.attributes), -1)
+    own[attributes[names >= 0]] = names[names >= 0]
+    texts = pc.coalesce(graph.columns.values.take(pa.array(own, mask=own < 0)), view.columns.values)
+    return np.asarray(texts.dictionary_encode().indices.to_numpy())
+
+
 def view_of(graph: NamedGraph, excluded: tuple[str, ...], least: int, given: Array | None) -> View:
     """``least`` is the smallest count of a side, and ``given`` a mask of the target's vertices."""
     index, allowed = graph.index, np.ones(len(graph.attributes), bool)
@@ -121,4 +131,5 @@ def view_of(graph: NamedGraph, excluded: tuple[str, ...], least: int, given: Arr
     index = replace(index, num_attributes=len(names), attribute_offsets=offsets, attributes=numbers.astype(np.int32))
     is_name = np.zeros(len(names), bool)
     is_name[number[first_hub:]] = True
-    return View(NamedGraph(index, graph.vertices, graph.labels, names), is_name, sorted(set(map(column_of, ranges))))
+    view = NamedGraph(index, graph.vertices, graph.labels, names)
+    return View(view, is_name, _values(graph, view, hubs, number[first_hub:]), sorted(set(map(column_of, ranges))))

@@ -9,6 +9,7 @@ from gparm.base.arrays import Array
 ALPHA = 0.05
 LEAST_RATIO = 1.25  # of the count to what is expected. Less is within what strata of like degrees leave unexplained.
 MOST_SHARED = 0.5  # of a rule's vertices may have one neighbour that satisfies both sides
+PRIOR = 5  # vertices' worth of weight that the wider baseline has against the others in a stratum
 
 
 def degree_strata(degrees: Array) -> Array:

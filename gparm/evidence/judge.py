@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from gparm.base.arrays import Array, find, pack, run_starts
-from gparm.evidence.chance import degree_strata, passes, surprise
+from gparm.evidence.chance import PRIOR, degree_strata, passes, surprise
 from gparm.evidence.reversal import walking_back
 from gparm.graph.columns import column_of
 from gparm.patterns.matching import Matcher
@@ -134,21 +134,36 @@ class Judge:
         """Whether a pattern walks out and straight back."""
         return any(self.walks_back(*pair) for pair in pairwise(pattern.labels * (1 if pattern.max_hops is None else 2)))
 
-    def weigh(self, x: Side, y: Side) -> Verdict:
-        """Chance is reckoned among the vertices known for both sides, in strata by kind and by branches on each."""
-        both, columns = x.matching & y.matching, self._graph.columns
-        among = np.flatnonzero(x.known & y.known & self.matcher.having(x.scope | y.scope | (x.own & y.own)))
+    def _by_chance(self, x: Side, y: Side) -> tuple[float, float]:
+        """How many vertices would match both sides by chance, and in how many trials.
+
+        The vertices known for both are put in strata by kind and by branches on each side. If ``y`` is a path, the
+        antecedent's are set against the others of their stratum, since they may be nearly all of it. But no less is
+        expected than of all vertices with as many branches of ``y``, which is what a shuffled graph gives.
+        """
+        columns, scope = self._graph.columns, y.known & self.matcher.having(x.scope | y.scope | (x.own & y.own))
+        among = np.flatnonzero(x.known & scope)
         strata = self._strata(x)[among].astype(np.int64) * 64 + self._strata(y)[among]
         if columns.kind_column not in map(column_of, x.own | y.own):
             strata += 4096 * columns.kinds[among].astype(np.int64)
-        strata = pa.array(strata).dictionary_encode().indices.to_numpy()
-        sizes, xs, ys = (np.bincount(strata, weights) for weights in (None, x.matching[among], y.matching[among]))
-        by_chance = math.fsum(xs * ys / sizes)  # whatever the order of the strata
+        encoded = pa.array(strata).dictionary_encode()
+        masks = None, x.matching[among], y.matching[among], x.matching[among] & y.matching[among]
+        sizes, xs, ys, both = (np.bincount(encoded.indices.to_numpy(), weights) for weights in masks)
+        if y.pattern is None or not y.pattern.labels:
+            return math.fsum(xs * ys / sizes), min(xs.sum(), ys.sum())  # fsum, so that no order matters
+        wide_sizes, wide_ys = (np.bincount(self._strata(y)[mask], minlength=64) for mask in (scope, scope & y.matching))
+        wide = (wide_ys / np.maximum(wide_sizes, 1))[encoded.dictionary.to_numpy() % 64]
+        others = (ys - both + PRIOR * wide) / (sizes - xs + PRIOR)
+        return max(math.fsum(xs * wide), math.fsum(xs * others)), min(xs.sum(), wide_ys.sum())
+
+    def weigh(self, x: Side, y: Side) -> Verdict:
+        """The rule ``x => y``."""
+        both, (by_chance, trials) = x.matching & y.matching, self._by_chance(x, y)
         shared = 0
         if any(side.pattern is not None and side.pattern.labels for side in (x, y)):
             left, right = self.neighbours(x, both), self.neighbours(y, both)  # each is sorted
             shared = len(run_starts(left[find(right, left) >= 0] >> 32))
         holding = int(np.count_nonzero(both))
-        gain = surprise(np.array(holding - shared), np.array(by_chance), np.array(min(xs.sum(), ys.sum())))
+        gain = surprise(np.array(holding - shared), np.array(by_chance), np.array(trials))
         matching, known = int(np.count_nonzero(x.matching)), int(np.count_nonzero(x.matching & y.known))
         return Verdict(holding, matching, known, by_chance, shared, float(gain))

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from gparm.base.arrays import Array, expand_rows
-from gparm.graph.columns import NAME_COLUMNS
+from gparm.base.arrays import Array
 from gparm.graph.named import NamedGraph
 from gparm.patterns.matching import Matcher
 from gparm.patterns.pattern import Pattern, quote
@@ -41,11 +40,9 @@ def walk_from(matcher: Matcher, pattern: Pattern, vertex: int) -> Walk:
 
 
 def shown_name(graph: NamedGraph, vertex: str) -> str:
-    """A vertex's name, if it has one of its own in a column such as ``name``; else its id."""
-    index, columns = graph.index, graph.columns
-    held = index.attributes[expand_rows(index.attribute_offsets, graph.vertices.find([vertex]))[1]]
-    own = {columns.names[columns.of[a]].casefold(): a for a in held[::-1] if index.attribute_counts[a] == 1}
-    return next((str(columns.values[own[column]]) for column in NAME_COLUMNS if column in own), vertex)
+    """A vertex's name, if it has one in a column such as ``name``; else its id."""
+    [name] = graph.columns.names_of(graph.vertices.find([vertex]))
+    return vertex if name < 0 else str(graph.columns.values[name])
 
 
 def named_walk(matcher: Matcher, pattern: Pattern, vertex: int) -> Walk:

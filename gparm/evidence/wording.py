@@ -8,6 +8,7 @@ import numpy as np
 from gparm.base.arrays import expand_rows
 from gparm.base.wording import percent, small_percent
 from gparm.evidence.judge import Finding
+from gparm.evidence.walks import shown_name
 from gparm.graph.columns import range_of
 from gparm.graph.named import NamedGraph
 from gparm.patterns.pattern import Pattern
@@ -26,7 +27,11 @@ def _vertex(graph: NamedGraph | None, name: str) -> str | None:
     value, number = name.partition("=")[2], graph.attributes.find([name])[0]
     if number >= 0:
         return value if graph.index.attribute_counts[number] == 1 and np.isnan(graph.columns.numbers[number]) else None
-    if (vertex := graph.implied(name)) is None or not _OPAQUE_ID.fullmatch(value):
+    if (vertex := graph.implied(name)) is None:
+        return value
+    if (shown := shown_name(graph, value)) != value:  # a name that others have too
+        return f"{shown} ({value})"
+    if not _OPAQUE_ID.fullmatch(value):
         return value
     held = graph.index.attributes[expand_rows(graph.index.attribute_offsets, vertex)[1]]
     held = held[graph.columns.members(graph.columns.kind_column)[held]]

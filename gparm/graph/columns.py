@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gparm.base.arrays import Array, offsets_of
+from gparm.base.arrays import Array, expand_rows, offsets_of, pack, unpack
 from gparm.graph.index import Index
 from gparm.graph.names import Names, text_array
 
@@ -19,6 +19,7 @@ _RANGES = (
 )
 _KIND_COLUMNS = ("kind", "type", "class", "label", "labels", "node_type", "nodetype")
 NAME_COLUMNS = ("name", "title", "label", "desc", "description")
+_NAMESAKES = 3  # a value that more vertices have is no name
 _MOST_KINDS = 100
 
 
@@ -57,6 +58,19 @@ class Columns:
     def holding(self, attributes: Array) -> Array:
         """A mask of the vertices that have any of a mask of attributes."""
         return np.diff(offsets_of(attributes[self._index.attributes])[self._index.attribute_offsets]) > 0
+
+    @cached_property
+    def _naming(self) -> Array:
+        """Per attribute, how good a name it is; 0 for none."""
+        ranks = [NAME_COLUMNS[::-1].index(n) + 1 if n in NAME_COLUMNS else 0 for n in map(str.casefold, self.names)]
+        return np.asarray(np.array(ranks, np.int64)[self.of] * (self._index.attribute_counts <= _NAMESAKES))
+
+    def names_of(self, vertices: Array) -> Array:
+        """For each vertex, its attribute in a column such as ``name``, or -1."""
+        owner, at = expand_rows(self._index.attribute_offsets, vertices)
+        held, best = self._index.attributes[at], np.zeros(len(vertices), np.int64)
+        np.maximum.at(best, owner, pack(self._naming[held], held))
+        return np.where(best >> 32 > 0, unpack(best)[1], -1)
 
     @cached_property
     def kind_column(self) -> str:

@@ -8,7 +8,7 @@ from gparm.graph.columns import column_of
 from gparm.patterns.pattern import Pattern
 
 _MOST_TOPICS = 14
-_ROW, _LEFT, _WIDTH = 28, 235, 400
+_ROW, _LEFT, _WIDTH = 28, 235, 480
 _LONGEST = 32
 
 
@@ -45,7 +45,7 @@ def picture(topics: list[tuple[str, str]]) -> Json:
             {
                 "ends": f"{a} {b}",
                 "path": f"M{_LEFT} {top}C{reach} {top - 2 * loop} {reach} {bottom + 2 * loop} {_LEFT} {bottom}",
-                "width": round(1.5 + 5 * (rules / max(links.values())) ** 0.5, 1),
+                "width": round(1.5 + 3.5 * (rules - 1) / max(links.values()), 1),
                 "title": f"{names[a]} with {names[b]}: {counted(rules, 'rule')}",
             }
         )

@@ -14,7 +14,7 @@ from gparm.result.saved import load_run, save_run
 from gparm.rules.mined import Mined
 from gparm.rules.rules import KEPT_HIGHLIGHTS, Highlights, Rules
 from gparm.rules.selection import all_rules
-from gparm.rules.summary import describe
+from gparm.rules.summary import NO_HIGHLIGHT, describe
 
 
 class Result:
@@ -72,7 +72,9 @@ class Result:
         lines = "<br>".join(map(html.escape, describe(self.summary())))
         if self._summary["rules"] is None:
             return f"<p>{lines}</p>{self.patterns._repr_html_()}"
-        return f"<p>{lines}</p><b>Highlights</b>{self.rules.highlights()._repr_html_()}"
+        if not len(highlights := self.rules.highlights()) and len(self.rules):
+            return f"<p>{lines}<br>{html.escape(NO_HIGHLIGHT)}</p>{self.rules._repr_html_()}"
+        return f"<p>{lines}</p><b>Highlights</b>{highlights._repr_html_()}"
 
 
 def load(path: PathLike) -> Result:

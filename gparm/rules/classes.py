@@ -31,7 +31,7 @@ def sets_of(masks: Iterable[Array], vertices: Array) -> Sets:
     width, row = words_for(len(vertices)), np.zeros(1, np.int64)
     parts = [HOST.compress(np.empty((0, width), np.uint64), row[:0], 0, width)]
     for mask in masks:
-        bits = np.pad(mask[vertices] & (vertices >= 0), (0, 64 * width - len(vertices)))
+        bits = np.pad(np.append(mask, False)[vertices], (0, 64 * width - len(vertices)))
         parts.append(HOST.compress(np.packbits(bits, bitorder="little").view(np.uint64)[None], row, 0, width))
     return HOST.gather(parts)
 

@@ -102,10 +102,9 @@ class Tester:
 
     def __init__(self, mined: Mined, graph: NamedGraph, rules: int) -> None:
         self._catalogue, self._judge = mined.catalogue, Judge(Matcher(graph, []))
-        classes = len(mined.classes)
-        self._tests = (
-            rules if not mined.searched else classes if mined.target is not None else math.comb(classes + 1, 2)
-        )
+        self._tests = math.comb(len(mined.classes) + 1, 2) if mined.searched else rules
+        if mined.target is not None:  # each class was picked for being common in the target, from among its like
+            self._tests = len(mined.classes) * max(len(mined.classes), len(graph.attributes))
         self.failures_left = int(np.clip(5e7 // (graph.num_vertices + graph.num_edges + 1), 20, 400))
         self.passed: list[Finding] = []
 

@@ -1,6 +1,7 @@
 import csv
 import math
 import random
+import re
 
 import kuzu
 import polars
@@ -11,6 +12,7 @@ import gparm
 from gparm.patterns.cypher import _identifier
 from tests import oracle
 from tests.cases import as_text, case, rows, rule_rows
+from tests.conftest import NOBEL
 
 RULE = "{kind=Laureate} -[born_in]-> {country=USA} => {kind=Laureate} -[worked_at]-> {} -[based_in]-> {country=USA}"
 
@@ -220,3 +222,27 @@ def test_features_takes_patterns_in_any_form(nobel):
 def test_scipy_gets_indices_that_its_older_versions_take(nobel):
     against = nobel._named.index.adjacency(0).T.tocsr()
     assert against.indices.dtype == against.indptr.dtype == "int32"
+
+
+def test_one_group_against_the_rest_with_its_own_attributes():
+    people = {
+        v: [f"sex={'FM'[v % 2]}", *["actor"] * (v % 2 == 0 and v < 120), *["famous"] * (v < 50)] for v in range(400)
+    }
+    graph = gparm.Graph.from_triples(
+        [(v, "lives_in", f"c{v % 4}") for v in people], people | {f"c{i}": [f"c{i}", f"near{i}"] for i in range(4)}
+    )
+    table = gparm.compare_groups(graph, ["sex=F"], own_attributes=True)
+    found = {row.pattern: (row.group_b, row.confidence_a, row.confidence_b) for row in table}
+    assert found["{actor}"] == ("(the rest)", 0.3, 0) and not any("sex" in pattern for pattern in found)
+    assert table.summary()["groups"]["(the rest)"]["vertices"] == 200  # the cities have no sex
+    distinct = [row.pattern for row in gparm.compare_groups(graph, ["sex=F"], own_attributes=True, distinct=True)]
+    assert len(found) == 14 and sorted(distinct) == [
+        "{actor}",
+        "{famous}",
+        *(f"{{}} -[lives_in]-> {{c{i}}}" for i in range(4)),
+    ]
+
+
+def test_comparing_advises_only_its_own_flags(cli):
+    advised = set(re.findall(r"--[a-z-]+", cli("compare", NOBEL, "--groups", "prize=peace", "--max-patterns", 2).err))
+    assert advised and advised <= set(re.findall(r"--[a-z-]+", cli("compare", "--help").out))

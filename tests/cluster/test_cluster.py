@@ -50,6 +50,12 @@ def test_options(client, nobel, options):
     )
 
 
+@pytest.mark.parametrize("target", [None, "{prize=physics}"])
+def test_discover(client, nobel, target):
+    spread, alone = (gparm.discover(nobel, target=target, client=where).to_arrow() for where in (client, None))
+    assert len(alone) and spread.equals(alone)
+
+
 def test_a_checkpoint_resumes_on_the_cluster(client, nobel, tmp_path):
     def stop(stage, *_):
         if stage == "Patterns of length 2":

@@ -65,5 +65,47 @@ def test_names_stay_text(visit):
         )
     )
     text = page.text_content("main")
-    assert all(name in text for name in [*names[:3], "\\u001b[31m", "</svg><u>", "<i>"]) and "\x1b" not in text
+    assert all(name in text for name in [*names[:3], "\\u001b[31m", "</svg><u>"]) and "\x1b" not in text
     assert page.locator("img, u, main i").count() == 0 and page.locator("script").count() == 1
+
+
+@pytest.mark.parametrize(
+    "make", [gparm.discover, lambda graph: gparm.mine(graph, min_support=23)], ids=["findings", "run"]
+)
+def test_cards_and_the_picture_by_keyboard(visit, nobel, make):
+    page = visit(make(nobel))
+    assert page.inner_text("h1").endswith("in nobel") and page.inner_text("#command").startswith("gparm.")
+    card = page.locator(".cards > li").first
+    observed, expected = (
+        card.locator(f".{name} .track span").bounding_box()["width"] for name in ("observed", "expected")
+    )
+    assert (
+        observed > expected > 0
+        and "by chance" in card.locator("h3").inner_text()
+        and card.locator(".example").count() >= 2
+    )
+    rows = page.locator("tbody tr:visible")
+    everything, node = rows.count(), page.locator(".node", has_text="born_in:").first
+    assert len({row.get_attribute("data-ends") for row in rows.all()[:10]}) >= 6
+    node.focus()
+    page.keyboard.press("Enter")
+    assert 0 < rows.count() < everything and all("born_in" in text for text in rows.all_inner_texts())
+    node.click()
+    assert rows.count() == everything
+    page.locator(".arc").first.focus()
+    page.keyboard.press("Space")
+    assert (
+        0 < rows.count() < everything and len(set(rows.evaluate_all("rows => rows.map(row => row.dataset.ends)"))) == 1
+    )
+    page.set_viewport_size({"width": 375, "height": 700})
+    assert page.evaluate("document.documentElement.scrollWidth") <= 375
+
+
+def test_names_stay_text_in_findings(visit):
+    homes = [("</title><b>", "<img src=x onerror=alert(1)>")] * 20 + [("a", "b")] * 20
+    triples = [
+        edge for v, (a, b) in enumerate(homes) for edge in ((f"<i>{v}", "</svg><u>", a), (f"<i>{v}", '"><u>', b))
+    ]
+    page = visit(gparm.discover(gparm.Graph.from_triples(triples, id_attributes=True)))
+    assert all(name in page.text_content("main") for name in (*homes[0], "</svg><u>", "<i>0"))
+    assert page.locator("img, u").count() == 0 and page.locator("script").count() == 1

@@ -15,18 +15,26 @@ FORMATS = DATA / "formats"
 OPTIONS = {"min_support": 8, "max_length": 2, "max_hops": 3}  # of the stored run and checkpoint, on rings
 
 
-def test_run_format_1():
-    stored, fresh = gparm.load(FORMATS / "run-1.gparm"), gparm.mine(real_graph("rings"), **OPTIONS)
+@pytest.mark.parametrize("version", [1, 2])
+def test_run_formats(version):
+    stored, fresh = gparm.load(FORMATS / f"run-{version}.gparm"), gparm.mine(real_graph("rings"), **OPTIONS)
     assert_same(stored, fresh)
     assert stored.rules.to_arrow(measures=["excess"]).equals(fresh.rules.to_arrow(measures=["excess"]))
+
+
+def test_run_format_2_with_a_target_and_highlights():
+    stored = gparm.load(FORMATS / "run-2-target.gparm").rules
+    assert {rule.consequent for rule in stored} == {"{prize=economics}"} and stored.highlights().tested
+    assert len(stored) == 17 and next(iter(stored.highlights())).known == 186
 
 
 def test_graph_format_1():
     assert contents(gparm.read_graph(FORMATS / "graph-1.arrow")) == contents(real_graph("rings"))
 
 
-def test_checkpoint_format_1(tmp_path):
-    shutil.copytree(FORMATS / "checkpoint-1", tmp_path / "c")
+@pytest.mark.parametrize("version", [1, 2])
+def test_checkpoint_formats(tmp_path, version):
+    shutil.copytree(FORMATS / f"checkpoint-{version}", tmp_path / "c")
     resumed = gparm.mine(gparm.read_graph(FORMATS / "graph-1.arrow"), checkpoint=tmp_path / "c", **OPTIONS)
     assert resumed.summary()["resumed"]
     assert_same(resumed, gparm.mine(real_graph("rings"), **OPTIONS))

@@ -180,8 +180,8 @@ def test_highlights_on_nobel(nobel):
         assert labels_of(rule.antecedent)[0] != labels_of(rule.consequent)[0] and len(x) <= len(y)
         assert all(len(x & y & other) <= len(x & y | other) / 2 for other in covered)
         covered.append(x & y)
-    assert {labels_of(rule.consequent)[-1] for rule in rules.filter(consequent_label="lived_in").highlights(3)} == {
-        "lived_in"
+    assert {labels_of(rule.consequent) for rule in rules.filter(consequent_label="born_in").highlights(3)} == {
+        ("born_in",)
     }
 
 
@@ -198,9 +198,11 @@ def test_highlights_skip_walks_that_go_out_and_back(nobel, option):
         assert labels[0].lstrip("^") != labels[1].lstrip("^")
 
 
-@pytest.mark.parametrize("options", [{"labels": ["born_in"]}, {"max_length": 0}])
-def test_highlights_with_one_label_or_none(nobel, options):
-    assert len(gparm.mine(nobel, min_support=12, **options).rules.highlights(5)) >= 2
+def test_highlights_with_one_label_or_none(nobel):
+    """A laureate has one birthplace, so all rules about it hold through that one neighbour."""
+    assert len(gparm.mine(nobel, min_support=12, labels=["born_in"]).rules.highlights(5)) == 0
+    [first, *_] = gparm.mine(nobel, min_support=12, max_length=0).rules.highlights(5)
+    assert str(first) == "{prize=economics} => {era=1980-2010}"
 
 
 def test_names_stay_text_in_notebooks():
