@@ -108,7 +108,11 @@ for command in (
         "inspecting.info",
         "GRAPH...",
         "Show how a graph's files are read, what is in them, and a support to start from.",
-        Output=(_JSON, _text("save_graph", "Write the graph in a binary form that reopens at once.")),
+        Output=(
+            _JSON,
+            _text("save_graph", "Write the graph in a binary form that reopens at once."),
+            _text("write_schema", "Write how the files were read as a .toml file, to edit and read by."),
+        ),
         Reading=READING,
     ),
     Command(

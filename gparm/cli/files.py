@@ -34,7 +34,11 @@ def read(paths: Iterable[str], values: Values) -> Graph:
 
 
 def _outputs(values: Values) -> dict[str, str]:
-    return {name: values[name] for name in (*_TABLES, "report", "save", "save_graph") if values.get(name) is not None}
+    return {
+        name: values[name]
+        for name in (*_TABLES, "report", "save", "save_graph", "write_schema")
+        if values.get(name) is not None
+    }
 
 
 def _refuse_overwriting(values: Values, inputs: list[str]) -> None:

@@ -4,10 +4,12 @@ import click
 
 from gparm.base.aliases import Json, Values
 from gparm.base.arrays import Array
+from gparm.base.errors import OptionError
 from gparm.cli import display, files
 from gparm.graph.names import Names
 from gparm.mining.support import first_support
 from gparm.reading.graph import unwrap
+from gparm.reading.schema.schema import Schema, write_schema
 
 _COMMONEST = 8
 
@@ -40,6 +42,13 @@ def info(values: Values) -> None:
         graph.save(values["save_graph"])
         display.tell(f"Saved the graph to {values['save_graph']}.")
     named = unwrap(graph)
+    if values["write_schema"] is not None:
+        if not isinstance(named.schema, Schema):
+            raise OptionError(
+                "A saved graph is shaped already, so it has no schema to write. Give the files that it came from."
+            )
+        write_schema(named.schema, values["write_schema"])
+        display.tell(f"Wrote the schema to {values['write_schema']}.")
     facts = {
         "vertices": graph.num_vertices,
         "edges": graph.num_edges,

@@ -3,7 +3,6 @@
 Every attribute of the view means the same in the graph itself, so its patterns can be counted there.
 """
 
-import re
 from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
@@ -13,14 +12,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gparm.base.arrays import Array, distinct, expand_rows, offsets_of, pack, stable_order, unpack
-from gparm.graph.columns import NAME_COLUMNS, column_of
+from gparm.graph.columns import NAME_COLUMNS, column_of, is_code
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import Names, joined, text_array
 from gparm.reading.building.columns import value_text
 
 GIVEN = "\0given"  # the attribute of the target's vertices
 
-_CODES = re.compile(r"(?i:(^|[\W_])(id|code|key|zip|postcode))$|[a-z](Id|ID)$")
 _FEW_NUMBERS = 12  # a column with no more is read as it is
 _COMMON_NUMBER = 0.05  # in one with more, a value must have this share to be looked at by itself
 
@@ -65,7 +63,7 @@ def _sort_columns(graph: NamedGraph, allowed: Array, least: int) -> tuple[Array,
         finite = np.isfinite(numbers)
         if not column or not len(members):
             continue
-        if finite.mean() > 0.9 and len(members) > _FEW_NUMBERS and not _CODES.search(column) and "<" not in column:
+        if finite.mean() > 0.9 and len(members) > _FEW_NUMBERS and not is_code(column) and "<" not in column:
             ranges += _ranges(column, numbers[finite], held[finite])
             kept[members] = held >= max(least, _COMMON_NUMBER * held.sum())
         elif len(members) > held.sum() / 2:  # most values are one vertex's own

@@ -20,6 +20,7 @@ _RANGES = (
 _KIND_COLUMNS = ("kind", "type", "class", "label", "labels", "node_type", "nodetype")
 NAME_COLUMNS = ("name", "title", "label", "desc", "description")
 _NAMESAKES = 3  # a value that more vertices have is no name
+_CODES = re.compile(r"(?i:(^|[\W_])(id|code|key|zip|postcode))$|[a-z](Id|ID)$")
 _MOST_KINDS = 100
 
 
@@ -30,6 +31,11 @@ def range_of(name: str) -> tuple[str, float, float] | None:
             parts = found.groupdict()
             return parts["column"], float(parts.get("low", "-inf")), float(parts.get("high", "inf"))
     return None
+
+
+def is_code(column: str) -> bool:
+    """Whether a column's name says that its numbers are names."""
+    return bool(_CODES.search(column))
 
 
 def column_of(name: str) -> str:

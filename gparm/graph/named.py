@@ -21,6 +21,7 @@ class NamedGraph:
     labels: Names  # labels and attributes are numbered in code-point order
     attributes: Names
     origin: Json = field(default_factory=dict)  # how it was read, for `gparm info`
+    schema: object = None  # the one that it was read by, if that can be written down
 
     @property
     def num_vertices(self) -> int:

@@ -13,7 +13,22 @@ from gparm.base.errors import OptionError, option
 from gparm.base.files import as_path
 from gparm.options.declaring import Option, choice, names, switch
 
-FORMATS = ("table", "paper", "parquet", "xlsx", "graphml", "ntriples", "turtle")
+FORMATS = (
+    "table",
+    "paper",
+    "parquet",
+    "xlsx",
+    "graphml",
+    "ntriples",
+    "turtle",
+    "gexf",
+    "gml",
+    "pajek",
+    "sif",
+    "json",
+    "openke",
+    "baskets",
+)
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
 
@@ -89,8 +104,15 @@ SHAPING = (
     Option("bins", dict, None, _bins, "Group numbers: age=4 for quartiles, age=18,65 for edges.", "COLUMN=BINS"),
     Option("list_separator", str, ";", _text, "Splits a cell into several attributes.", "TEXT"),
     Option("type_label", str, None, _text, "Turn the edges of this label into attributes.", "LABEL"),
+    names("edge_columns", "Give each edge a twin whose label has its value in these columns."),
+    switch("label_from_file", "An edge table with no label column takes its file's name as the label."),
+    switch("id_spaces", "Each vertex table has its own ids."),
+    switch("number_rows", "In a table with no id column, each row is a vertex."),
     switch("id_attributes", "Give each vertex the attribute id=..."),
     switch("undirected", "Let every edge go both ways."),
     switch("inverse", "Add a reversed ^label edge for every edge."),
 )
 READING = (*FILES, *SHAPING)
+# What only a schema can say, since it is about one table.
+OF_A_TABLE = tuple(Option(name, str, None, _text, "") for name in ("label", "space", "source_space", "target_space"))
+OF_THE_GRAPH = ("type_label", "id_attributes", "inverse")

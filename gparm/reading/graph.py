@@ -60,6 +60,8 @@ class Graph:
         bins: Bins | None = None,
         list_separator: str = ";",
         type_label: str | None = None,
+        edge_columns: Iterable[str] | None = None,
+        number_rows: bool = False,
         id_attributes: bool = False,
         undirected: bool = False,
         inverse: bool = False,
@@ -131,6 +133,7 @@ def unwrap(graph: object) -> NamedGraph:
 @known_keywords()
 def read_graph(
     *paths: Paths,
+    schema: Mapping[str, object] | None = None,
     edges: Paths = (),
     vertices: Paths = (),
     format: str | None = None,
@@ -145,6 +148,10 @@ def read_graph(
     bins: Bins | None = None,
     list_separator: str = ";",
     type_label: str | None = None,
+    edge_columns: Iterable[str] | None = None,
+    label_from_file: bool = False,
+    id_spaces: bool = False,
+    number_rows: bool = False,
     id_attributes: bool = False,
     undirected: bool = False,
     inverse: bool = False,
@@ -153,6 +160,7 @@ def read_graph(
 
     A file's format, encoding, separator, header and role are worked out from the file; the options up to
     ``id_column`` overrule that, and files given as ``edges`` or ``vertices`` have that role. The rest shape
-    the graph. Hints come as ``GparmWarning``.
+    the graph. ``schema``, or a .toml file as the only path, says all that for each table. Hints come as
+    ``GparmWarning``.
     """
     return Graph(read_files(options.paths("paths", paths), locals()))

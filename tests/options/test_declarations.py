@@ -26,7 +26,7 @@ DECLARED = [
 def keywords(function):
     parameters = inspect.signature(function).parameters.values()
     assert not any(p.kind == p.VAR_KEYWORD for p in parameters)
-    return {p.name: p.default for p in parameters if p.kind == p.KEYWORD_ONLY and p.name != "client"}
+    return {p.name: p.default for p in parameters if p.kind == p.KEYWORD_ONLY and p.name not in ("client", "schema")}
 
 
 @pytest.mark.parametrize(("function", "command", "options"), DECLARED)

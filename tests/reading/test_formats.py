@@ -228,7 +228,7 @@ def test_rdf(tmp_path):
         ("g.graphml", "<graphml>" + "<graph>" * 300, "200 deep"),
         ("g.graphml", '<graphml><graph>\n<edge source="a"/></graph></graphml>', "line 2: this <edge> has no target"),
         ("g.graphml", "<graphml><graph><hyperedge/></graph></graphml>", "hyperedge"),
-        ("g.xml", '<?xml version="1.0"?><gexf/>', "not <graphml>"),
+        ("g.xml", '<?xml version="1.0"?><svg/>', "not <graphml>"),
         ("g.ttl", "<a> <b> <c> .\n<a> <b> .", "not valid Turtle.*line 2"),
         ("g.nt.gz", gzip.compress(b"<a:a> <a:b> <a:c> .\n" * 9000)[:-9], "truncated"),
         ("g.parquet", b"PAR1\x15" + bytes(50), "truncated"),

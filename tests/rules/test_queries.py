@@ -180,7 +180,9 @@ def test_highlights_on_nobel(nobel):
         assert labels_of(rule.antecedent)[0] != labels_of(rule.consequent)[0] and len(x) <= len(y)
         assert all(len(x & y & other) <= len(x & y | other) / 2 for other in covered)
         covered.append(x & y)
-    assert {labels_of(rule.consequent)[-1] for rule in rules.filter(consequent_label="born_in").highlights(3)} == {"born_in"}
+    assert {labels_of(rule.consequent)[-1] for rule in rules.filter(consequent_label="born_in").highlights(3)} == {
+        "born_in"
+    }
 
 
 @pytest.mark.parametrize("option", ["inverse", "undirected"])

@@ -9,14 +9,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gparm.base.aliases import Json
-from gparm.base.arrays import PIECE, Array, chunks, offsets_of
+from gparm.base.arrays import PIECE, Array, chunks, offsets_of, pack, unpack
 from gparm.base.errors import InputError, LimitError, OptionError, near, note, option
 from gparm.base.threads import Threads
+from gparm.graph.columns import is_code
 from gparm.graph.index import Index
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import TEXT, Names, joined, ranks_of, text_array
 from gparm.reading.building.binning import are_numbers, binned
 from gparm.reading.building.columns import Column
+from gparm.reading.building.hints import odd_values
 from gparm.reading.building.shaping import Shaping
 
 MAX_VERTICES = 2**31 - 2
@@ -36,6 +38,11 @@ class _Facts(NamedTuple):
     ids: int
     values: Column
     where: Callable[[int], str]
+
+
+class _Property(NamedTuple):
+    name: str | None  # None for bare attributes
+    bins: int | tuple[float, ...] | None
 
 
 def _unify(arrays: list[pa.Array]) -> tuple[pa.Array, list[Array]]:
@@ -68,20 +75,54 @@ def _renumbered(columns: list[Column], maps: list[Array], threads: Threads) -> A
 
 class Draft:
     def __init__(self, shaping: Shaping) -> None:
-        self.shaping = shaping
+        self._whole = shaping
+        self.shaping = shaping  # of the table that is being read
+        self._asked: dict[str, None] = {}  # the columns that options name
+        self._spaces_given = False
+        self.begin(shaping)
         self.files: list[Json] = []
         self.notes: list[str] = []
         self._edges: list[tuple[_Ids, Column, _Ids]] = []
         self._vertices: list[_Ids] = []
-        self._facts: dict[str | None, list[_Facts]] = {}  # by property; None for bare attributes
+        self._facts: dict[_Property, list[_Facts]] = {}
         self._offered: dict[str, None] = {}
+
+    def begin(self, shaping: Shaping) -> None:
+        """Read the next table with its own options."""
+        self.shaping = shaping
+        self._asked |= dict.fromkeys((*(shaping.attribute_columns or ()), *shaping.bins, *(shaping.edge_columns or ())))
+        self._spaces_given |= bool(shaping.space or shaping.source_space or shaping.target_space)
 
     def add_edges(
         self, sources: Column, labels: Column | None, targets: Column, spaces: tuple[str, str] = ("", "")
     ) -> None:
         if len(sources.codes):
-            labels = labels or Column.constant(DEFAULT_LABEL, len(sources.codes))
+            labels = labels or Column.constant(self.shaping.label or DEFAULT_LABEL, len(sources.codes))
             self._edges.append((_Ids(sources, spaces[0]), labels, _Ids(targets, spaces[1])))
+            if self.shaping.undirected and not self._whole.undirected:
+                self._edges.append((_Ids(targets, spaces[1]), labels, _Ids(sources, spaces[0])))
+
+    def add_twins(
+        self,
+        edges: tuple[Column, Column | None, Column],
+        name: str,
+        values: Column,
+        where: Callable[[int], str],
+        spaces: tuple[str, str] = ("", ""),
+    ) -> None:
+        """For each edge with a value in a column, one more whose label says which."""
+        sources, labels, targets = edges
+        values, self._offered[name] = values.filled(), None
+        rows, bins = values.row_numbers(), self.shaping.bins_for(name)
+        if bins is not None:
+            self._check_numbers(name, [_Facts(0, values, where)])
+        facts = (
+            values._replace(values=joined(f"{name}=", values.values)) if bins is None else binned(name, values, bins)
+        )
+        labels = labels or Column.constant(self.shaping.label or DEFAULT_LABEL, len(sources.codes))
+        keys, codes = np.unique(pack(labels.codes[rows], facts.codes), return_inverse=True)
+        texts = joined(labels.values.take(keys >> 32), ":", facts.values.take(unpack(keys)[1]))
+        self.add_edges(sources.take(rows), Column(codes.astype(np.int32), texts), targets.take(rows), spaces)
 
     def add_vertices(self, ids: Column, space: str = "") -> int:
         """Returns a handle for ``add_attributes``."""
@@ -90,7 +131,9 @@ class Draft:
 
     def add_attributes(self, ids: int, name: str | None, values: Column, where: Callable[[int], str] = str) -> None:
         """Every cell of ``values`` becomes an attribute, bare if ``name`` is None."""
-        self._facts.setdefault(name, []).append(_Facts(ids, values, where))
+        self._facts.setdefault(_Property(name, None if name is None else self.shaping.bins_for(name)), []).append(
+            _Facts(ids, values, where)
+        )
 
     def wants(self, name: str, by_default: bool = True) -> bool:
         """Whether a property is to become attributes. Readers ask about every one, so typos can be told."""
@@ -102,20 +145,21 @@ class Draft:
     def note_unused(self, origin: str, columns: list[str]) -> None:
         if columns:
             self.notes.append(
-                f"{origin}: edges have only a label, so these columns are not used: {', '.join(columns)}."
+                f"{origin}: edges have only a label, so these columns are not used: {', '.join(columns)}. "
+                f"{option('edge_columns')} puts their values into labels."
             )
 
     def finish(self) -> NamedGraph:
-        shaping = self.shaping
+        self.shaping = shaping = self._whole
         offered = {name.casefold() for name in self._offered}
-        for name in (*(shaping.attribute_columns or ()), *shaping.bins):
+        for name in self._asked:
             if name.strip().casefold() not in offered:
-                raise OptionError(f"The vertices have no column {name!r}. {near(name, self._offered)}")
+                raise OptionError(f"The tables have no column {name!r}. {near(name, self._offered)}")
         listed = len(self._vertices)
         if shaping.type_label is not None:
             self._types_from_edges(shaping.type_label)
         ids = [*self._vertices, *(end for source, _, target in self._edges for end in (source, target))]
-        qualify = len({space for _, space in ids}) > 1
+        qualify = len({space for _, space in ids}) > 1 or self._spaces_given
         names, maps = _unify([joined(f"{s}:", c.values) if qualify and s else c.values for c, s in ids])
         if len(names) > MAX_VERTICES:
             raise LimitError(f"The graph has {len(names):,} vertices, and the limit is {MAX_VERTICES:,}.")
@@ -144,7 +188,7 @@ class Draft:
                 f"label's edges into attributes; {option('id_attributes')} gives each vertex its id as one, "
                 "for use with --wildcards source."
             )
-        for text in self.notes:
+        for text in dict.fromkeys(self.notes):
             note(text)
         origin = {"files": self.files, "repeated_edges": repeated, "ids_only_in_edges": only_in_edges}
         return NamedGraph(
@@ -196,18 +240,18 @@ class Draft:
     def _attributes(self, names: pa.Array, maps: list[Array]) -> tuple[pa.Array, Array, Array]:
         """The attributes' names, and a vertex and an attribute per fact. ``maps`` numbers each column of ids."""
         owners, owner_maps, columns, numeric = [], [], [], []
-        bins = {name.strip().casefold(): how for name, how in self.shaping.bins.items()}
-        for name, facts in self._facts.items():
+        for (name, bins), facts in self._facts.items():
             for ids, values, _ in facts:
                 owners.append(Column(self._vertices[ids].column.codes[values.row_numbers()], names))
                 owner_maps.append(maps[ids])
             column = Column.concat([values for _, values, _ in facts])
-            if name is not None and name.casefold() in bins:
+            if name is not None and bins is not None:
                 self._check_numbers(name, facts)
-                column = binned(name, column, bins[name.casefold()])
+                column = binned(name, column, bins)
             elif name is not None:
-                if len(column.values) > _MANY_NUMBERS and are_numbers(column.values).all():
+                if len(column.values) > _MANY_NUMBERS and are_numbers(column.values).all() and not is_code(name):
                     numeric.append(name)
+                self.notes += odd_values(name, column.values)
                 column = column._replace(values=joined(f"{name}=", column.values))
             columns.append(column)
         if numeric:

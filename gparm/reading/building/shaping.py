@@ -3,9 +3,10 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
+from gparm.base.aliases import Values
 from gparm.base.errors import OptionError, option
 from gparm.options.declaring import checked
-from gparm.options.reading import SHAPING
+from gparm.options.reading import OF_A_TABLE, SHAPING
 
 COLUMN_OPTIONS = ("source_column", "label_column", "target_column", "id_column")
 TEXT_OPTIONS = ("separator", "encoding", "header")
@@ -29,12 +30,28 @@ class Shaping:
     separator: str | None
     encoding: str | None
     header: bool | None
+    edge_columns: tuple[str, ...] | None
+    label_from_file: bool
+    id_spaces: bool
+    number_rows: bool
+    label: str | None
+    space: str | None
+    source_space: str | None
+    target_space: str | None
 
     @staticmethod
     def check(given: Mapping[str, object]) -> "Shaping":
-        values = checked(SHAPING, given)
+        values = checked((*SHAPING, *OF_A_TABLE), given)
         values["bins"] = values["bins"] or {}
         return Shaping(**values)
+
+    def given(self) -> Values:
+        """The options that do not have their defaults."""
+        defaults = vars(Shaping.check({}))
+        return {name: value for name, value in vars(self).items() if value != defaults[name]}
+
+    def bins_for(self, column: str) -> int | tuple[float, ...] | None:
+        return next((how for name, how in self.bins.items() if name.strip().casefold() == column.casefold()), None)
 
     def refuse(self, names: Iterable[str], what: str) -> None:
         """Raise if any of these options was given, since it could have no effect."""

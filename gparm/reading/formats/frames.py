@@ -2,20 +2,22 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import islice
 from typing import Any
 
 import pyarrow as pa
 
 from gparm.base.errors import InputError, OptionError, option
 from gparm.graph.named import NamedGraph
-from gparm.reading.building.columns import Column, encode_pieces, python_array
+from gparm.reading.building.columns import Column, encode_pieces, python_array, value_text
 from gparm.reading.building.draft import Draft
 from gparm.reading.building.shaping import Shaping
 from gparm.reading.formats import device
-from gparm.reading.formats.tables import Source, add_table
 from gparm.reading.schema.headers import Header
 from gparm.reading.schema.layout import role_from_name
+from gparm.reading.tables.adding import add_table
+from gparm.reading.tables.source import Source
 from gparm.reading.text.streams import Stream
 
 
@@ -52,7 +54,7 @@ def _columns_of(frame: Any, role: str) -> tuple[list[str], Callable[[int], Colum
     return table.column_names, lambda i: encode_pieces([[table.column(i)]], 1)[0]
 
 
-def _frame_source(frame: Any, role: str) -> Source:
+def frame_source(frame: Any, role: str) -> Source:
     origin = f"the {role} frame"
     names, column = _columns_of(frame, role)
     if not names:
@@ -76,7 +78,7 @@ def from_frames(edges: object, vertices: object, shaping: Shaping) -> NamedGraph
     draft = Draft(shaping)
     for frame, role in ((edges, "edges"), (vertices, "vertices")):
         if frame is not None:
-            add_table(draft, _frame_source(frame, role))
+            add_table(draft, frame_source(frame, role))
     return draft.finish()
 
 
@@ -111,3 +113,14 @@ def add_parquet(draft: Draft, stream: Stream, role: str | None) -> None:
     add_table(
         draft, Source(stream.name, stream.stem, role, names, read, lambda row: f"row {row + 1:,}", {"form": "Parquet"})
     )
+
+
+def first_rows(stream: Stream) -> list[list[str]]:
+    """A Parquet file's column names and first rows, or nothing if it is damaged, which reading it will say."""
+    import pyarrow.parquet as pq
+
+    with suppress(OSError, ValueError, pa.ArrowException), stream.seekable() as source:
+        file = pq.ParquetFile(source)
+        rows = [row for batch in islice(file.iter_batches(100), 1) for row in zip(*batch.to_pydict().values())]
+        return [file.schema_arrow.names, *([str(value_text(cell)) for cell in row] for row in rows)]
+    return []

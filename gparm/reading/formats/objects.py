@@ -10,6 +10,7 @@ from gparm.reading.building.draft import DEFAULT_LABEL, Draft
 from gparm.reading.building.records import Records
 from gparm.reading.building.shaping import Shaping
 from gparm.reading.schema.headers import Header
+from gparm.reading.text.streams import Stream
 
 
 def _texts(value: object) -> list[str | None]:
@@ -18,7 +19,7 @@ def _texts(value: object) -> list[str | None]:
     return [value_text(value)]
 
 
-def _properties(data: Mapping[Any, object], bare: tuple[str, ...] = ()) -> Iterator[tuple[str | None, str | None]]:
+def properties_of(data: Mapping[Any, object], bare: tuple[str, ...] = ()) -> Iterator[tuple[str | None, str | None]]:
     return ((None if key in bare else str(key), text) for key, value in data.items() for text in _texts(value))
 
 
@@ -40,7 +41,7 @@ def from_triples(triples: Iterable[object], attributes: Mapping[Any, object] | N
         source, label, target = (_name(part, f"Triple {number}") for part in parts)
         records.add_edge(source, label, target)
     for vertex, held in (attributes or {}).items():
-        pairs = _properties(held) if isinstance(held, Mapping) else ((None, text) for text in _texts(held))
+        pairs = properties_of(held) if isinstance(held, Mapping) else ((None, text) for text in _texts(held))
         records.add_vertex(_name(vertex, "The mapping of attributes"), pairs)
     records.add_to(draft, exact=True)
     return draft.finish()
@@ -63,7 +64,9 @@ def from_networkx(graph: Any, shaping: Shaping) -> NamedGraph:
     if not hasattr(graph, "is_directed"):
         raise OptionError(f"from_networkx takes a NetworkX graph, not {type(graph).__name__}.")
     for node, data in graph.nodes(data=True):
-        records.add_vertex(_name(node, "A node"), _properties(graph.graph.get("node_default", {}) | data, ("labelV",)))
+        records.add_vertex(
+            _name(node, "A node"), properties_of(graph.graph.get("node_default", {}) | data, ("labelV",))
+        )
     if len(set(records.ids)) < len(records.ids):
         draft.notes.append("Some nodes have the same text, such as 7 and '7', and were read as one vertex.")
     defaults = graph.graph.get("edge_default", {})
@@ -76,3 +79,16 @@ def from_networkx(graph: Any, shaping: Shaping) -> NamedGraph:
     draft.note_unused("The NetworkX graph", sorted(keys - {key, "id"}))
     records.add_to(draft, split=True)
     return draft.finish()
+
+
+def add_whole_graph(
+    draft: Draft, stream: Stream, form: str, records: Records, edges: list[tuple[str, str, bool, Mapping[str, object]]]
+) -> None:
+    """A file's vertices, and its edges as ``Records.add_described_edges`` takes them."""
+    key = label_key({key for *_, data in edges for key in data}, draft.shaping, stream.name)
+    records.add_described_edges(draft, edges, key)
+    records.add_to(draft, split=True)
+    columns = {"label": key, "attributes": [name for name in records.properties if name and draft.wants(name)]}
+    draft.files.append(
+        {"file": stream.name, "role": "graph", "form": form, "compression": stream.compression, "columns": columns}
+    )

@@ -1,9 +1,11 @@
 """Text files as tables, and the paper's ragged `vertex` form."""
 
 import re
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from gparm.base.arrays import offsets_of
 from gparm.base.errors import InputError, option
@@ -12,19 +14,22 @@ from gparm.reading.building.columns import Column, encode_pieces
 from gparm.reading.building.draft import Draft
 from gparm.reading.building.shaping import Shaping
 from gparm.reading.formats import device
-from gparm.reading.formats.tables import Source, add_table
+from gparm.reading.formats.apoc import add_apoc_table, is_apoc
 from gparm.reading.schema.layout import Layout, find_header, find_layout, role_from_name
 from gparm.reading.schema.sniffing import SPACED, sample_rows, sniff, usual_width
+from gparm.reading.tables.adding import add_table
+from gparm.reading.tables.source import Source
 from gparm.reading.text.delimited import WHITESPACE, Delimited, Dialect, QuoteError, is_comment, records, split_lines
 from gparm.reading.text.streams import Stream
 
 _SAMPLE = 1 << 18  # bytes
+_STOP = r"(\s+|(>))\.$"
 _SEPARATOR_NAMES = {"\t": "tab", " ": "space", WHITESPACE: "spaces and tabs"}
 
 
 class TextFile:
     def __init__(self, stream: Stream, shaping: Shaping, role: str | None, paper: bool = False) -> None:
-        self.stream, self.role, self._shaping = stream, role, shaping
+        self.stream, self.role, self.shaping = stream, role, shaping
         self._text = next(stream.blocks(_SAMPLE), (1, b""))[1].decode()
         named_as_paper = stream.stem in ("edge", "vertex") and not stream.suffix and shaping.separator is None
         self.dialect = SPACED if paper else sniff(self._text, stream.suffix, named_as_paper, shaping)
@@ -34,14 +39,20 @@ class TextFile:
 
     def _names_first(self) -> bool:
         first = self.rows[0][1] if self.rows else []
-        return bool(self._shaping.header) or [cell.lower() for cell in first] == ["source", "label", "target"]
+        return bool(self.shaping.header) or [cell.lower() for cell in first] == ["source", "label", "target"]
+
+    def from_header(self) -> list[list[str]]:
+        """The first rows, beginning with the one that is or could be the header. None for the paper's format."""
+        found = find_header(self.rows, self.shaping)
+        rows = [cells for _, cells in self.rows[found[0] if found else 0 :] if not is_comment(cells)]
+        return [] if self._paper or self.shaping.header is False or (rows and is_apoc(rows[0])) else rows
 
     def is_ragged(self) -> bool:
         return usual_width(self.rows)[1] < 0.8
 
     def add_to(self, draft: Draft, names: list[str] | None = None) -> Layout | None:
         """``names`` is a header that came in a file of its own."""
-        stream, shaping = self.stream, self._shaping
+        stream, shaping = self.stream, self.shaping
         hint = self.role or role_from_name(stream.stem)
         layout = None
         if not self.rows and len(self._text) < _SAMPLE / 2:
@@ -58,8 +69,15 @@ class TextFile:
                 rows = self.rows if self.has_names else sample_rows(self._text, self.dialect, 3000)
                 if not rows:
                     raise InputError(f"{stream.name} starts with too many empty lines to be recognised. Remove them.")
-                layout = find_layout(rows, stream.name, stream.stem, self.role, shaping, self.dialect.separator)
-            add_table(draft, self._source(layout))
+                rows = [(line, self._without_stop(cells)) for line, cells in rows]
+                try:
+                    layout = find_layout(rows, stream.name, stream.stem, self.role, shaping, self.dialect.separator)
+                except InputError as error:
+                    raise self._with_advice(error) from None
+            try:
+                (add_apoc_table if is_apoc(layout.names) else add_table)(draft, self._source(layout, draft))
+            except InputError as error:
+                raise self._with_advice(error) from None
             draft.files[-1]["encoding"] = stream.encoding
         if stream.guessed:
             draft.notes.append(
@@ -68,12 +86,29 @@ class TextFile:
             )
         return layout
 
+    def _with_advice(self, error: InputError) -> InputError:
+        if self.has_names or self._paper or usual_width(self.rows)[1] > 0.8:
+            return error
+        return InputError(f"{error} If each line is a basket of items, use --format baskets.")
+
+    @cached_property
+    def _stop(self) -> str:
+        """How every line ends in a full stop, as in N-Triples: as a "cell" of its own, or at the "end" of the last."""
+        lasts = [cells[-1] for _, cells in self.rows if not is_comment(cells) and len(cells) > 2]
+        if self.has_names or self._paper or not lasts:
+            return ""
+        return "cell" if set(lasts) == {"."} else "end" if all(re.search(_STOP, last) for last in lasts) else ""
+
+    def _without_stop(self, cells: list[str]) -> list[str]:
+        return cells[:-1] if self._stop == "cell" and not is_comment(cells) else cells
+
     def _is_vertex_list(self) -> bool:
-        if self._paper or self._shaping.header:
+        if self._paper or self.shaping.header:
             return self._paper
         return (
             self.dialect.separator in (WHITESPACE, "\t")
             and not self.has_names
+            and not self.shaping.number_rows
             and (self.is_ragged() or self.dialect.separator != "\t")
         )
 
@@ -86,7 +121,7 @@ class TextFile:
             "separator": separator,
         }
 
-    def _source(self, layout: Layout) -> Source:
+    def _source(self, layout: Layout, draft: Draft) -> Source:
         header = layout.header[1] if layout.header else None
         while (
             header
@@ -98,11 +133,25 @@ class TextFile:
         names = layout.names[: len(header)] if header else layout.names
         first_line = layout.first_line + sum(cell.count("\n") for cell in header or ())
         comments = not self._paper and (header is None or is_comment(header) or self.dialect.separator == WHITESPACE)
+        comments |= not self._paper and any(is_comment(cells) for line, cells in self.rows if line < first_line)
         if header and header[0] == "#" and self.dialect.separator == WHITESPACE:
             names, header = names[1:], None
-        table = Delimited(self.stream, self.dialect, len(names), first_line, header, comments)
+        table = Delimited(self.stream, self.dialect, len(names) + (self._stop == "cell"), first_line, header, comments)
+        table.pads = layout.role == "vertices" and header is not None
 
         def read(wanted: list[int]) -> list[Column]:
+            columns = parse(wanted)
+            if self._stop == "end" and len(names) - 1 in wanted:
+                last = columns[at := wanted.index(len(names) - 1)]
+                columns[at] = last._replace(values=pc.replace_substring_regex(last.values, _STOP, r"\2"))
+            if table.first_padded:
+                draft.notes.append(
+                    f"{self.stream.name}, from line {table.first_padded:,}: "
+                    "rows with too few cells were read as ending in empty ones."
+                )
+            return columns
+
+        def parse(wanted: list[int]) -> list[Column]:
             try:
                 return device.read_delimited(table, wanted) or encode_pieces(
                     ([piece[i] for i in wanted] for piece in table.pieces()), len(wanted)
@@ -111,7 +160,7 @@ class TextFile:
                 if table.dialect != Dialect("\t") or re.search(r'(^|\t)"[^"\t\n]*"(\t|\r?$)', self._text, re.MULTILINE):
                     raise
                 table.dialect = Dialect("\t", quoted=False)  # TSV proper has no quoting: these quotes are text
-                return read(wanted)
+                return parse(wanted)
 
         form = "the paper's edge list" if self._paper else "table" if layout.header else "table without a header"
         return Source(

@@ -6,8 +6,9 @@ from typing import Any
 from gparm.base.errors import InputError, require
 from gparm.reading.building.columns import Column, value_text
 from gparm.reading.building.draft import Draft
-from gparm.reading.formats.tables import Source, add_table
 from gparm.reading.schema.layout import Row, find_header, find_layout, role_from_name
+from gparm.reading.tables.adding import add_table
+from gparm.reading.tables.source import Source
 from gparm.reading.text.streams import Stream
 
 

@@ -20,10 +20,21 @@ _USUAL = {
     "target": _ends("target dst dest destination to tail object end", "node2 id2 vertex2 entity2 tgt v o t"),
     "label": [
         *("label", "edgelabel", "relation", "relationship", "predicate", "rel", "edgetype", "relationtype"),
-        *("relationshiptype", "reltype", "etype", "type", "interaction", "r", "p"),
+        *("relationshiptype", "reltype", "etype", "type", "interaction", "metaedge", "r", "p"),
     ],
     "id": ["id", "vertexid", "nodeid", "vertex", "node", "entityid", "entity", "identifier", "key", "name"],
 }
+# Names that belong together: source, target and their own label. A lone `source` may be provenance.
+_FAMILIES = (
+    ("subject", "object", "predicate"),
+    ("head", "tail", "relation"),
+    ("node1", "node2", "label"),
+    ("source", "target", ""),
+    ("src", "dst", ""),
+    ("from", "to", ""),
+    ("xindex", "yindex", "relation"),
+    ("start", "end", ""),
+)
 _NEO4J = re.compile(r"(.*?):(ID|START_ID|END_ID|TYPE|LABEL|IGNORE)(?:\((.*)\))?(?:\{.*\})?", re.IGNORECASE)
 _NEO4J_ROLES = {
     "ID": "id",
@@ -66,6 +77,7 @@ def is_usual(name: str) -> bool:
 class Header:
     def __init__(self, names: Sequence[str], shaping: Shaping) -> None:
         self.names, self._shaping = [name.strip().lstrip("\ufeff") for name in names], shaping
+        self.without_role: set[int] = set()  # columns whose values show that their names mislead
         marked = [_NEO4J.fullmatch(name) for name in self.names]
         if any(found and found[2].upper().endswith("ID") for found in marked):
             self.form = "Neo4j CSV"
@@ -98,7 +110,16 @@ class Header:
             return next((i for i, field in enumerate(self.fields) if field.role == role), None)
         ends = COLUMN_OPTIONS[:3] if role != "id" else ()
         taken = {self.named(name) for option in ends if (name := getattr(self._shaping, option)) is not None}
-        names = [None if i in taken else plain(name) for i, name in enumerate(self.names)]
+        names = [None if i in taken or i in self.without_role else plain(name) for i, name in enumerate(self.names)]
+        families = [
+            family
+            for family in _FAMILIES
+            if role != "id" and None not in (_in(names, family[0]), _in(names, family[1]))
+        ]
+        if family := next((family for family in families if family[2] in names), next(iter(families), None)):
+            own = _in(names, family[("source", "target", "label").index(role)])
+            if own is not None:
+                return own
         return next((names.index(name) for name in _USUAL[role] if name in names), None)
 
     def names_column(self, role: str) -> bool:
@@ -108,6 +129,11 @@ class Header:
 
     def is_edges(self) -> bool:
         return self.names_column("source") and self.names_column("target")
+
+
+def _in(names: list[str | None], stem: str) -> int | None:
+    """The first column that has this name, alone or with a usual ending."""
+    return next((names.index(stem + ending) for ending in _ENDINGS if stem and stem + ending in names), None)
 
 
 def _typed(name: str) -> Field:
@@ -122,3 +148,8 @@ def uncapitalised(names: list[str]) -> list[str]:
     if styled and not any(_NEO4J.fullmatch(name) for name in worded):
         return [name.lower() for name in names]
     return names
+
+
+def without_part(stem: str) -> str:
+    """A file's name without the number of a part, or the word header."""
+    return re.sub(r"[-_.]?(part[-_]?\d*|header|_\d+_\d+)$", "", stem) or stem

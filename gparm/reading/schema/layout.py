@@ -14,8 +14,8 @@ Row = tuple[int, list[str]]  # line and cells
 _SEARCHED = 60  # rows in which a header may stand
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?")
 _ROLE_WORDS = {
-    "edges": r"edges?|links?|rels?|relationships?|relations?|triples?|train|valid|test",
-    "vertices": r"vertex|vertices|nodes?|labels|attributes?|attrs|types|entities",
+    "edges": r"edges?|links?|rels?|relationships?|relations?|triples?|train|valid|test|cites",
+    "vertices": r"vertex|vertices|nodes?|labels|attributes?|attrs|types|entities|content",
 }
 
 
@@ -85,6 +85,10 @@ def find_layout(
     while width > 2 and not any(cell for _, cells in data for cell in cells[width - 1 :]):
         width -= 1  # every line ends in a separator
         data = [(line, cells[:width]) for line, cells in data]
+    if len(data) > 1 and width > 1 and len(data[0][1]) == 1 and data[0][1][0].isdecimal():
+        data = data[1:]  # the number of rows
+    if _is_numbering(data, width) and shaping.header is None:
+        data = data[1:]
     numeric = all(_NUMBER.fullmatch(cells[0]) for _, cells in data[-20:])
     while len(data) > 1 and data[0][1][0].startswith(("#", "%")) and (numeric or len(data[0][1]) != width):
         data = data[1:]
@@ -106,6 +110,14 @@ def find_layout(
     if hint != "vertices" and width == 3 and not (shaping.label_column or shaping.target_column):
         _check_triples([cells for _, cells in data if len(cells) == 3], origin)
     return Layout(hint or "edges", None, [str(number + 1) for number in range(width)], data[0][0])
+
+
+def _is_numbering(rows: list[Row], width: int) -> bool:
+    """Whether the first row is the 0, 1, 2 that pandas gives columns without names, above cells that are no numbers."""
+    first, rest = rows[0][1], [cells for _, cells in rows[1:] if len(cells) == width]
+    return first == list(map(str, range(width))) and any(
+        rest and not any(_NUMBER.fullmatch(cells[i]) for cells in rest) for i in range(width)
+    )
 
 
 def _recurs(rows: list[Row]) -> bool:
@@ -130,7 +142,7 @@ def _starts_with_names(rows: list[Row], origin: str, role: str | None, separator
         raise InputError(
             f"{origin}, line {line:,}: cannot tell whether {', '.join(first)!r} is a header or an edge. If it is a "
             f"header, name the {option('source_column')} and {option('target_column')}; if not, pass header=False "
-            "(--no-header)."
+            f"(--no-header). If each row is a record with no id, set {option('number_rows')}."
         )
     return False
 

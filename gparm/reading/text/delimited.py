@@ -78,6 +78,8 @@ class Delimited:
     ) -> None:
         self.stream, self.dialect, self.width = stream, dialect, width
         self._first_line, self._header, self._comments = first_line, header, comments
+        self.pads = False  # whether a row may leave out its last cells
+        self.first_padded: int | None = None  # the line of the first that does
 
     def blocks(self, size: int = BLOCK) -> Iterator[tuple[int, bytes]]:
         for line, block in self.stream.blocks(size):
@@ -113,7 +115,9 @@ class Delimited:
                 rest[:] = number, text[start:].encode()
                 if not unfinished or len(rest[1]) > MAX_LINE:
                     raise self._quote_error(*rest)
-            elif self._is_data(cells):
+            elif self._is_data(cells) and not (self._header and is_comment(cells) and len(cells) != self.width):
+                if self.pads and len(cells) < self.width:
+                    cells, self.first_padded = cells + [""] * (self.width - len(cells)), self.first_padded or number
                 if self.width and (len(cells) < self.width or any(cells[self.width :])):
                     shown = text[start : start + 80].splitlines()[0]
                     raise InputError(

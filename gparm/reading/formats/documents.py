@@ -1,0 +1,131 @@
+"""Graphs that are parsed as one document: GML, and the JSON of NetworkX, D3 and Neo4j's APOC."""
+
+import json
+import re
+from collections.abc import Iterator, Mapping
+from typing import TypeAlias, cast
+
+from gparm.base.aliases import Json
+from gparm.base.errors import InputError, option, require
+from gparm.reading.building.columns import value_text
+from gparm.reading.building.draft import Draft
+from gparm.reading.building.records import Records
+from gparm.reading.formats.objects import add_whole_graph, properties_of
+from gparm.reading.text.streams import Stream
+
+_Edges: TypeAlias = list[tuple[str, str, bool, Mapping[str, object]]]
+
+
+def _text(stream: Stream) -> str:
+    with stream.open() as raw:
+        data = raw.read()
+    try:
+        return data.decode(stream.encoding)
+    except UnicodeError as error:
+        raise InputError(
+            f"{stream.name} is not {stream.encoding} text ({error}). Name its {option('encoding')}."
+        ) from error
+
+
+def _flat(data: Mapping[str, object], *without: str) -> dict[str, object]:
+    """Without nested records, which hold drawing data."""
+    return {key: value for key, value in data.items() if key not in without and not isinstance(value, Mapping)}
+
+
+def add_gml(draft: Draft, stream: Stream) -> None:
+    networkx = require("networkx", "gml", "Reading GML")
+    # NetworkX takes only ASCII with character references, and parallel edges only if they are declared.
+    text = _text(stream).encode("ascii", "xmlcharrefreplace").decode()
+    if not re.search(r"^\s*multigraph\s", text, re.MULTILINE):
+        text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1", text, count=1)
+    try:
+        graph = networkx.parse_gml(text, label="id")
+    except (networkx.NetworkXError, RecursionError, TypeError, ValueError, AttributeError) as error:
+        raise InputError(
+            f"{stream.name} is truncated, too deeply nested or not GML ({error}). Export it again."
+        ) from error
+    records = Records(stream.name)
+    for node, data in graph.nodes(data=True):
+        records.add_vertex(str(node), properties_of(_flat(data)))
+    edges: _Edges = [(str(a), str(b), graph.is_directed(), _flat(data)) for a, b, data in graph.edges(data=True)]
+    add_whole_graph(draft, stream, "GML", records, edges)
+
+
+def _documents(text: str) -> Iterator[object]:
+    """One JSON value, or one after another."""
+    decoder, at, space = json.JSONDecoder(), 0, re.compile(r"\s*")
+    while (at := cast(re.Match[str], space.match(text, at)).end()) < len(text):
+        value, at = decoder.raw_decode(text, at)
+        yield value
+
+
+def _id(value: object) -> str:
+    if isinstance(value, Mapping):
+        return _id(value["id"])
+    if (text := value_text(value)) is None:
+        raise ValueError("an id is null")
+    return text
+
+
+def _apoc(items: list[Json], records: Records) -> _Edges:
+    edges: _Edges = []
+    for item in items:
+        if item["type"] == "node":
+            records.add_vertex(
+                _id(item),
+                [
+                    *((None, label) for label in item.get("labels", ())),
+                    *properties_of(_flat(item.get("properties", {}))),
+                ],
+            )
+        else:
+            edges.append(
+                (
+                    _id(item["start"]),
+                    _id(item["end"]),
+                    True,
+                    _flat(item.get("properties", {})) | {"label": item["label"]},
+                )
+            )
+    return edges
+
+
+def _node_link(document: Json, records: Records) -> _Edges:
+    """An end is a node's id. Where nodes have none, as in D3, it is a node's name or its place in the list."""
+    nodes, links = document["nodes"], document["links"] if "links" in document else document["edges"]
+    by_name = all("id" not in node for node in nodes) and any(isinstance(link["source"], str) for link in links)
+    for at, node in enumerate(nodes):
+        records.add_vertex(_id(node["name"] if by_name else node.get("id", at)), properties_of(_flat(node, "id")))
+    directed = document.get("directed", True)
+    return [
+        (_id(link["source"]), _id(link["target"]), directed, _flat(link, "source", "target", "key")) for link in links
+    ]
+
+
+def add_json(draft: Draft, stream: Stream) -> None:
+    records = Records(stream.name)
+    try:
+        items = cast(list[Json], list(_documents(_text(stream))))
+        first = items[0] if len(items) == 1 else {}
+        if isinstance(first, list):
+            items = first
+        elif "rels" in first:
+            items = [
+                item
+                for part in (first["nodes"], first["rels"])
+                for item in (part.values() if isinstance(part, dict) else part)
+            ]
+        form = "node-link JSON" if "nodes" in first and "rels" not in first else "APOC JSON"
+        edges = _apoc(items, records) if form == "APOC JSON" else _node_link(first, records)
+    except InputError:
+        raise
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{stream.name} is truncated, too deeply nested or not JSON ({error}). Export it again."
+        ) from error
+    except (KeyError, TypeError, AttributeError) as error:
+        raise InputError(
+            f"{stream.name} is neither node-link JSON (nodes, and links or edges) nor an export of APOC: "
+            f"{'it lacks ' * isinstance(error, KeyError)}{error}. Export it as one of those, or as CSV."
+        ) from error
+    add_whole_graph(draft, stream, form, records, edges)

@@ -1,0 +1,1 @@
+"""From a table, whatever its format, to edges or vertices."""

@@ -1,0 +1,45 @@
+"""A table whose format no longer matters, and the errors about its columns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+from gparm.base.aliases import Json
+from gparm.base.errors import InputError, near, option
+from gparm.reading.building.columns import Column
+from gparm.reading.schema.headers import Header
+
+
+@dataclass
+class Source:
+    """A table whose columns are read only when they are wanted."""
+
+    origin: str  # for messages
+    stem: str
+    role: str
+    names: list[str]
+    read: Callable[[list[int]], list[Column]]
+    locate: Callable[[int], str]  # a row's place, such as "line 7"
+    details: Json = field(default_factory=dict)
+    has_header: bool = True
+
+    def where(self, row: int) -> str:
+        return f"{self.origin}, {self.locate(row)}"
+
+
+def missing_column(source: Source, header: Header, role: str, given: str | None) -> InputError:
+    if given is not None:
+        return InputError(
+            f"{source.origin} has no column {given!r} for {option(f'{role}_column')}. {near(given, header.names)}"
+        )
+    return InputError(
+        f"{source.origin}: cannot tell which of the columns {', '.join(map(repr, header.names[:12]))} is the {role}. "
+        f"Name it with {option(f'{role}_column')}"
+        + (f", or pass the file as {option('vertices')} if it lists vertices." if role == "source" else ".")
+    )
+
+
+def check_filled(source: Source, column: Column, role: str, name: str) -> None:
+    if column.rows is not None:
+        raise InputError(f"{source.origin}: the {role} column {name!r} holds lists. Give it one value a row.")
+    if (row := column.first_blank()) is not None:
+        raise InputError(f"{source.where(row)}: the {role} (column {name!r}) is empty. Fill it in or remove the row.")
