@@ -57,3 +57,18 @@ def test_refusals(name, text, message, tmp_path):
     Path(tmp_path, name).write_text(text)
     with pytest.raises(gparm.GparmError, match=message):
         gparm.read_graph(tmp_path / name)
+
+
+def test_a_two_mode_pajek_matrix_after_a_description(tmp_path):
+    (tmp_path / "g.net").write_text('Who went where\n*Vertices 3 2\n1 "ann"\n2 "bo"\n3 "fair"\n*Matrix\n1\n0\n')
+    graph = gparm.read_graph(tmp_path / "g.net")
+    assert graph.num_edges == len(gparm.match(graph, "{label=ann} -[edge]-> {label=fair}")) == 1
+
+
+@pytest.mark.parametrize("value", ["go|rust", "go; rust", "[go, rust]", "['go', 'rust']"])
+def test_lists_in_gexf(value, tmp_path):
+    (tmp_path / "g.gexf").write_text(
+        '<gexf><graph><attributes class="node"><attribute id="0" title="skill" type="liststring"/></attributes>'
+        f'<nodes><node id="a"><attvalues><attvalue for="0" value="{value}"/></attvalues></node></nodes></graph></gexf>'
+    )
+    assert sorted(row.name for row in gparm.read_graph(tmp_path / "g.gexf").attributes) == ["skill=go", "skill=rust"]

@@ -1,9 +1,19 @@
 """GEXF, Gephi's format. Nested nodes are flattened, and times and drawing data are passed over."""
 
+import re
+
 from gparm.reading.building.draft import Draft
 from gparm.reading.formats.objects import add_whole_graph
 from gparm.reading.formats.xml import XmlReader
 from gparm.reading.text.streams import Stream
+
+
+def _items(text: str) -> list[str]:
+    """A list is `[a, b]` in GEXF 1.3, and split by a bar, comma or semicolon before that."""
+    if text.startswith("[") and text.endswith("]"):
+        found = re.findall(r"""\s*(?:"([^"]*)"|'([^']*)'|([^,]+))""", text[1:-1])
+        return ["".join(groups).strip() for groups in found]
+    return [item.strip() for item in re.split("[|,;]", text)]
 
 
 class _Reader(XmlReader):
@@ -11,6 +21,7 @@ class _Reader(XmlReader):
         super().__init__(stream)
         self._titles: dict[tuple[str, str], str] = {}  # by class and id
         self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
+        self._lists: set[str] = set()  # the titles of the nodes' list attributes
         self._undirected = True  # the format's default
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
@@ -22,6 +33,8 @@ class _Reader(XmlReader):
         elif tag == "attribute":
             key = self._open[-1][1].get("class", "node"), self._need(tag, attributes, "id")
             self._titles[key] = attributes.get("title", key[1])
+            if key[0] == "node" and attributes.get("type", "").startswith("list"):
+                self._lists.add(self._titles[key])
         elif tag == "attvalue":
             kind, _, data = next((o for o in reversed(self._open) if o[0] in ("node", "edge")), ("", {}, {}))
             column = attributes.get("for") or self._need(tag, attributes, "id")
@@ -37,7 +50,10 @@ class _Reader(XmlReader):
             own = {key: attributes[key] for key in ("label", "weight", "kind") if key in attributes}
             data = self._defaults[tag] | own | data
             if tag == "node":
-                self.records.add_vertex(self._need(tag, attributes, "id"), data.items())
+                values = (
+                    (key, item) for key in data for item in (_items(data[key]) if key in self._lists else [data[key]])
+                )
+                self.records.add_vertex(self._need(tag, attributes, "id"), values)
                 return
             if "kind" in own and "label" not in data:  # it tells parallel edges apart
                 data["label"] = data.pop("kind")

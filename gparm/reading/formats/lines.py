@@ -66,10 +66,13 @@ def add_sif(draft: Draft, stream: Stream) -> None:
     _describe(draft, stream, "graph", "SIF")
 
 
-def _pajek_edges(section: str, words: list[str], row: int) -> list[tuple[str, str, str | None]]:
-    """The source, target and weight of the edges on one line. ``row`` counts the section's lines from 1."""
+def _pajek_edges(section: str, words: list[str], row: int, first_mode: int) -> list[tuple[str, str, str | None]]:
+    """The source, target and weight of the edges on one line. ``row`` counts the section's lines from 1.
+
+    In a two-mode network, a matrix's columns are the vertices after the ``first_mode`` that its rows are.
+    """
     if section == "matrix":
-        return [(str(row), str(column), word) for column, word in enumerate(words, 1) if float(word)]
+        return [(str(row), str(column), word) for column, word in enumerate(words, first_mode + 1) if float(word)]
     if section.endswith("list"):
         return [(words[0], target, None) for target in words[1:]]
     return [(words[0], words[1], words[2] if len(words) > 2 and re.fullmatch(NUMBER, words[2]) else None)]
@@ -77,7 +80,7 @@ def _pajek_edges(section: str, words: list[str], row: int) -> list[tuple[str, st
 
 def add_pajek(draft: Draft, stream: Stream) -> None:
     """A vertex's number is its id, and its name the property `label`. Sections after the first network are not read."""
-    records, section, relation, count, row = Records(stream.name), "", None, 0, 0
+    records, section, relation, count, first_mode, row = Records(stream.name), "", None, 0, 0, 0
     edges: list[tuple[str, str, bool, Mapping[str, object]]] = []
     for line, cells in _lines(stream, Dialect("\0", quoted=False)):
         words = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', cells[0])]
@@ -90,14 +93,15 @@ def add_pajek(draft: Draft, stream: Stream) -> None:
                     )
                     break
                 relation = words[-1] if len(words) > 1 and words[1].startswith(":") else None
-                count = int(words[1]) if section == "vertices" else count
-            elif words[0].startswith("%"):
+                if section == "vertices":
+                    count, first_mode = int(words[1]), int(words[2]) if words[2:] else 0
+            elif words[0].startswith("%") or section in ("", "network"):  # a description may come first
                 continue
             elif section == "vertices":
                 records.add_vertex(_pajek_vertex(words[0], count), [("label", name) for name in words[1:2]])
             elif section in ("arcs", "edges", "arcslist", "edgeslist", "matrix"):
                 row += 1
-                for source, target, weight in _pajek_edges(section, words, row):
+                for source, target, weight in _pajek_edges(section, words, row, first_mode):
                     data = {key: value for key, value in (("label", relation), ("weight", weight)) if value is not None}
                     edges.append(
                         (
@@ -114,6 +118,8 @@ def add_pajek(draft: Draft, stream: Stream) -> None:
                 f"{stream.name}, line {line:,}: {cells[0][:60]!r} is not a line of a Pajek network "
                 f"of {count:,} vertices. Mend it."
             ) from None
+    if not section:
+        raise InputError(f"{stream.name} has no *Vertices line, so it is not a Pajek network. Check its format.")
     if count > MAX_UNLISTED + 2 * len(edges) + len(records.ids):
         raise InputError(f"{stream.name} declares {count:,} vertices and names few of them. Mend its *Vertices line.")
     draft.add_vertices(numbered(count))
