@@ -117,7 +117,7 @@ def plan_for(graph: NamedGraph, allowed: Array, max_length: int, least: int, fix
     labels = np.flatnonzero(allowed & (np.bincount(slots, minlength=index.num_labels) >= least) & (max_length > 0))
     ends = _arrivals(index, labels)
     if not fixed:
-        share = 1 if given is None else given.mean()  # of the walks, about so many come from the target
+        share = 1 if given is None or not len(given) else given.mean()  # of the walks, those from the target
         least = _affordable(index, labels, (ends @ holdings(index)) * share, least)
     routes = level = [Route((int(label),)) for label in labels]
     left_out, candidates = 0, _sides(index, ends, least).sum()

@@ -150,11 +150,18 @@ def _follow(schema: Schema, opened: _Open, notes: list[str]) -> NamedGraph:
             triples.append((stream, entry.format, entry.shaping))
         elif entry.format in _OTHERS:
             _OTHERS[entry.format](draft, stream)
+            draft.notes += [] if stream.start.strip() else [f"{stream.name} is empty."]
         elif entry.format == "saved":
             raise InputError(f"{stream.name} is a saved graph, which is read alone and not by a schema.")
     if triples:
         draft.begin(triples[0][2])
         rdf.add_rdf(draft, [(stream, form) for stream, form, _ in triples])
+    streams = (opened(entry.file, entry.shaping.encoding) for entry in entries if isinstance(entry.file, Path))
+    draft.notes += [
+        f"{stream.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give its {option('encoding')}."
+        for stream in streams
+        if stream.guessed
+    ]
     graph = draft.finish()
     return replace(
         graph, schema=Schema(entries, schema.whole) if all(isinstance(e.file, Path) for e in entries) else None

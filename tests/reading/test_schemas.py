@@ -51,6 +51,7 @@ def test_an_edge_column_without_bins():
         ("g.json", '{"nodes": [', "g.json"),
         pytest.param("g.json", "[" * 100_000, "g.json", id="deep"),
         ("g.json", '{"name": "x"}', "g.json"),
+        ("g.json", '{"nodes": [], "links": [{"source": "", "target": "a"}]}', "null or empty"),
     ],
 )
 def test_refusals(name, text, message, tmp_path):
@@ -72,3 +73,25 @@ def test_lists_in_gexf(value, tmp_path):
         f'<nodes><node id="a"><attvalues><attvalue for="0" value="{value}"/></attvalues></node></nodes></graph></gexf>'
     )
     assert sorted(row.name for row in gparm.read_graph(tmp_path / "g.gexf").attributes) == ["skill=go", "skill=rust"]
+
+
+@pytest.mark.parametrize(
+    ("name", "data", "note"),
+    [
+        ("g.sif", b"zo\xeb knows bo\n", "Windows-1252"),
+        ("g.net", b'*Vertices 1\n1 "zo\xeb"\n', "Windows-1252"),
+        ("g.sif", b"", "is empty"),
+        ("g.json", b"\n", "is empty"),
+    ],
+)
+def test_notes_of_every_text_format(name, data, note, tmp_path):
+    (tmp_path / name).write_bytes(data)
+    with pytest.warns(gparm.GparmWarning, match=note):
+        gparm.read_graph(tmp_path / name)
+
+
+def test_json_beside_graphml_is_left_out(tmp_path):
+    (tmp_path / "g.graphml").write_text('<graphml><graph><node id="a"/></graph></graphml>')
+    (tmp_path / "metadata.json").write_text('{"title": "a graph"}')
+    with pytest.warns(gparm.GparmWarning, match="Not read from .*metadata.json"):
+        assert gparm.read_graph(tmp_path).num_vertices == 1

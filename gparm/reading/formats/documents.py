@@ -62,8 +62,8 @@ def _documents(text: str) -> Iterator[object]:
 def _id(value: object) -> str:
     if isinstance(value, Mapping):
         return _id(value["id"])
-    if (text := value_text(value)) is None:
-        raise ValueError("an id is null")
+    if not (text := value_text(value)):
+        raise TypeError("an id is null or empty")
     return text
 
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gparm.base.arrays import offsets_of
-from gparm.base.errors import InputError, option
+from gparm.base.errors import InputError
 from gparm.graph.names import text_array
 from gparm.reading.building.columns import Column, encode_pieces
 from gparm.reading.building.draft import Draft
@@ -79,11 +79,6 @@ class TextFile:
             except InputError as error:
                 raise self._with_advice(error) from None
             draft.files[-1]["encoding"] = stream.encoding
-        if stream.guessed:
-            draft.notes.append(
-                f"{stream.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give its "
-                f"{option('encoding')}."
-            )
         return layout
 
     def _with_advice(self, error: InputError) -> InputError:

@@ -37,7 +37,8 @@ _TABLES = (
     ".cites",
     ".content",
 )
-_WHOLE_GRAPHS = (".graphml", ".nt", ".ttl", ".gexf", ".gml", ".net", ".paj", ".json", ".jsonl")
+# The first group that a folder has is read. The later ones are often copies, or JSON about the graph.
+_WHOLE_GRAPHS = ((".graphml", ".nt", ".ttl"), (".gexf", ".gml", ".net", ".paj"), (".json", ".jsonl"))
 _DOCUMENTS = re.compile(r"readme|licen[cs]e|copying|notice|changelog|citation|[._]|~\$", re.IGNORECASE)
 _OUTPUTS = re.compile(r"(rules|patterns)\b|.*2id$", re.IGNORECASE)
 _SPLIT = re.compile(r"(train|valid|dev|test)(2id)?", re.IGNORECASE)
@@ -106,7 +107,8 @@ def files_in(folder: Path, notes: list[str]) -> list[Path]:
         )
         and not _is_prose(path)
     ]
-    whole = [path for path, name in names.items() if name.suffix.lower() in _WHOLE_GRAPHS]
+    groups = ([path for path, name in names.items() if name.suffix.lower() in group] for group in _WHOLE_GRAPHS)
+    whole: list[Path] = next(filter(None, groups), [])
     plain_splits = any(path in tables for path in splits)
     chosen = paper if len(paper) > 1 else numbered if numbered and not plain_splits else paper + tables or whole
     if not chosen:
