@@ -19,12 +19,14 @@ if TYPE_CHECKING:
     from gparm.discovery.discover import discover
     from gparm.mining.mine import mine
     from gparm.patterns.pattern import Pattern
+    from gparm.prediction.predictor import Predictor
     from gparm.reading.graph import Graph, read_graph
     from gparm.result.result import Result, load
 
 _HOMES = {
     "Graph": "reading.graph",
     "Pattern": "patterns.pattern",
+    "Predictor": "prediction.predictor",
     "Result": "result.result",
     "compare_groups": "analysis.compare",
     "discover": "discovery.discover",
@@ -43,6 +45,7 @@ __all__ = [
     "GparmWarning",
     "Graph",
     "Pattern",
+    "Predictor",
     "Result",
     "__version__",
     "compare_groups",

@@ -2,6 +2,7 @@
 
 import html
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from gparm.options.analysis import EXAMPLES, MAX_ROWS
 from gparm.options.declaring import checked
 from gparm.options.rules import MAX_IN_MEMORY
 from gparm.patterns.matching import Matcher
+from gparm.patterns.members import Members
 from gparm.patterns.pattern import parse_rule
 from gparm.patterns.wording import sentence
 from gparm.reading.graph import Graph, unwrap
@@ -123,28 +125,33 @@ def explain(graph: Graph, rule: object, *, examples: int = 3) -> Explanation:
 def exceptions(graph: Graph, rules: object, *, max_rows: int = MAX_IN_MEMORY) -> Records:
     """The vertices that match a rule's antecedent but not its consequent, most confident rule first.
 
-    The columns are ``vertex``, ``rule`` and ``confidence``, which is counted on ``graph``.
+    The columns are ``vertex``, ``rule`` and ``confidence``, which is counted on ``graph``. To rank the facts that
+    are likely missing, use ``Predictor``.
     """
     max_rows = checked([MAX_ROWS], locals())["max_rows"]
     parsed = list(dict.fromkeys(parse_rules(rules)))
-    matcher = Matcher(unwrap(graph), [side for rule in parsed for side in rule])
-    found, confidences, total = [np.empty(0, np.int64)], [], 0
-    for antecedent, consequent in parsed:
-        x = matcher.match(antecedent)
-        found.append(matcher.graph.vertices.in_order(np.flatnonzero(x & ~matcher.match(consequent))))
-        confidences.append((x.sum() - len(found[-1])) / max(1, x.sum()))
-        if (total := total + len(found[-1])) > max_rows:
+    names, sides = unwrap(graph).vertices, {side: str(side) for side in set(chain(*parsed))}
+    members, total = Members(unwrap(graph), sides), 0
+    found, sizes = [np.empty(0, np.int32)] * len(parsed), np.zeros(len(parsed), np.int64)
+    for at in sorted(range(len(parsed)), key=lambda at: sides[parsed[at][1]]):  # each consequent is matched once
+        matching = members(parsed[at][0])
+        found[at], sizes[at] = (
+            np.sort(names.ranks[matching[~members.mask(parsed[at][1]).take(matching)]]),
+            len(matching),
+        )
+        if (total := total + len(found[at])) > max_rows:
             raise LimitError(
                 f"These rules have more than {max_rows:,} exceptions. Give fewer or more confident rules, "
                 f"or raise {option('max_rows')}."
             )
-    rule = np.repeat(np.arange(len(parsed)), [len(vertices) for vertices in found[1:]])
-    confidence = np.array(confidences, float)[rule]
+    misses = np.array(list(map(len, found)), np.int64)
+    confidence = (sizes - misses) / np.maximum(1, sizes)
     order = np.argsort(-confidence, kind="stable")
-    texts = text_array(f"{antecedent} => {consequent}" for antecedent, consequent in parsed)
+    rule, ranks = np.repeat(order, misses[order]), np.concatenate([np.empty(0, np.int32), *(found[at] for at in order)])
+    texts = text_array(f"{sides[antecedent]} => {sides[consequent]}" for antecedent, consequent in parsed)
     columns = {
-        "vertex": matcher.graph.vertices.array.take(np.concatenate(found)[order]),
-        "rule": pa.DictionaryArray.from_arrays(rule[order].astype(np.int32), texts),
-        "confidence": confidence[order],
+        "vertex": names.array.take(np.argsort(names.ranks)[ranks]),
+        "rule": pa.DictionaryArray.from_arrays(rule.astype(np.int32), texts),
+        "confidence": confidence[rule],
     }
     return Records(pa.table(columns), "exceptions")

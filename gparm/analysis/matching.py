@@ -9,6 +9,7 @@ from gparm.base.arrays import offsets_of
 from gparm.base.errors import OptionError
 from gparm.base.table import Table
 from gparm.patterns.matching import Matcher
+from gparm.patterns.members import Members
 from gparm.patterns.pattern import Pattern
 from gparm.reading.graph import Graph, unwrap
 
@@ -64,12 +65,11 @@ def features(graph: Graph, patterns: Pattern | Iterable[object]) -> Features:
     from scipy.sparse import csc_matrix
 
     parsed = parse_patterns(patterns)
-    matcher = Matcher(unwrap(graph), parsed)
-    order = np.argsort(matcher.graph.vertices.ranks)
-    columns = [np.flatnonzero(matcher.match(pattern)[order]).astype(np.int32) for pattern in parsed]
+    members, names = Members(unwrap(graph), parsed), unwrap(graph).vertices
+    columns = [names.ranks.take(members(pattern)) for pattern in parsed]
     rows, offsets = (
         np.concatenate([np.empty(0, np.int32), *columns]),
         offsets_of(np.array(list(map(len, columns)), int)),
     )
     matrix = csc_matrix((np.ones(len(rows), np.float32), rows, offsets), shape=(graph.num_vertices, len(parsed)))
-    return Features(matrix.tocsr(), matcher.graph.vertices.take(order), list(map(str, parsed)))
+    return Features(matrix.tocsr(), names.take(np.argsort(names.ranks)), list(map(str, parsed)))

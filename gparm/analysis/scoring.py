@@ -1,6 +1,7 @@
 """Any rules, counted on a graph."""
 
 from collections.abc import Iterable
+from functools import cache
 from types import SimpleNamespace
 
 import numpy as np
@@ -33,7 +34,12 @@ def parse_rules(rules: object) -> list[tuple[Pattern, Pattern]]:
         rules = zip(*sides)
     if isinstance(rules, str | SimpleNamespace) or not isinstance(rules, Iterable):
         return [parse_rule(rules)]
-    return list(map(parse_rule, rules))
+    parse = cache(Pattern.parse)  # many rules share a side
+    return [(parse(rule[0]), parse(rule[1])) if _two_texts(rule) else parse_rule(rule) for rule in rules]
+
+
+def _two_texts(rule: object) -> bool:
+    return isinstance(rule, tuple) and len(rule) == 2 and all(isinstance(side, str) for side in rule)
 
 
 def score(graph: Graph, rules: object) -> Rules:

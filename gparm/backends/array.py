@@ -8,6 +8,7 @@ are in array_sets.py.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
@@ -17,6 +18,9 @@ from gparm.backends.resident import Resident
 from gparm.base import arrays
 from gparm.base.arrays import LANES, Array, offsets_of
 from gparm.graph.index import Index
+
+T = TypeVar("T")
+R = TypeVar("R")
 
 
 class ArrayBackend(SetOperations):
@@ -29,7 +33,11 @@ class ArrayBackend(SetOperations):
     def load(self, index: Index, threshold: int) -> Resident:
         return Resident(self, index, threshold)
 
-    def _find(self, sorted_keys: Device, keys: Device) -> tuple[Device, Device]:
+    def map(self, work: Callable[[T], R], items: list[T]) -> list[R]:
+        """``work`` on every item, on as many at once as this back end takes."""
+        return self.threads.map(work, items) if self.lanes > 1 else list(map(work, items))
+
+    def find(self, sorted_keys: Device, keys: Device) -> tuple[Device, Device]:
         """Which of ``keys`` are among ``sorted_keys``, and where."""
         if not len(sorted_keys):
             return sorted_keys, sorted_keys
@@ -62,7 +70,7 @@ class ArrayBackend(SetOperations):
         xp = self.xp
         row, at = self._elements(sets.starts, sets.sizes)
         bits = xp.flatnonzero((sets.words[at][:, None] >> xp.arange(64, dtype=np.uint64)) & np.uint64(1))
-        offsets = self.download(self._offsets(row[bits >> 6], len(sets)))
+        offsets = self.download(self.offsets(row[bits >> 6], len(sets)))
         found = (sets.places[at[bits >> 6]] * 64 + (bits & 63)).astype(np.int32)
         ones = xp.ones(len(found), dtype=np.int32)
         return Layer(offsets[:-1], np.diff(offsets), found if vertices is None else vertices[found], ones)
@@ -75,26 +83,26 @@ class ArrayBackend(SetOperations):
         xp, count, size = self.xp, len(labels), graph.index.num_vertices
         row, at = self._elements(layer.starts, layer.sizes)
         wanted = layer.vertices[at].astype(np.int64) * graph.index.num_labels + self.upload(labels)[row]
-        found, slot = self._find(graph.slot_keys, xp.where(layer.weights[at] > 0, wanted, -1))
+        found, slot = self.find(graph.slot_keys, xp.where(layer.weights[at] > 0, wanted, -1))
         row, at = row[found], at[found]
-        new_row, vertex, walks = self._product(self._offsets(row, count), slot, layer.weights[at], graph.adjacency)
+        new_row, vertex, walks = self._product(self.offsets(row, count), slot, layer.weights[at], graph.adjacency)
         keys, walks = new_row * size + vertex, xp.minimum(walks, graph.cap).astype(np.int32)
         if onto is None:
-            offsets = self.download(self._offsets(new_row, count))
+            offsets = self.download(self.offsets(new_row, count))
             onto = Layer(offsets[:-1], np.diff(offsets), vertex.astype(np.int32), walks)
         else:
             reached, keys = keys, self._elements(onto.starts, onto.sizes)[0] * size + onto.vertices
-            found, place = self._find(keys, reached)
+            found, place = self.find(keys, reached)
             onto = replace(onto, weights=xp.zeros(len(keys), dtype=np.int32))
             onto.weights[place] = walks[found]
         first = graph.edge_offsets[slot]
         owner, edge = self.expand(first, graph.edge_offsets[slot + 1] - first)
-        found, place = self._find(keys, row[owner] * size + graph.targets[edge])
+        found, place = self.find(keys, row[owner] * size + graph.targets[edge])
         owner = owner[found]
         row = row[owner]
         before = (at[owner] - self.upload(layer.starts)[row]).astype(np.int32)
         after = (place - self.upload(onto.starts)[row]).astype(np.int32)
-        offsets = self.download(self._offsets(row, count))
+        offsets = self.download(self.offsets(row, count))
         return onto, Links(offsets[:-1], np.diff(offsets), before, after)
 
     def merge(self, graph: Resident, layers: list[Layer]) -> Layer:
@@ -106,7 +114,7 @@ class ArrayBackend(SetOperations):
             cell = row * size + layer.vertices[at]
             walks[cell] = xp.minimum(walks[cell].astype(np.int64) + layer.weights[at], graph.cap).astype(np.int32)
         cell = xp.flatnonzero(walks)
-        offsets = self.download(self._offsets(cell // size, count))
+        offsets = self.download(self.offsets(cell // size, count))
         return Layer(offsets[:-1], np.diff(offsets), (cell % size).astype(np.int32), walks[cell])
 
     def _places(self, extents: Extents) -> tuple[Device, Device]:
@@ -119,7 +127,7 @@ class ArrayBackend(SetOperations):
         offsets, keys = table
         first = offsets[vertex]
         owner, entry = self.expand(first, offsets[vertex + 1] - first)
-        found, which = self._find(wanted, (row[owner] << 32) | keys[entry])
+        found, which = self.find(wanted, (row[owner] << 32) | keys[entry])
         return owner[found], entry[found], which
 
     def bound(self, graph: Resident, layer: Layer, extents: Extents, by: str, threshold: int, salt: int) -> Tally:
@@ -130,7 +138,7 @@ class ArrayBackend(SetOperations):
         walked = xp.flatnonzero(layer.weights[at])
         row, at = row[walked], at[walked]
         vertex = layer.vertices[at]
-        offsets = self._offsets(row, len(extents.steps))
+        offsets = self.offsets(row, len(extents.steps))
         rows, keys, bounds = self._product(offsets, vertex, layer.weights[at], graph.incidence(by))
         passed = xp.flatnonzero(bounds > threshold)
         wanted = (rows[passed] << 32) | keys[passed]

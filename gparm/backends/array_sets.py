@@ -63,7 +63,7 @@ class SetOperations:
         """``expand`` for ranges that are on the host."""
         return self.expand(self.upload(starts), self.upload(sizes))
 
-    def _offsets(self, sorted_rows: Device, count: int) -> Device:
+    def offsets(self, sorted_rows: Device, count: int) -> Device:
         """From each entry's row, where each of ``count`` rows starts and the last ends (int64)."""
         if not len(sorted_rows):
             return self.xp.zeros(count + 1, dtype=np.int64)
@@ -86,7 +86,7 @@ class SetOperations:
         """Some rows of bitmaps as sets of ``width`` words, in which their first word has the place ``first``."""
         flat, stretch = bitmaps[self.upload(rows)].reshape(-1), bitmaps.shape[1]
         filled = self.xp.flatnonzero(flat)
-        offsets = self.download(self._offsets(filled // stretch, len(rows)))
+        offsets = self.download(self.offsets(filled // stretch, len(rows)))
         return Sets.adjacent(offsets, (filled % stretch + first).astype(np.int32), flat[filled], width)
 
     def spread_out(self, sets: Sets, wanted: Array | None = None) -> Device:
@@ -125,7 +125,7 @@ class SetOperations:
         places = sets.places[at]
         words = sets.words[at] & bitmaps.reshape(-1)[self.upload(rows.astype(np.int64) * sets.width)[row] + places]
         kept = self.xp.flatnonzero(words)
-        return Sets.adjacent(self.download(self._offsets(row[kept], len(sets))), places[kept], words[kept], sets.width)
+        return Sets.adjacent(self.download(self.offsets(row[kept], len(sets))), places[kept], words[kept], sets.width)
 
     def unite(self, sets: Sets, owners: Array, count: int, span: slice) -> Device:
         """For each of ``count`` owners, a stretch of the bitmap of all that its sets hold. ``owners`` ascend."""

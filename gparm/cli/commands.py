@@ -10,6 +10,7 @@ from gparm.options.analysis import COMPARING, EXAMPLES, MAX_ROWS
 from gparm.options.declaring import Option, names, switch, whole
 from gparm.options.discovery import DISCOVERING, TOP
 from gparm.options.mining import MINING
+from gparm.options.prediction import CONTRADICTING, LEARNING
 from gparm.options.reading import READING
 from gparm.options.rules import BY, FILTERS, FURTHER_MEASURES, MAX_RULES
 from gparm.options.running import RUNNING
@@ -98,6 +99,26 @@ for command in (
         Running=_RUNNING,
     ),
     Command(
+        "predicting.predict",
+        "GRAPH...",
+        "Rank the facts that a graph lacks, each with its reason. No setting is needed.",
+        Asking=(
+            _text("label", "Ask for this label, ^label or column. May be repeated.", "NAME", tuple),
+            _text("vertex", "Ask about this vertex. May be repeated.", "ID", tuple),
+            replace(whole("top", None, "The most rows.", 1, "10 a query with both, else 100"), metavar="K"),
+            whole("k", None, "", 1),
+            CONTRADICTING,
+        ),
+        Evaluating=(
+            _text("test", "Instead, give the filtered MRR and hits on the edges in this file."),
+            _text("known", "Other true edges, such as a validation set. May be repeated.", "FILE", tuple),
+        ),
+        Learning=LEARNING,
+        Output=(_OUTPUT, _JSON),
+        Reading=READING,
+        Running=_RUNNING,
+    ),
+    Command(
         "mining.rules",
         "RUN",
         "Query a run saved by `gparm mine --save`.",
@@ -120,9 +141,7 @@ for command in (
     ),
     _question("score", "Count given rules on a graph, frequent or not.", _OUTPUT, FURTHER_MEASURES),
     _question("explain", "Put a rule in words, with real walks and counterexamples.", EXAMPLES),
-    _question(
-        "exceptions", "List the vertices that break given rules: the facts most likely missing.", _OUTPUT, MAX_ROWS
-    ),
+    _question("exceptions", "List the vertices that break given rules.", _OUTPUT, MAX_ROWS),
     Command(
         "questions.compare",
         "GRAPH...",

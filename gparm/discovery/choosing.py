@@ -8,13 +8,13 @@ import numpy as np
 
 from gparm.backends.array_sets import HOST
 from gparm.base.arrays import Array, expand_rows
-from gparm.discovery.plan import Route
 from gparm.discovery.screening import Screened
 from gparm.discovery.sides import Sides
 from gparm.discovery.view import GIVEN, View
 from gparm.evidence.chance import surprise
 from gparm.evidence.judge import Finding, Judge, Side, Verdict
 from gparm.graph.columns import column_of
+from gparm.mining.routes import Route
 from gparm.patterns.pattern import Pattern
 
 _PER_STEP = 0.45  # what each step beyond the first of a side, or a star, leaves of a score

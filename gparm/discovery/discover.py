@@ -11,17 +11,17 @@ from gparm.base.errors import OptionError, option
 from gparm.base.files import PathLike
 from gparm.base.progress import Report
 from gparm.discovery.choosing import Chooser
-from gparm.discovery.counting import count_paths
 from gparm.discovery.findings import Findings
 from gparm.discovery.plan import first_count, plan_for
 from gparm.discovery.screening import Screen
 from gparm.discovery.sides import sides_of
-from gparm.discovery.view import view_of
+from gparm.discovery.view import GIVEN, view_of
 from gparm.evidence.judge import Finding, Judge, Side
 from gparm.graph.named import NamedGraph
 from gparm.mining.checkpoint import claim_folder
 from gparm.mining.machine import Machine
 from gparm.mining.opening import on_machine
+from gparm.mining.routes import ADVICE, count_along
 from gparm.options.declaring import checked, known_keywords
 from gparm.options.discovery import DISCOVERING, TOP
 from gparm.options.running import Running
@@ -89,13 +89,14 @@ def _discover(
     allowed[graph.labels.numbers(asked["exclude_labels"] or ())] = False
     max_length = (2 if target is None else 3) if asked["max_length"] is None else asked["max_length"]
     least, alpha = asked["min_count"] or first_count(graph, given), asked["alpha"]
-    advice = partial(str, f"Raise {option('min_count')}, or name fewer {option('labels')}.")
+    advice = partial(str, ADVICE)
 
     with machine.stage("planning", advice):
         machine.report("Planning", 0, 0)
         view = view_of(graph, asked["exclude_attributes"] or (), least, given)
         plan = plan_for(view.graph, allowed, max_length, least, asked["min_count"] is not None, given)
-    mined = count_paths(view.graph, plan, machine, running, target is not None)
+    marked = None if target is None else GIVEN
+    mined = count_along(view.graph, plan.routes, plan.min_count, machine, running, marked=marked)
     with machine.stage("sides", advice):
         sides, copies = sides_of(view, plan, mined, judge, target, machine)
     chosen: list[Finding] = []

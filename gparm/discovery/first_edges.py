@@ -21,8 +21,9 @@ from gparm.base.arrays import (
     unpack,
     words_for,
 )
-from gparm.discovery.plan import HOPS, Route, holdings
+from gparm.discovery.plan import holdings
 from gparm.graph.index import Index
+from gparm.mining.routes import HOPS, Route
 
 _EDGES_AT_ONCE = 1 << 22
 

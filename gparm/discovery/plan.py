@@ -9,20 +9,14 @@ from gparm.base.arrays import Array, distinct, expand_rows, find, pack
 from gparm.evidence.reversal import walking_back
 from gparm.graph.index import Index
 from gparm.graph.named import NamedGraph
+from gparm.mining.routes import Route
 
 _LEAST_COUNT = 10
 _ONE_STEP_WORK = 6e9  # words that counting the one-step sides may touch
 _ONE_STEP_SIDES = 60_000
 _WALKS, _SIDES, _PATHS = 3_000_000, 15_000, 1_500  # the first two for each further step, the last in all
 _FAN_OUT = 12  # walks for each that goes on. Beyond it a further step reaches nearly everything.
-_CHAIN_DEGREE, HOPS = 1.5, 3  # a label with no more edges a vertex that goes on from its own ends is a hierarchy
-
-
-class Route(NamedTuple):
-    """A path of labels: a simple one, or 1 to ``HOPS`` edges of one label."""
-
-    labels: tuple[int, ...]
-    reach: bool = False
+_CHAIN_DEGREE = 1.5  # a label with no more edges a vertex that goes on from its own ends is a hierarchy
 
 
 class Plan(NamedTuple):

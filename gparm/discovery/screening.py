@@ -154,6 +154,6 @@ class Screen:
             meter.advance(rows.stop)
             return best(found, _KEPT_A_STRIP), len(found.counts)
 
-        parts = self._backend.threads.map(strip, strips) if self._backend.lanes > 1 else list(map(strip, strips))
+        parts = self._backend.map(strip, strips)
         joined = Screened(*map(np.concatenate, zip(*(found for found, _ in parts))))
         return best(joined, 5 * _KEPT_A_STRIP), sum(passed for _, passed in parts)

@@ -11,12 +11,13 @@ from gparm.base.arrays import Array, distinct, join, offsets_of, pack, unpack
 from gparm.base.progress import Meter
 from gparm.base.threads import Threads
 from gparm.discovery.first_edges import FirstEdges, sets_of_bits
-from gparm.discovery.plan import HOPS, Plan, Route
+from gparm.discovery.plan import Plan
 from gparm.discovery.view import GIVEN, View
 from gparm.evidence.chance import degree_strata
 from gparm.evidence.judge import Judge, Side
 from gparm.graph.named import NamedGraph
 from gparm.mining.machine import Machine
+from gparm.mining.routes import HOPS, Route, last_attributes
 from gparm.patterns.pattern import Pattern
 from gparm.rules.classes import sets_of, shared_bits
 from gparm.rules.mined import Mined
@@ -83,7 +84,7 @@ class _Family(NamedTuple):
 
 def _path_families(view: View, mined: Mined, edges: FirstEdges, cells: _Cells, meter: Meter) -> list[_Family]:
     catalogue, tails = mined.catalogue, mined.catalogue.tails
-    attribute = catalogue.sets.last[tails.target[catalogue.tail]]
+    attribute = last_attributes(catalogue)
     rows = np.flatnonzero((catalogue.tail > 0) & (attribute >= 0))
     labels = np.vstack([tails.hops[catalogue.tail[rows]] > 0, tails.label[catalogue.steps(rows)]]).T
     order = np.lexsort((attribute[rows], *labels.T[::-1]))

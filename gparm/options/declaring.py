@@ -69,7 +69,8 @@ def known_keywords(refused: Iterable[Option] = (), what: str = "") -> Callable[[
         def call(*arguments: P.args, **keywords: P.kwargs) -> R:
             for name in [name for name in keywords if name not in known]:
                 if name not in defaults:
-                    raise UnknownOption(f"{function.__name__} has no option {name!r}. {near(name, known)}")
+                    called = function.__qualname__.removesuffix(".__init__").rpartition(".")[2]
+                    raise UnknownOption(f"{called} has no option {name!r}. {near(name, known)}")
                 if keywords.pop(name) not in (None, defaults[name]):
                     raise OptionError(f"{option(name)} does not apply to {what}. Leave it out.")
             return function(*arguments, **keywords)

@@ -12,7 +12,7 @@ from gparm.graph.names import Names
 from gparm.patterns.pattern import Pattern
 
 _CACHED_BYTES = 1 << 27
-_FEW_HOPS = 6  # a pass over the edges for each is quicker than loading SciPy's search
+FEW_HOPS = 6  # a pass over the edges for each is quicker than loading SciPy's search
 
 
 class Matcher:
@@ -26,9 +26,9 @@ class Matcher:
         wanted = sorted({name for p in patterns for names in p.attributes for name in names})
         lacking = (name for name, number in zip(wanted, graph.attributes.find(wanted)) if number < 0)
         self._implied = {name: found for name in lacking if (found := graph.implied(name)) is not None}
-        self._attributes = _numbers(graph.attributes, set(wanted) - set(self._implied), strict)
+        self.attributes = _numbers(graph.attributes, set(wanted) - set(self._implied), strict)
         self.edges = cache(self._edges)
-        self._holders = cache(self._vertices_with)
+        self.holders = cache(self._vertices_with)
         self.suffix = lru_cache(1 + _CACHED_BYTES // max(1024, graph.num_vertices))(self._suffix)
 
     def _label(self, name: str) -> int:
@@ -40,7 +40,7 @@ class Matcher:
 
     def _vertices_with(self, name: str) -> Array:
         """The vertices that have an attribute, or that it stands for if the graph has none of that name."""
-        number = self._attributes[name] if name in self._attributes else self.graph.attributes.find([name])[0]
+        number = self.attributes[name] if name in self.attributes else self.graph.attributes.find([name])[0]
         if (
             number < 0
             and (implied := self._implied[name] if name in self._implied else self.graph.implied(name)) is not None
@@ -52,7 +52,7 @@ class Matcher:
         """A mask of the vertices with all these attributes."""
         held = np.zeros(self.graph.num_vertices, np.int32)
         for name in attributes:
-            held[self._holders(name)] += 1
+            held[self.holders(name)] += 1
         return np.asarray(held == len(attributes))
 
     def before(self, label: str, vertices: Array) -> Array:
@@ -72,7 +72,7 @@ class Matcher:
         targets = np.flatnonzero(self.having(pattern.attributes[1]))
         if not len(targets):
             return np.full(self.graph.num_vertices, np.inf)
-        if (pattern.max_hops or 1) <= _FEW_HOPS:
+        if (pattern.max_hops or 1) <= FEW_HOPS:
             distances = np.where(self.having(pattern.attributes[1]), 0, np.inf)
             for hop in range(1, int(pattern.max_hops or 1)):
                 distances[self.before(pattern.labels[0], distances < hop) & np.isinf(distances)] = hop

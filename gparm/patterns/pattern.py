@@ -17,7 +17,6 @@ KINDS = ("attributes", "simple", "reachability")
 _BARE = re.compile(r'[^\s{}\[\],"*\\]+')
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"', re.DOTALL)
 _HOPS = re.compile(r"\*(?:1\.\.([0-9]{1,18}))?")
-_SPACE = re.compile(r"\s*")
 
 
 def quote(name: str) -> str:
@@ -200,8 +199,8 @@ class _Parser:
         self._fail("a name")
 
     def _skip(self) -> None:
-        space = _SPACE.match(self.text, self.at)
-        self.at = space.end() if space else self.at
+        while self.text[self.at : self.at + 1].isspace():
+            self.at += 1
 
     def _match(self, expression: re.Pattern[str]) -> re.Match[str] | None:
         self._skip()
@@ -210,7 +209,10 @@ class _Parser:
         return found
 
     def _take(self, token: str) -> bool:
-        return self._match(re.compile(re.escape(token))) is not None
+        self._skip()
+        found = self.text.startswith(token, self.at)
+        self.at += len(token) * found
+        return found
 
     def _fail(self, wanted: str) -> NoReturn:
         raise OptionError(

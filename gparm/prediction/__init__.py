@@ -1,0 +1,1 @@
+"""Predicting missing facts with rules."""
