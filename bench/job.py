@@ -26,6 +26,13 @@ def arrow_baseline(path: str) -> dict:
     return {"seconds": seconds}
 
 
+def prediction(train: str, valid: str, test: str) -> dict:
+    gparm.Predictor(gparm.datasets.nobel())  # loads the kernels
+    model, learning = timed(lambda: gparm.Predictor(gparm.read_graph(train)))
+    figures, evaluating = timed(lambda: model.evaluate(test, known=[valid]))
+    return figures | {"learning": learning, "evaluating": evaluating, "seconds": learning + evaluating}
+
+
 def on_disk(write, name: str) -> int:
     with tempfile.TemporaryDirectory() as folder:
         write(Path(folder) / name)
@@ -76,4 +83,7 @@ def measure(
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gparm.GparmWarning)
     task = json.loads(sys.argv[1])
-    print(json.dumps(arrow_baseline(task["baseline"]) if "baseline" in task else measure(**task)))
+    if "predict" in task:
+        print(json.dumps(prediction(*task["predict"])))
+    else:
+        print(json.dumps(arrow_baseline(task["baseline"]) if "baseline" in task else measure(**task)))

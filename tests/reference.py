@@ -44,7 +44,7 @@ def _class(kind):
     lines = [_summary(kind)]
     if fields := [name for name in inspect.get_annotations(kind) if not name.startswith("_")]:
         lines += ["", f"Fields: {', '.join(f'`{name}`' for name in fields)}."]
-    members = []
+    members = [f"- `{_call(kind.__name__, kind.__init__).rpartition(' ->')[0]}`"] * (kind is gparm.Predictor)
     for name, member in inspect.getmembers(kind):
         if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, property)):
             shown = _call(name, member) if inspect.isfunction(member) else name

@@ -35,11 +35,7 @@ def parse_rules(rules: object) -> list[tuple[Pattern, Pattern]]:
     if isinstance(rules, str | SimpleNamespace) or not isinstance(rules, Iterable):
         return [parse_rule(rules)]
     parse = cache(Pattern.parse)  # many rules share a side
-    return [(parse(rule[0]), parse(rule[1])) if _two_texts(rule) else parse_rule(rule) for rule in rules]
-
-
-def _two_texts(rule: object) -> bool:
-    return isinstance(rule, tuple) and len(rule) == 2 and all(isinstance(side, str) for side in rule)
+    return [parse_rule(rule, parse) for rule in rules]
 
 
 def score(graph: Graph, rules: object) -> Rules:

@@ -94,3 +94,5 @@ def predict(values: Values) -> None:
         return
     display.say(display.graph_line(graph), *_learnt(model.summary()), *["No rule proposes such a fact."] * (not table))
     _print(graph, table, len(table) if top and values["output"] is None else _PRINTED)
+    if table and not labels:
+        display.say("", "--label asks for the facts of one label or column.")

@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import NoReturn
 
@@ -15,6 +15,7 @@ KINDS = ("attributes", "simple", "reachability")
 
 # In a str pattern, \s is exactly str.isspace.
 _BARE = re.compile(r'[^\s{}\[\],"*\\]+')
+_PLAIN_SET = re.compile(rf"\{{({_BARE.pattern}(, {_BARE.pattern})*)?\}}")  # as most are written; it saves time only
 _QUOTED = re.compile(r'"(?:[^"\\]|\\.)*"', re.DOTALL)
 _HOPS = re.compile(r"\*(?:1\.\.([0-9]{1,18}))?")
 
@@ -135,14 +136,15 @@ def simplicity(pattern: Pattern) -> tuple[int, bool, int, str]:
     return pattern.length, pattern.max_hops is not None, sum(map(len, pattern.attributes)), str(pattern)
 
 
-def parse_rule(rule: object) -> tuple[Pattern, Pattern]:
-    """The two sides of a rule given as text, as a pair, or as a row of a rule table."""
+def parse_rule(rule: object, parse: Callable[[str], Pattern] = Pattern.parse) -> tuple[Pattern, Pattern]:
+    """The two sides of a rule given as text, as a pair, or as a row of a rule table. ``parse`` may remember sides."""
     if hasattr(rule, "antecedent") and hasattr(rule, "consequent"):
         rule = rule.antecedent, rule.consequent
     if isinstance(rule, tuple) and len(rule) == 2 and rule[1] is None:
         raise OptionError("A finding about a list of ids has no consequent. Use match on its antecedent.")
     if isinstance(rule, tuple | list) and len(rule) == 2:
-        return Pattern.parse(rule[0]), Pattern.parse(rule[1])
+        first, second = (parse(side) if isinstance(side, str) else Pattern.parse(side) for side in rule)
+        return first, second
     parser = _Parser(rule)
     antecedent = parser.pattern()
     parser.expect("=>")
@@ -179,6 +181,8 @@ class _Parser:
             self._fail("the end")
 
     def _set(self) -> frozenset[str]:
+        if plain := self._match(_PLAIN_SET):
+            return frozenset(_BARE.findall(plain[0]))
         self.expect("{")
         if self._take("}"):
             return frozenset()

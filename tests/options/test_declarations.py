@@ -8,7 +8,7 @@ import pytest
 
 import gparm
 from gparm.cli.commands import commands
-from gparm.options import analysis, discovery, mining, reading, rules, running
+from gparm.options import analysis, discovery, mining, prediction, reading, rules, running
 from gparm.rules.rules import Rules
 from tests.conftest import ROOT
 
@@ -68,3 +68,10 @@ def test_discover():
     declared = {option.name: option.default for option in (discovery.TOP, *discovery.DISCOVERING, *running.RUNNING)}
     assert keywords(gparm.discover) == declared | {"target": None}
     assert {*declared, "target", "target_ids", "top"} <= {flag.name for flag in commands.commands["discover"].params}
+
+
+def test_prediction():
+    options = (*prediction.LEARNING, *running.RUNNING)
+    assert keywords(gparm.Predictor) == {option.name: option.default for option in options}
+    assert keywords(gparm.Predictor.missing) == {option.name: option.default for option in prediction.MISSING}
+    assert {option.name for option in options} <= {flag.name for flag in commands.commands["predict"].params}

@@ -1,0 +1,59 @@
+"""Small graphs with facts to predict, and a reading of rules that shares no code with the predictor."""
+
+import random
+import re
+from collections import defaultdict
+
+import gparm
+
+
+def people(count=300, seed=0):
+    """Most people were born in the country of their employer and speak its language. Gives triples and attributes."""
+    rng, triples, attributes = random.Random(seed), set(), {}
+    for firm in range(24):
+        triples.add((f"firm{firm}", "based_in", f"land{firm % 6}"))
+        attributes[f"firm{firm}"] = ["kind=Firm"]
+    for number in range(count):
+        person, firm = f"p{number}", rng.randrange(24)
+        land = firm % 6 if rng.random() < 0.9 else rng.randrange(6)
+        triples |= {(person, "works_at", f"firm{firm}"), (person, "born_in", f"land{land}")}
+        triples |= {(person, "knows", f"p{rng.randrange(count)}") for _ in range(2)}
+        attributes[person] = ["kind=Person", f"speaks=tongue{land if rng.random() < 0.9 else rng.randrange(6)}"]
+    return sorted(triples), attributes
+
+
+def tangle(seed):
+    """Random edges with loops, cycles and several labels between the same vertices."""
+    rng = random.Random(seed)
+    size = rng.choice([6, 12, 30])
+    triples = {(f"v{rng.randrange(size)}", rng.choice("lmn"), f"v{rng.randrange(size)}") for _ in range(5 * size)}
+    return sorted(triples), {f"v{i}": [f"c={rng.randrange(3)}"] for i in range(size) if rng.random() < 0.7}
+
+
+def split(triples, share=0.1, seed=0):
+    """The triples to learn from, and those that are hidden."""
+    hidden = set(random.Random(seed).sample(triples, int(share * len(triples))))
+    return [triple for triple in triples if triple not in hidden], sorted(hidden)
+
+
+class Reader:
+    def __init__(self, triples, attributes):
+        self.graph, self.next = gparm.Graph.from_triples(triples, attributes, inverse=True), defaultdict(set)
+        facts = [(v, name.partition("=")[0] + "=", name) for v, names in attributes.items() for name in names]
+        for source, label, target in [*triples, *facts]:
+            self.next[source, label].add(target)
+            self.next[target, f"^{label}"].add(source)
+
+    def pairs(self, side):
+        """The pairs that a same-end side joins, by walks that come to no vertex twice."""
+        labels = re.findall(r"-\[(.*?)\]->", side)
+        walks = [(vertex,) for vertex, label in list(self.next) if label == labels[0]]
+        for label in labels:
+            walks = [(*walk, end) for walk in walks for end in self.next[walk[-1], label] if end not in walk]
+        return {(walk[0], walk[-1]) for walk in walks}
+
+    def confidence(self, rule):
+        if not rule.endswith("?x"):
+            return next(iter(gparm.score(self.graph, rule))).confidence
+        antecedent, consequent = map(self.pairs, rule.split(" => "))
+        return len(antecedent & consequent) / len(antecedent)
