@@ -6,7 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - cuda-version>=12.2,<14
-  - cupy>=14.0.1
+  - cupy>=14.1.1
   - pylibcugraph>=26.10
   - cudf>=26.10
   - dask-cuda>=26.10

@@ -6,6 +6,7 @@ python -m bench.prediction SPLIT... takes folders with train, valid and test tri
 import argparse
 import gzip
 import random
+import subprocess
 import tempfile
 import time
 import warnings
@@ -16,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import gparm
-from bench.harness import ROOT, job, record, run
+from bench.harness import ROOT, job, record
 
 _PARTS = ("train", "valid", "test")
 _LEVELS = (1.01, 0.9, 0.7, 0.5, 0.3, 0.1)
@@ -80,9 +81,11 @@ def check(folder: Path, given: argparse.Namespace) -> list[dict]:
 
 def _java(jar: Path, main: str, folder: Path, **settings: object) -> float:
     (folder / "settings").write_text("".join(f"{name} = {value}\n" for name, value in settings.items()))
-    return run(
-        ["java", "-Xmx12G", "-cp", jar.resolve(), f"de.unima.ki.anyburl.{main}", "settings"], folder=folder
-    ).seconds
+    command, started = ["java", "-Xmx12G", "-cp", jar.resolve(), f"de.unima.ki.anyburl.{main}"], time.perf_counter()
+    done = subprocess.run([*command, "settings"], cwd=folder, capture_output=True, text=True)
+    if not any(folder.glob(f"{settings['PATH_OUTPUT']}*")):  # its status is 1 even when all went well
+        raise SystemExit(f"AnyBURL wrote nothing:\n{done.stdout[-1000:]}{done.stderr[-1000:]}")
+    return time.perf_counter() - started
 
 
 def _ranking(path: Path) -> dict[tuple[str, str], dict[str, float]]:
@@ -118,6 +121,7 @@ def anyburl(folder: Path, given: argparse.Namespace) -> list[dict]:
                 _java(given.anyburl, "Apply", work, **paths, **common, **more),
                 _ranking(work / "ranking"),
             )
+            (work / "ranking").unlink()
             mrr = plain_mrr(folder, lambda *query, scores=scores: scores[query])
             rows.append({"split": folder.name, "learning, s": seconds, "applying, s": applying, "mrr": mrr})
     return rows

@@ -18,7 +18,7 @@ import psutil
 
 from bench import synthetic
 from bench.harness import ROOT, hardware, job, median_run, record, run, stolen_since
-from gparm.mining.opening import gpu_works
+from gparm.backends.cuda.device import may_have_gpu
 
 ANSWER = ("attribute_sets", "simple", "reachability", "classes", "rules")
 GPARM = (sys.executable, "-m", "gparm")
@@ -289,7 +289,9 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder with codex-s, codex-m, air-routes and wordnet")
     parser.add_argument("--before", type=Path, help="a checkout of an earlier release, to time beside this one")
     parser.add_argument("--chess", type=Path, help="FIMI's chess.dat, to time beside pyfim")
-    parser.add_argument("--also", nargs="*", default=["numpy", *["cuda"] * gpu_works()], help="back ends beside numba")
+    parser.add_argument(
+        "--also", nargs="*", default=["numpy", *["cuda"] * may_have_gpu()], help="back ends beside numba"
+    )
     parser.add_argument("--scales", nargs="+", type=float, default=[0.1, 1, 10], help="10 needs 16 GB of memory")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--work", type=Path, default=ROOT / "bench/out/graphs", help="where synthetic graphs are kept")

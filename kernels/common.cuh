@@ -1,5 +1,8 @@
-// Shared by all kernels. The loader puts it before each .cu file, so NVRTC needs no include path.
-// NVRTC has no <stdint.h>, hence the typedefs. Every offset and count is 64 bits wide.
+// Shared by all kernels. NVRTC has no <stdint.h>, hence the typedefs.
+//
+// Batches are ragged, as in gparm/backends/batches.py. `items` (rows + 1) numbers the elements of all rows end to end,
+// and `starts` says where each row lies. Offsets and counts are 64 bits wide.
+#pragma once
 
 typedef long long i64;
 typedef unsigned long long u64;
@@ -21,6 +24,26 @@ __device__ __forceinline__ i64 row_of(const i64* __restrict__ offsets, i64 rows,
         else high = middle;
     }
     return low;
+}
+
+// Where `key` is among the ascending keys[low] to keys[high - 1], or -1.
+template <class Key>
+__device__ __forceinline__ i64 find(const Key* __restrict__ keys, i64 low, i64 high, Key key) {
+    while (low < high) {
+        const i64 middle = (low + high) / 2;
+        if (keys[middle] == key) return middle;
+        if (keys[middle] < key) low = middle + 1;
+        else high = middle;
+    }
+    return -1;
+}
+
+// Results whose number is not known beforehand: found[0] starts as 0 and counts the rows, which follow it in no fixed
+// order. It counts on beyond `capacity`, so the caller knows how much room a second launch needs.
+// This gives the place for one more row, or null.
+__device__ __forceinline__ u64* next_row(u64* found, i64 capacity, int columns) {
+    const i64 row = atomicAdd(found, 1ull);
+    return row < capacity ? found + 1 + row * columns : nullptr;
 }
 
 // The same function as gparm.base.arrays.mix.

@@ -1,5 +1,7 @@
 // All-pairs AND-popcount between two arrays of bitmaps, as a tiled matrix product.
 
+#include "common.cuh"
+
 #define TILE 64   // bitmaps a side in one block's tile
 #define DEPTH 16  // words of each bitmap in shared memory at a time: one 128-byte line
 #define SIDE 16   // threads a side; SIDE * SIDE == BLOCK
@@ -33,13 +35,12 @@ __device__ __forceinline__ void load_tile(
     }
 }
 
-// Appends (row << 32 | column, count) for each pair with more than `threshold` bits in common, in no
-// fixed order; with `upper`, only where row <= column. `found` starts as 0 and counts every such pair,
-// even beyond `capacity`, so the caller knows how much room a second launch needs.
+// Appends (row << 32 | column, count) to `found` (see next_row) for each pair with more than `threshold` bits in
+// common; with `upper`, only where row <= column.
 extern "C" __global__ void __launch_bounds__(BLOCK) intersect(
     const u64* __restrict__ left, const int* __restrict__ left_spans, i64 rows,
     const u64* __restrict__ right, const int* __restrict__ right_spans, i64 columns,
-    i64 width, i64 threshold, i64 upper, i64 capacity, i64* keys, int* counts, u64* found) {
+    i64 width, i64 threshold, i64 upper, i64 capacity, u64* found) {
     __shared__ u64 left_tile[DEPTH][TILE + 1];
     __shared__ u64 right_tile[DEPTH][TILE + 1];
     const int x = threadIdx.x % SIDE, y = threadIdx.x / SIDE, lane = lane_number();
@@ -82,8 +83,8 @@ extern "C" __global__ void __launch_bounds__(BLOCK) intersect(
             if (lane == 0) first = atomicAdd(found, (u64)__popc(passing));
             const i64 at = __shfl_sync(ALL_LANES, first, 0) + __popc(passing & ((1u << lane) - 1));
             if (passes && at < capacity) {
-                keys[at] = row << 32 | column;
-                counts[at] = count;
+                found[1 + 2 * at] = row << 32 | column;
+                found[2 + 2 * at] = count;
             }
         }
     }

@@ -1,6 +1,18 @@
 // The backward pass: OR words along links, then transpose them into bitmaps.
 // A bundle is up to 64 candidates of one step, one bit of a word each.
 
+#include "common.cuh"
+
+// Gives each extent its bit in the words of the places that it holds. `words` starts as zeros.
+extern "C" __global__ void __launch_bounds__(BLOCK) seed(
+    const i64* __restrict__ items, const i64* __restrict__ starts, const i64* __restrict__ word_starts,
+    const i64* __restrict__ bits, i64 extents, const int* __restrict__ places, i64 whole, u64* words) {
+    for (i64 item = thread_number(); item < items[extents]; item += thread_count()) {
+        const i64 extent = row_of(items, extents, item), within = item - items[extent];
+        atomicOr(&words[word_starts[extent] + (whole ? within : places[starts[extent] + within])], 1ull << bits[extent]);
+    }
+}
+
 // pulled[before] |= words[after] for every link of every bundle. `pulled` starts as zeros.
 //
 // The work is split by link, not by vertex, so a hub with a million edges is spread over the whole grid

@@ -7,6 +7,7 @@ import pytest
 
 import gparm
 from gparm.backends.cuda.device import import_cupy
+from gparm.backends.cuda.searching import has_cugraph
 from gparm.cli import main
 from tests import emulation
 
@@ -30,10 +31,15 @@ def pytest_runtest_setup(item):
             pytest.skip(f"no GPU: {str(error).partition('. ')[0]}")
 
 
+def skip_without_bfs(backend, reachability):
+    if backend == "cuda" and reachability == "bfs" and not has_cugraph():
+        pytest.skip("BFS on the GPU needs pylibcugraph (extra rapids12 or rapids13)")
+
+
 @pytest.fixture
 def device(monkeypatch, tmp_path_factory):
     """Stand-ins for CuPy, cuGraph and cuDF, with the real kernels running on the host."""
-    return emulation.install(monkeypatch, tmp_path_factory.getbasetemp())
+    return emulation.install(monkeypatch, tmp_path_factory.getbasetemp(), tmp_path_factory.mktemp("cache"))
 
 
 @pytest.fixture(

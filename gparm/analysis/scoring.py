@@ -46,7 +46,7 @@ def score(graph: Graph, rules: object) -> Rules:
     index = matcher.graph.index
     everyone = np.arange(graph.num_vertices)
     sets = sets_of(map(matcher.match, patterns), everyone)
-    count, prints = HOST.fingerprint(sets, 0)
+    count, prints, _ = HOST.fingerprint(sets, 0)
     class_id, firsts = number_fingerprints(prints)
     sets = sets.take(firsts)
     # A side's type is among the attributes of any one of its vertices.

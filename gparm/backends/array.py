@@ -1,8 +1,7 @@
-"""The batched operations of the search, as array code that NumPy with SciPy and CuPy both run.
+"""The batched operations of the search, as array code over NumPy and SciPy.
 
-This is the ``numpy`` back end and the reference for the others: ``cuda`` swaps the modules and puts kernels
-under a few methods, ``numba`` compiles the ones that are hot on a CPU. The operations on sets of vertices
-are in array_sets.py.
+This is the ``numpy`` back end and the reference for the others: ``cuda`` swaps the modules for CuPy's and puts kernels
+under the hot methods, and ``numba`` compiles those for a CPU. The operations on sets of vertices are in array_sets.py.
 """
 
 import math
@@ -16,7 +15,7 @@ from gparm.backends.array_sets import SetOperations
 from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Matrix, Sets, Tally, Words
 from gparm.backends.resident import Resident
 from gparm.base import arrays
-from gparm.base.arrays import LANES, Array, offsets_of
+from gparm.base.arrays import LANES, Array, mix, offsets_of
 from gparm.graph.index import Index
 
 T = TypeVar("T")
@@ -27,6 +26,7 @@ class ArrayBackend(SetOperations):
     name = "numpy"
     bytes_per_item = 120  # the temporaries of one edge or vertex in a batch, for sizing batches
     bytes_per_scanned = 80  # those of one attribute of one vertex, in ``bound`` and ``narrow``
+    graph_copies = 2  # the index, and as much again for its sparse matrices
     batch_bytes: float = 256e6  # larger batches gain nothing
     lanes: float = math.inf  # the most batches under way at once
 
@@ -54,26 +54,23 @@ class ArrayBackend(SetOperations):
             return none, none, none
         shape = (len(offsets) - 1, matrix.shape[0])
         parts = weights.astype(matrix.dtype), columns.astype(np.int32), offsets.astype(np.int32)
-        product = self.multiply(self.sparse.csr_matrix(parts, shape=shape), matrix)
+        product = self.sparse.csr_matrix(parts, shape=shape) @ matrix
         product.sort_indices()
         ends = product.indptr.astype(np.int64)
         rows, _ = self.expand(ends[:-1], ends[1:] - ends[:-1])
         return rows, product.indices.astype(np.int64), product.data
 
-    def multiply(self, left: Matrix, right: Matrix) -> Matrix:
-        return left @ right
-
     # Forward: where walks can go, and how many.
 
-    def members(self, sets: Sets, vertices: Device | None = None) -> Layer:
-        """The bits of each set, renamed by ``vertices``, with one walk on each."""
+    def members(self, sets: Sets) -> Layer:
+        """The bits of each set, with one walk on each."""
         xp = self.xp
         row, at = self._elements(sets.starts, sets.sizes)
         bits = xp.flatnonzero((sets.words[at][:, None] >> xp.arange(64, dtype=np.uint64)) & np.uint64(1))
         offsets = self.download(self.offsets(row[bits >> 6], len(sets)))
         found = (sets.places[at[bits >> 6]] * 64 + (bits & 63)).astype(np.int32)
         ones = xp.ones(len(found), dtype=np.int32)
-        return Layer(offsets[:-1], np.diff(offsets), found if vertices is None else vertices[found], ones)
+        return Layer(offsets[:-1], np.diff(offsets), found, ones)
 
     def follow(self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:
         """Push each row's walks along its label, to wherever they lead or only ``onto`` given vertices.
@@ -150,7 +147,7 @@ class ArrayBackend(SetOperations):
             xp.add.at(sums[0], which, np.uint64(1))
             names = vertex.astype(np.uint64) + np.uint64(salt)
             for lane, constant in enumerate(LANES, 1):
-                xp.add.at(sums[lane], which, self.mix(names + constant)[owner])
+                xp.add.at(sums[lane], which, mix(names + constant)[owner])
         totals = self.download(sums)
         sizes, walks = totals[0].astype(np.int64), self.download(bounds[passed]).astype(np.int64)
         return Tally(*arrays.unpack(self.download(wanted)), walks, sizes, np.ascontiguousarray(totals[1:].T))

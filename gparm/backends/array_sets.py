@@ -1,10 +1,11 @@
-"""The operations on sets of vertices, as array code that NumPy and CuPy both run.
+"""The operations on sets of vertices, as array code. The other back ends are tested against it.
 
 A set is a bitmap. Those that are kept are ``Sets``, without their zero words, so they cost what they hold.
 Plain bitmaps, an (n, words) array of uint64, are made for the moment where they are faster.
 """
 
 import math
+from contextlib import AbstractContextManager, nullcontext
 from functools import cached_property
 from types import ModuleType
 
@@ -40,6 +41,14 @@ class SetOperations:
         """Bytes free in the back end's own memory, if that is not the host's."""
         return math.inf
 
+    def device_memory(self) -> str:
+        """A sentence about that memory."""
+        return ""
+
+    def in_use(self) -> AbstractContextManager[None]:
+        """The context in which a thread calls the operations."""
+        return nullcontext()
+
     def upload(self, array: Array) -> Device:
         """A host array in the back end's memory."""
         return np.asarray(array)
@@ -69,10 +78,6 @@ class SetOperations:
             return self.xp.zeros(count + 1, dtype=np.int64)
         return self.xp.searchsorted(sorted_rows, self.xp.arange(count + 1))
 
-    def mix(self, values: Device) -> Device:
-        """The hash of each uint64."""
-        return mix(values)
-
     def _row_sums(self, values: Device, sizes: Array) -> Array:
         """The sum of each of some adjacent rows of uint64, which may wrap around. On the host."""
         running = self.xp.zeros(len(values) + 1, dtype=np.uint64)
@@ -82,8 +87,11 @@ class SetOperations:
 
     # From one form to the other.
 
-    def compress(self, bitmaps: Device, rows: Array, first: int, width: int) -> Sets:
-        """Some rows of bitmaps as sets of ``width`` words, in which their first word has the place ``first``."""
+    def compress(self, bitmaps: Device, rows: Array, first: int, width: int, sizes: Array | None = None) -> Sets:
+        """Some rows of bitmaps as sets of ``width`` words, in which their first word has the place ``first``.
+
+        It saves a pass to give their ``sizes``, the words that are not zero.
+        """
         flat, stretch = bitmaps[self.upload(rows)].reshape(-1), bitmaps.shape[1]
         filled = self.xp.flatnonzero(flat)
         offsets = self.download(self.offsets(filled // stretch, len(rows)))
@@ -127,6 +135,11 @@ class SetOperations:
         kept = self.xp.flatnonzero(words)
         return Sets.adjacent(self.download(self.offsets(row[kept], len(sets))), places[kept], words[kept], sets.width)
 
+    def meet_and_fingerprint(self, sets: Sets, bitmaps: Device, rows: Array, salt: int) -> tuple[Sets, Prints]:
+        """``meet``, and the ``fingerprint`` of what it gives."""
+        met = self.meet(sets, bitmaps, rows)
+        return met, self.fingerprint(met, salt)
+
     def unite(self, sets: Sets, owners: Array, count: int, span: slice) -> Device:
         """For each of ``count`` owners, a stretch of the bitmap of all that its sets hold. ``owners`` ascend."""
         wanted = np.arange(span.start, span.stop)
@@ -145,9 +158,9 @@ class SetOperations:
     def fingerprint(self, sets: Sets, salt: int) -> Prints:
         """What ``fingerprint_bitmaps`` gives for the same sets as bitmaps."""
         at = self._elements(sets.starts, sets.sizes)[1]
-        words, places, keys = self.mix(sets.words[at]), sets.places[at], self.upload(fingerprint_keys(sets.width, salt))
-        sums = [self._row_sums(self.mix(words + keys[lane][places]), sets.sizes) for lane in range(2)]
-        return Prints(self.count_bits(sets), np.stack(sums, axis=1))
+        words, places, keys = mix(sets.words[at]), sets.places[at], self.upload(fingerprint_keys(sets.width, salt))
+        sums = [self._row_sums(mix(words + keys[lane][places]), sets.sizes) for lane in range(2)]
+        return Prints(self.count_bits(sets), np.stack(sums, axis=1), sets.sizes)
 
     # All sets with all.
 
@@ -203,7 +216,11 @@ class SetOperations:
             np.add.at(counts[part], row, np.bitwise_count(words).astype(np.int64))
             for lane in range(2):
                 np.add.at(sums[lane, part], row, mix(mix(words) + keys[lane, column]))
-        return Prints(counts, np.ascontiguousarray(sums.T))
+        return Prints(counts, np.ascontiguousarray(sums.T), np.count_nonzero(bitmaps, axis=1))
+
+    def fingerprint_each(self, positions: list[Device], own_salts: list[int]) -> list[Prints]:
+        """``fingerprint_bitmaps`` for several arrays with the same number of rows."""
+        return [self.fingerprint_bitmaps(bitmaps, salt) for bitmaps, salt in zip(positions, own_salts)]
 
     def intersect(self, left: Device, right: Device, threshold: int, upper: bool = False) -> Overlaps:
         """The pairs that share more than ``threshold`` bits; with ``upper``, only where row <= column."""

@@ -5,6 +5,7 @@ row lies in arrays that stay in the back end's memory. Rows need not be adjacent
 """
 
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from types import ModuleType
 from typing import Any, NamedTuple, TypeAlias
 
@@ -31,6 +32,12 @@ class Layer:
     def take(self, rows: Array | slice) -> "Layer":
         """Some of the rows, given by number, mask or slice."""
         return replace(self, starts=self.starts[rows], sizes=self.sizes[rows])
+
+    def split(self, count: int) -> "list[Layer]":
+        """Adjacent rows as ``count`` layers with the same number of rows."""
+        sizes = self.sizes.reshape(count, -1)
+        spans = (slice(*ends) for ends in pairwise(offsets_of(sizes.sum(axis=1)).tolist()))
+        return [Layer(offsets_of(own)[:-1], own, self.vertices[at], self.weights[at]) for own, at in zip(sizes, spans)]
 
 
 @dataclass(frozen=True)
@@ -120,10 +127,11 @@ class Sets:
 
 
 class Prints(NamedTuple):
-    """Per bitmap, on the host. Both add up over the shares of a cluster."""
+    """Per bitmap, on the host. They add up over the shares of a cluster."""
 
     bits: Array  # int64
     fingerprints: Array  # (n, 2) uint64
+    words: Array  # int64: those that are not zero
 
 
 class Tally(NamedTuple):

@@ -3,10 +3,14 @@
 from gparm.backends.array import ArrayBackend
 from gparm.backends.cpu.backend import NumbaBackend
 from gparm.backends.cuda.backend import CudaBackend
+from gparm.backends.cuda.device import Place
 from gparm.base.threads import usable_cores
 
-_BACKENDS: dict[str, type[ArrayBackend]] = {"numpy": ArrayBackend, "numba": NumbaBackend, "cuda": CudaBackend}
 
-
-def open_backend(name: str, threads: int | None = None, reachability: str = "auto") -> ArrayBackend:
-    return _BACKENDS[name](threads or usable_cores(), reachability)
+def open_backend(
+    name: str, threads: int | None = None, reachability: str = "auto", place: Place | None = None
+) -> ArrayBackend:
+    count = threads or usable_cores()
+    if name == "cuda":
+        return CudaBackend(count, reachability, place)
+    return {"numpy": ArrayBackend, "numba": NumbaBackend}[name](count, reachability)

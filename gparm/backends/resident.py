@@ -29,7 +29,7 @@ class Resident:
         self.index = index
         self.cap = min(threshold, index.num_vertices) + 1
         # A float32 sum of whole numbers is exact up to 2^24 and never falls back below it.
-        self._dtype = np.float32 if self.cap < 2**24 else np.float64
+        self.dtype = np.float32 if self.cap < 2**24 else np.float64
         self.slot_offsets = backend.upload(index.slot_offsets)
         self.slot_labels = backend.upload(index.slot_labels)
         self.edge_offsets = backend.upload(index.edge_offsets)
@@ -62,7 +62,7 @@ class Resident:
 
     def _matrix(self, offsets: Device, columns: Device, width: int) -> Matrix:
         """Compressed sparse rows of ones."""
-        ones = self._backend.xp.ones(len(columns), dtype=self._dtype)
+        ones = self._backend.xp.ones(len(columns), dtype=self.dtype)
         if len(columns) < 2**31:
             offsets = offsets.astype(np.int32)
         return self._backend.sparse.csr_matrix((ones, columns, offsets), shape=(len(offsets) - 1, max(1, width)))

@@ -40,6 +40,29 @@ class BackendFailure(BackendError):
     """One back end cannot do the work, but another could."""
 
 
+class GpuFailure(BackendFailure):
+    """The GPU cannot do the work, but the CPU could."""
+
+
+class DeviceFull(GpuFailure):
+    """The work does not fit in the GPU's memory."""
+
+
+class DeviceMemoryError(MemoryError):
+    """A batch does not fit in the GPU's memory."""
+
+
+def on_device(error: BaseException) -> bool:
+    """Whether this is a want of the GPU's memory: by our own account, or by CuPy's."""
+    return isinstance(error, DeviceMemoryError) or (
+        isinstance(error, MemoryError) and type(error).__module__.startswith("cupy")
+    )
+
+
+def first_line(error: BaseException) -> str:
+    return str(error).strip().partition("\n")[0] or type(error).__name__
+
+
 def note(message: str) -> None:
     """Give a ``GparmWarning`` that points at the user's own line."""
     frame, level = sys._getframe(), 1

@@ -127,3 +127,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
     finally:
         temporary.unlink(missing_ok=True)
         _unfinished.discard(temporary)
+
+
+def cache_folder() -> Path:
+    """The user's folder for caches."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))

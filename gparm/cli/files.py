@@ -63,7 +63,8 @@ def rules_in(path: str) -> list[tuple[Pattern, Pattern]]:
     stream = Stream(Path(path))
     try:
         if stream.suffix == ".parquet":
-            return parse_rules(pq.ParquetFile(stream.seekable()).read(["antecedent", "consequent"]))
+            file = pq.ParquetFile(stream.seekable(), page_checksum_verification=True)
+            return parse_rules(file.read(["antecedent", "consequent"]))
         text = b"".join(block for _, block in stream.blocks())
         if stream.suffix == ".csv":
             separator = ";" if b";" in text.partition(b"\n")[0] else ","

@@ -2,11 +2,13 @@
 
 import uuid
 import weakref
+from collections import Counter
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
+from gparm.backends.cuda.device import Place
 from gparm.base.errors import BackendError, GparmError, OptionError, require
 from gparm.cluster import worker
 from gparm.options.running import Running
@@ -25,6 +27,16 @@ def connect(address: str) -> "Client":
         raise BackendError(f"No Dask scheduler answers at {address}. Start one, or check the address.") from error
 
 
+def share_out(seen: dict[str, list[str]]) -> dict[str, Place]:
+    """Of the devices that each worker sees, the first that has the fewest workers yet."""
+    users: Counter[str] = Counter()
+    chosen = {}
+    for address in sorted(filter(seen.get, seen), key=lambda address: (len(seen[address]), address)):
+        chosen[address] = min(seen[address], key=users.__getitem__)
+        users[chosen[address]] += 1
+    return {address: Place(seen[address].index(name), users[name]) for address, name in chosen.items()}
+
+
 class Cluster:
     def __init__(self, running: Running, opener: worker.Opener) -> None:
         client: Any = running.client
@@ -37,6 +49,7 @@ class Cluster:
         self.settings = opener, running.backend, running.threads, running.reachability, running.memory_limit
         self.shares = len(self.workers())
         self.backends: set[str] = set()
+        self._on_gpus = running.backend in ("auto", "cuda")
         self._keys: list[str] = []
         self._spent: list[str] = []
 
@@ -48,6 +61,11 @@ class Cluster:
                 f"The cluster has had no worker for {_WAIT_SECONDS} s. Start some, and run again."
             ) from error
         return sorted(self.client.nthreads())
+
+    def place_of(self, address: str) -> Place:
+        """The device of a worker. One that does not answer is noticed when it is given work."""
+        seen = self.client.run(worker.devices, on_error="ignore") if self._on_gpus else {}
+        return share_out(seen).get(address, Place())
 
     def submit(self, address: str, function: Callable[..., object], *arguments: object) -> "Future":
         # A partial keeps Dask from searching the arguments for tasks.

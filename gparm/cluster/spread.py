@@ -74,7 +74,7 @@ class SpreadWorkspace:
         part, vertices = reachable_part(self._index, sources.vertices[members], sources.eligible[members], self._depth)
         self._addresses[share] = ""
         address = min(cluster.workers(), key=self._addresses.count)
-        payload = worker.Share(part, sources.take(members, vertices), self._threshold, share)
+        payload = worker.Share(part, sources.take(members, vertices), self._threshold, share, cluster.place_of(address))
         placed = cluster.result(cluster.send(address, payload, worker.open_share, self._keys[share], *cluster.settings))
         if not isinstance(placed, worker.Lost):
             address = placed[0]
@@ -164,6 +164,10 @@ class SpreadWorkspace:
         """Give each share its part of what ``dump`` gave."""
         parts = np.hsplit(dumped, np.cumsum([sum(widths) for widths in self._call("widths", length)])[:-1])
         self._call_each("restore", [(store, length, np.ascontiguousarray(part)) for part in parts])
+
+    def hold(self, store: Remote, rows: Array) -> None:
+        """Each share decides for its own part of these rows."""
+        self._call("hold", store, rows)
 
     def words_held(self, store: Remote, rows: Array) -> Array:
         """Per row, on the share with the most."""

@@ -1,6 +1,7 @@
 """What runs on a worker: it keeps workspaces by key, and calls their methods."""
 
 import copy
+import socket
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -8,6 +9,8 @@ from typing import NamedTuple
 from gparm.backends.array import ArrayBackend
 from gparm.backends.array_sets import HOST
 from gparm.backends.batches import Sets
+from gparm.backends.cuda.device import Place, bus_ids
+from gparm.base.errors import DeviceMemoryError, on_device
 from gparm.base.memory import available_memory
 from gparm.graph.index import Index
 from gparm.search.sources import Sources
@@ -15,7 +18,7 @@ from gparm.search.store import Store
 from gparm.search.values import Bitmaps, Ends, VertexSets, Walks
 from gparm.search.workspace import Workspace
 
-Opener = Callable[[str, int, str, float, int], ArrayBackend]  # mining.opening.open_for
+Opener = Callable[[str, int, str, float, int, Place], ArrayBackend]  # mining.opening.open_for
 
 
 class Handle(NamedTuple):
@@ -35,6 +38,7 @@ class Share(NamedTuple):
     sources: Sources
     threshold: int
     number: int
+    place: Place
 
 
 class Lost:
@@ -52,6 +56,11 @@ class _Held:
 _held: dict[str, _Held] = {}
 
 
+def devices() -> list[str]:
+    """A name for each device that this worker sees, which is the same for all workers that see it."""
+    return [f"{socket.gethostname()}/{bus_id}" for bus_id in bus_ids()]
+
+
 def open_share(
     key: str, opener: Opener, backend: str, threads: int | None, reachability: str, memory: int | None, share: Share
 ) -> tuple[str, str]:
@@ -61,10 +70,11 @@ def open_share(
     worker = get_worker()
     allowed = min(worker.memory_manager.memory_limit or available_memory(), available_memory())
     memory = memory or int(0.6 * allowed)
-    index, sources, threshold, number = share
-    opened = opener(backend, threads or worker.state.nthreads, reachability, memory, index.num_vertices)
+    index, sources, threshold, number, place = share
+    opened = opener(backend, threads or worker.state.nthreads, reachability, memory, index.num_vertices, place)
     release([key])
-    _held[key] = _Held(Workspace(opened, index, copy.deepcopy(sources), threshold, memory, number), opened)
+    with opened.in_use():
+        _held[key] = _Held(Workspace(opened, index, copy.deepcopy(sources), threshold, memory, number), opened)
     return worker.address, opened.name
 
 
@@ -80,12 +90,12 @@ def call(key: str, position: int, calls: list[Call]) -> object:
         for number in spent:
             held.values.pop(number, None)
         held.done += 1
-        try:
-            answer = getattr(held.workspace, method)(
-                *(held.values[a.number] if isinstance(a, Handle) else a for a in arguments)
-            )
-        except MemoryError as error:  # the search answers it with a smaller batch
-            answer = MemoryError(str(error))
+        with held.backend.in_use():
+            try:
+                given = (held.values[a.number] if isinstance(a, Handle) else a for a in arguments)
+                answer = getattr(held.workspace, method)(*given)
+            except MemoryError as error:  # the search answers it with a smaller batch
+                answer = (DeviceMemoryError if on_device(error) else MemoryError)(str(error))
         if isinstance(answer, Store | Walks | Ends | Bitmaps | VertexSets):
             held.values[held.done - 1], answer = answer, getattr(answer, "summary", None)
         elif isinstance(answer, Sets):  # it may be a view of a whole store
@@ -96,4 +106,5 @@ def call(key: str, position: int, calls: list[Call]) -> object:
 def release(keys: list[str]) -> None:
     for key in keys:
         if key in _held:
-            _held.pop(key).backend.close()
+            backend = _held.pop(key).backend  # its arrays are dropped first, so that closing frees them
+            backend.close()

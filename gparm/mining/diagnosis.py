@@ -2,40 +2,45 @@
 
 import platform
 import time
+from contextlib import closing
+from functools import partial
 from importlib import metadata
 
 from gparm._version import __version__
+from gparm.backends.choose import open_backend
+from gparm.backends.cuda.backend import CudaBackend
 from gparm.backends.cuda.device import import_cupy
 from gparm.base.aliases import Json
 from gparm.base.errors import BackendError
 from gparm.base.memory import available_memory
 from gparm.base.threads import usable_cores
 from gparm.base.wording import size_text
-from gparm.mining.selfcheck import disagreement, small_search
+from gparm.mining.selfcheck import disagreement, gpu_verdict, small_search
 
 _PACKAGES = ("numpy", "scipy", "numba", "llvmlite", "pyarrow", "pandas", "distributed", "cupy", "pylibcugraph", "cudf")
 
 
 def _check(backend: str) -> Json:
+    """For the GPU, this also renews the verdicts that ``auto`` goes by."""
     try:
-        seconds = []
-        for _ in range(2):
-            started = time.perf_counter()
-            small_search(backend, "pull")
-            seconds.append(time.perf_counter() - started)
+        opened = open_backend(backend)
     except BackendError as error:
         return {"status": "not usable", "detail": str(error)}
-    problem, detail = disagreement(backend, "pull"), "agrees with numpy"
-    try:
-        problem = problem or disagreement(backend, "bfs")
-    except BackendError as error:
-        detail += f"; BFS not checked. {error}"
-    return {
-        "status": "FAILED" if problem else "ok",
-        "detail": problem or detail,
-        "first_seconds": seconds[0],
-        "seconds": seconds[1],
-    }
+    with closing(opened):
+        ways = ["pull", "bfs"] if opened.reachability == "auto" else ["pull"]
+        check = (
+            partial(gpu_verdict, opened, again=True)
+            if isinstance(opened, CudaBackend)
+            else partial(disagreement, backend)
+        )
+        started = time.perf_counter()
+        problems = {way: check(way) for way in ways}
+    if problem := " ".join(f"With {way}: {text}" for way, text in problems.items() if text):
+        return {"status": "FAILED", "detail": problem}
+    first, started = time.perf_counter() - started, time.perf_counter()
+    small_search(backend, "pull")
+    detail = "agrees with numpy" + "; BFS is not checked, since pylibcugraph is not installed" * ("bfs" not in ways)
+    return {"status": "ok", "detail": detail, "first_seconds": first, "seconds": time.perf_counter() - started}
 
 
 def _devices() -> list[str]:

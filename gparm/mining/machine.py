@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from gparm.backends.array import ArrayBackend
-from gparm.base.errors import LimitError, option
+from gparm.base.errors import DeviceFull, LimitError, on_device, option
 from gparm.base.progress import Report
 from gparm.base.wording import size_text
 from gparm.cluster.driver import Cluster
@@ -43,6 +43,9 @@ class Machine:
             yield
         except MemoryError as error:
             what = f"The search does not fit even in its smallest batches ({str(error) or 'memory ran out'})"
+            if on_device(error):
+                memory = self.backend.device_memory() or "It is a GPU's memory that is short."
+                raise DeviceFull(f"{what}. {memory} {advice()}") from error
             raise self.too_large(what, advice()) from error
         finally:
             self.seconds[name] = self.seconds.get(name, 0) + time.perf_counter() - started

@@ -12,7 +12,7 @@ from gparm.base.progress import Report
 from gparm.graph.named import NamedGraph
 from gparm.mining.checkpoint import claim_folder, saved_version
 from gparm.mining.machine import Machine
-from gparm.mining.opening import on_machine
+from gparm.mining.opening import job_size, on_machine
 from gparm.mining.run import Search, explore
 from gparm.mining.support import choose_support, support_with_rules
 from gparm.options.declaring import checked, known_keywords
@@ -71,9 +71,8 @@ def mine(
     if options.target is not None and not asked["rules"]:
         raise OptionError(f"{option('target')} asks for rules, and rules=False (--no-rules) for none. Leave one out.")
     with claim_folder(running.checkpoint):
-        return on_machine(
-            named, running, partial(_mine, named, options, running, threshold, asked["rules"], time.perf_counter())
-        )
+        work = partial(_mine, named, options, running, threshold, asked["rules"], time.perf_counter())
+        return on_machine(named, running, work, job_size(named, threshold, options.max_length))
 
 
 def _search(

@@ -38,6 +38,7 @@ def find_pairs(
 
     ``classes`` has the vertex set of each. Returns the number of word comparisons that all of it takes.
     """
+    workspace.hold(record.sets, classes)  # every strip reads all later classes
     sizes, operations = workspace.sizes(), workspace.pairing_costs(record.sets, classes)
     # Every class is frequent with itself, so the last pair tells how far the work has come.
     done = 0 if pairs.last is None else int(pairs.last[0]) + 1

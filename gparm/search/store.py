@@ -1,12 +1,13 @@
 """Sets that a search keeps: in the back end's memory, or on disk once they outgrow their share."""
 
 import threading
+from contextlib import suppress
 
 import numpy as np
 
 from gparm.backends.array import ArrayBackend
 from gparm.backends.batches import Device, Sets
-from gparm.base.arrays import Array, chunks, offsets_of
+from gparm.base.arrays import Array, chunks, distinct, find, offsets_of
 from gparm.base.memory import Spool
 from gparm.search.automaton.tables import Table
 
@@ -22,6 +23,7 @@ class Store:
         self._used = 0  # words
         self._places, self._words = backend.xp.empty(0, dtype=np.int32), backend.xp.empty(0, dtype=np.uint64)
         self._spilled: tuple[Spool, Spool] | None = None
+        self._held: tuple[Array, Sets] | None = None  # of rows on disk: their ascending numbers, and a copy
         self._lock = threading.Lock()
 
     def append(self, sets: Sets) -> None:
@@ -68,8 +70,17 @@ class Store:
                 places, words = (np.asarray(spool.array()).reshape(-1) for spool in spilled)
             return Sets(self._rows["start"][rows], self.sizes(rows), places, words, self._width), spilled is not None
 
+    def hold(self, rows: Array, limit: float) -> None:
+        """If these rows are on disk and take at most ``limit`` bytes, keep a copy in the back end's memory."""
+        sets, on_disk = self._view(rows := distinct(rows))
+        if on_disk and sets.sizes.sum() * _BYTES_PER_WORD <= limit:
+            with suppress(MemoryError):
+                self._held = rows, self._backend.upload_sets(sets)
+
     def take(self, rows: Array) -> Sets:
         """Some rows, in the back end's memory."""
+        if self._held is not None and ((at := find(self._held[0], rows)) >= 0).all():
+            return self._held[1].take(at)
         sets, on_disk = self._view(rows)
         return self._backend.upload_sets(sets) if on_disk else sets
 

@@ -58,6 +58,7 @@ class Bitmaps:
     sources: Device  # only the words of ``span``
     span: slice
     later: list[Device]
+    words: list[Array]  # per position, on the host: those of each bitmap that are not zero
     summary: Counted
 
 

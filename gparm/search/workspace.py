@@ -8,9 +8,10 @@ import numpy as np
 
 from gparm.backends.array import ArrayBackend
 from gparm.backends.array_sets import HOST
-from gparm.backends.batches import Bundles, Device, Extents, Layer, Overlaps, Sets, Tally
+from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Overlaps, Prints, Sets, Tally
+from gparm.backends.pieces import BYTES_PER_LINK, edges_leaving, follow_in_pieces
 from gparm.base.arrays import Array, distinct, find, fingerprint_of, offsets_of, pack, slices, words_for
-from gparm.base.errors import LimitError, option
+from gparm.base.errors import DeviceFull, DeviceMemoryError, LimitError, on_device, option
 from gparm.base.wording import size_text
 from gparm.graph.index import Index
 from gparm.search.sources import Sources, attribute_sets
@@ -19,6 +20,8 @@ from gparm.search.values import Bitmaps, Counted, Ends, Sizes, VertexSets, Walks
 
 # Walk counts are pushed this many hops for a reachability bound; beyond, any edge of the label counts as live.
 _BOUNDED_HOPS = 8
+_SMALLEST_PIECE = 1000  # edges
+_WORDS_A_PART = 100_000  # at least, in estimating the cost of pairing
 
 
 def most_threads(memory: float, vertices: int) -> int:
@@ -33,22 +36,26 @@ class Workspace:
         self._backend, self.threads, self._sources = backend, backend.threads, sources
         self._salt = int(fingerprint_of(np.array([share]))[0, 0] >> np.uint64(2))
         self._width, self._vertex_width = words_for(len(sources.vertices)), words_for(index.num_vertices)
-        needed = index.nbytes * (1 if backend.name == "numba" else 2) + 16 * index.num_vertices
+        needed = index.nbytes * backend.graph_copies + 16 * index.num_vertices
         room = min(memory, 0.9 * backend.free_memory())
-        self._free = room - needed
+        self._free, self._shortage = room - needed, DeviceMemoryError if room < memory else MemoryError
         self._lanes = int(min(backend.lanes, backend.threads.count))
         try:
             if self._free <= 0:
-                raise MemoryError
+                raise self._shortage
             self._graph = backend.load(index, threshold)
             self._vertices = backend.upload(sources.vertices)
             self._bits = self._per_vertex(np.arange(len(sources.vertices)))
             self._target = None if sources.targeted is None else backend.upload(self._bitmap(sources.targeted))
             self._targeted = None if sources.targeted is None else self._per_vertex(sources.targeted)
         except MemoryError as error:
+            what = (
+                f"The graph ({index.num_vertices:,} vertices, {len(index.targets):,} edges) needs {size_text(needed)}"
+            )
+            if on_device(error):
+                raise DeviceFull(f"{what}. {backend.device_memory()}") from error
             raise LimitError(
-                f"The graph ({index.num_vertices:,} vertices, {len(index.targets):,} edges) needs "
-                f"{size_text(needed)} on the {backend.name} back end, and {size_text(room)} is allowed or free. "
+                f"{what} on the {backend.name} back end, and {size_text(room)} is allowed or free. "
                 f"Raise {option('memory_limit')}, or spread it over a cluster or use another back end."
             ) from error
 
@@ -80,7 +87,7 @@ class Workspace:
 
     def _reserve(self, needed: float) -> None:
         if needed > self._free:
-            raise MemoryError(f"it needs {size_text(needed)}, and {size_text(self._free)} is left beside the graph")
+            raise self._shortage(f"it needs {size_text(needed)}, and {size_text(self._free)} is left beside the graph")
 
     # Stores. One has a row per vertex set; that of the states of a length has a row per state and position.
 
@@ -93,13 +100,19 @@ class Workspace:
         if isinstance(made, VertexSets):
             store.append(made.sets.take(rows))
             return
-        parts = [backend.compress(made.sources, rows, made.span.start, self._width)]
-        parts += [backend.compress(bitmaps, rows, 0, self._vertex_width) for bitmaps in made.later]
+        parts = [self.select(made, rows).sets]
+        for bitmaps, words in zip(made.later, made.words[1:]):
+            parts.append(backend.compress(bitmaps, rows, 0, self._vertex_width, words[rows]))
         store.append(backend.gather(parts).take(np.arange(len(parts) * len(rows)).reshape(len(parts), -1).T.ravel()))
 
     def fetch(self, store: Store, rows: Array) -> Sets:
         """Some stored vertex sets, on the host."""
         return store.on_host(rows)
+
+    def hold(self, store: Store, rows: Array) -> None:
+        """Keep some rows of a store on the device from now on, if there is one and they fit."""
+        if math.isfinite(self._backend.free_memory()):
+            store.hold(rows, self._free / 2)
 
     def widths(self, length: int) -> list[int]:
         """The words of each position's bitmap, for a state of this length."""
@@ -115,17 +128,15 @@ class Workspace:
     def restore(self, store: Store, length: int, dumped: Array) -> None:
         """Add what ``dump`` gave."""
         sources, *later = map(self._backend.upload, np.hsplit(dumped, np.cumsum(self.widths(length))[:-1]))
-        self.keep(
-            store, Bitmaps(sources, slice(0, self._width), later, self._counted([sources])), np.arange(len(dumped))
-        )
+        self.keep(store, self._counted([sources, *later], slice(0, self._width)), np.arange(len(dumped)))
 
     # Sets of sources.
 
     def _in_target(self, sets: Sets) -> Sets:
         return sets if self._target is None else self._backend.meet(sets, self._target, np.zeros(len(sets), np.int64))
 
-    def _vertex_sets(self, sets: Sets) -> VertexSets:
-        counts, fingerprints = self._backend.fingerprint(sets, self._salt)
+    def _vertex_sets(self, sets: Sets, prints: Prints | None = None) -> VertexSets:
+        counts, fingerprints, _ = prints or self._backend.fingerprint(sets, self._salt)
         hits = counts if self._target is None else self._backend.count_bits(self._in_target(sets))
         return VertexSets(sets, Counted(counts, hits, fingerprints))
 
@@ -142,7 +153,7 @@ class Workspace:
 
     def select(self, bitmaps: Bitmaps, rows: Array) -> VertexSets:
         """The sources of some rows."""
-        sets = self._backend.compress(bitmaps.sources, rows, bitmaps.span.start, self._width)
+        sets = self._backend.compress(bitmaps.sources, rows, bitmaps.span.start, self._width, bitmaps.words[0][rows])
         return VertexSets(sets, Counted(*(column[rows] for column in bitmaps.summary)))
 
     def _take(self, held: Store | VertexSets, rows: Array) -> Sets:
@@ -159,17 +170,18 @@ class Workspace:
         """What each of ``rows`` has in common with the one beside it in ``columns``, of which few are distinct."""
         others = distinct(columns)
         bitmaps = self._backend.spread_out(right.take(others))
-        return self._vertex_sets(self._backend.meet(self._take(left, rows), bitmaps, np.searchsorted(others, columns)))
+        sets, which = self._take(left, rows), np.searchsorted(others, columns)
+        return self._vertex_sets(*self._backend.meet_and_fingerprint(sets, bitmaps, which, self._salt))
 
     def words_held(self, store: Store, rows: Array) -> Array:
-        """The words that each of some stored sets takes while it is matched."""
-        return store.sizes(rows) if math.isfinite(self._backend.listed_cost) else np.full(len(rows), self._width)
+        """The words of each of some stored sets."""
+        return store.sizes(rows)
 
     def pairing_costs(self, store: Store, rows: Array) -> Array:
         """For each of some stored sets, about how many words of it and later ones lie in the places of its own."""
         later, costs = np.zeros(self._width), np.zeros(len(rows))
         sizes = store.sizes(rows)
-        for part in reversed(list(slices(sizes, min(self.sizes().batch / 200, 1 + sizes.sum() / 64)))):
+        for part in reversed(list(slices(sizes, min(self.sizes().batch / 200, max(_WORDS_A_PART, sizes.sum() / 64))))):
             own = self._backend.count_places(store.take(rows[part]))
             costs[part] = (own * (later + (own + 1) / 2)).sum() * sizes[part] / max(1, sizes[part].sum())
             later += own
@@ -179,9 +191,32 @@ class Workspace:
         """The state of length 0: all sources in some stored sets."""
         span = slice(0, self._width)
         united = self._backend.unite(store.take(rows), np.zeros_like(rows), 1, span)
-        return Bitmaps(united, span, [], self._counted([united]))
+        return self._counted([united], span)
 
     # Forward: where walks can go, and how many.
+
+    def _follow(self, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:
+        """A batch of steps is halved when it does not fit. A single step is taken in pieces."""
+        backend, graph = self._backend, self._graph
+        most = min(self._free / 2 / backend.bytes_per_item, 2**30)
+        if len(labels) != 1 or graph.index.label_counts[labels[0]] <= most:
+            try:
+                return backend.follow(graph, layer, labels, onto)
+            except MemoryError:
+                if len(labels) != 1:
+                    raise
+        edges = edges_leaving(backend, graph, layer, labels[0])
+        self._reserve(2 * BYTES_PER_LINK * edges.sum())
+        while True:
+            try:
+                return follow_in_pieces(backend, graph, layer, labels, onto, edges, most := min(most, edges.sum()) / 2)
+            except MemoryError:
+                if most < _SMALLEST_PIECE:
+                    raise
+
+    def _reserve_steps(self, edges: Array) -> None:
+        """For a batch of steps with so many edges each."""
+        self._reserve(edges.sum() * self._backend.bytes_per_item * (len(edges) > 1))
 
     def _bound(self, layer: Layer, aimed: Layer | None, extents: Extents, by: str, threshold: int) -> Tally:
         """With a target, only the walks from it bound a count. A ``threshold`` of -1 keeps even those of 0."""
@@ -196,13 +231,13 @@ class Workspace:
     def walk(self, store: Store, states: Array, labels: Array, threshold: int) -> Walks:
         """Walk stored states again, along their (n, length) labels."""
         backend, positions = self._backend, labels.shape[1] + 1
-        sources = store.take(states * positions)
-        layers, links = [backend.members(sources, self._vertices)], []
+        sets = store.take((states * positions + np.arange(positions)[:, None]).ravel())
+        sources, (first, *later) = sets.take(slice(len(states))), backend.members(sets).split(positions)
+        layers, links = [replace(first, vertices=self._vertices[first.vertices])], []
         aimed = None if self._targeted is None else replace(layers[0], weights=self._targeted[layers[0].vertices])
-        for position, label in enumerate(labels.T, 1):
-            onto = backend.members(store.take(states * positions + position))
-            layer, link = backend.follow(self._graph, layers[-1], label, onto)
-            aimed = aimed and backend.follow(self._graph, aimed, label, onto)[0]
+        for label, onto in zip(labels.T, later):
+            layer, link = self._follow(layers[-1], label, onto)
+            aimed = aimed and self._follow(aimed, label, onto)[0]
             layers.append(layer)
             links.append(link)
         filled = np.flatnonzero(backend.count_places(sources))
@@ -212,34 +247,34 @@ class Workspace:
 
     def step(self, walks: Walks, states: Array, labels: Array) -> Ends:
         """Leave some rows of ``walks`` along a label each."""
-        backend, tally = self._backend, walks.summary
+        tally = walks.summary
         edges = np.append(tally.sizes, 0)[find(pack(tally.rows, tally.keys), pack(states, labels))]
-        self._reserve(edges.sum() * backend.bytes_per_item)
-        layer, links = backend.follow(self._graph, walks.layers[-1].take(states), labels)
-        aimed = walks.aimed and backend.follow(self._graph, walks.aimed.take(states), labels, layer)[0]
+        self._reserve_steps(edges)
+        layer, links = self._follow(walks.layers[-1].take(states), labels)
+        aimed = walks.aimed and self._follow(walks.aimed.take(states), labels, layer)[0]
         return Ends(walks, states, layer, aimed, links, Extents.whole(layer))
 
     def reach(self, walks: Walks, labels: Array, hops: float) -> Ends:
         """Leave the one state of length 0 along 1 to ``hops`` edges of each label."""
         backend, graph, states = self._backend, self._graph, np.zeros_like(labels)
-        self._reserve(graph.index.label_counts[labels].sum() * backend.bytes_per_item)
+        self._reserve_steps(graph.index.label_counts[labels])
         sources = walks.layers[0].take(states)
-        layers = [backend.follow(graph, sources, labels)[0]]
+        layers = [self._follow(sources, labels)[0]]
         while len(layers) < min(hops, _BOUNDED_HOPS) and layers[-1].sizes.any():
-            layers.append(backend.follow(graph, layers[-1], labels)[0])
+            layers.append(self._follow(layers[-1], labels)[0])
         unfinished = len(layers) < hops and layers[-1].sizes.any()
         if unfinished:
             count, xp = graph.index.num_vertices, backend.xp
             crowd = xp.arange(count, dtype=np.int32), xp.full(count, graph.cap, dtype=np.int32)
-            layers.append(backend.follow(graph, Layer(states, count * (layers[-1].sizes > 0), *crowd), labels)[0])
+            layers.append(self._follow(Layer(states, count * (layers[-1].sizes > 0), *crowd), labels)[0])
         region = backend.merge(graph, layers)
         # Only places with walks are left, so no edge is taken from where only the last hop gets.
-        inner, first = backend.follow(graph, sources, labels, region)
+        inner, first = self._follow(sources, labels, region)
         if unfinished:
             inner = region
         elif len(layers) > 2:
-            inner = backend.follow(graph, backend.merge(graph, [sources, *layers[:-2]]), labels, region)[0]
-        within = backend.follow(graph, inner, labels, region)[1]
+            inner = self._follow(backend.merge(graph, [sources, *layers[:-2]]), labels, region)[0]
+        within = self._follow(inner, labels, region)[1]
         return Ends(walks, states, region, None, first, Extents.whole(region), within, hops)
 
     def _scans(self, sizes: Array) -> list[slice]:
@@ -288,23 +323,23 @@ class Workspace:
             words = backend.pull(links, words, layer.sizes)
         return [backend.to_bitmaps(layer, words, bundles, walks.bits, walks.span.stop - walks.span.start), *later]
 
-    def _counted(self, positions: list[Device], first: int = 0) -> Counted:
-        """Of the bitmaps of all positions side by side, those of the sources beginning at the word ``first``."""
-        firsts = [first, *np.cumsum(self.widths(len(positions) - 1))[:-1].tolist()]
-        prints = [self._backend.fingerprint_bitmaps(b, self._salt + at) for b, at in zip(positions, firsts)]
-        counts, fingerprints = (np.sum(column, axis=0) for column in zip(*prints))
-        return Counted(counts, counts, fingerprints)
+    def _counted(self, positions: list[Device], span: slice) -> Bitmaps:
+        """The bitmaps of all positions, fingerprinted side by side. Those of the sources have the words of ``span``."""
+        firsts = [span.start, *np.cumsum(self.widths(len(positions) - 1))[:-1].tolist()]
+        counts, prints, words = zip(*self._backend.fingerprint_each(positions, [self._salt + at for at in firsts]))
+        counted = Counted(np.sum(counts, axis=0), np.sum(counts, axis=0), np.sum(prints, axis=0))
+        return Bitmaps(positions[0], span, positions[1:], list(words), counted)
 
     def count(self, ends: Ends, extents: Array) -> Bitmaps:
         """The sources that get to each of some extents."""
-        [sources], span = self._pull(ends, extents, False), ends.walks.span
-        counted = self._counted([sources], span.start)
-        if self._target is not None:
-            counted = counted._replace(hits=self._backend.fingerprint_bitmaps(sources & self._target[:, span], 0).bits)
-        return Bitmaps(sources, span, [], counted)
+        made = self._counted(self._pull(ends, extents, False), ends.walks.span)
+        if self._target is None:
+            return made
+        hits = self._backend.fingerprint_bitmaps(made.sources & self._target[:, made.span], 0).bits
+        return replace(made, summary=made.summary._replace(hits=hits))
 
     def trim(self, ends: Ends, extents: Array, store: Store, owners: Array, sets: Array) -> Bitmaps:
         """Each extent as a state: the walks into it that start in the stored ``sets`` which it owns."""
-        (sources, *later), span = self._pull(ends, extents, True), ends.walks.span
-        sources &= self._backend.unite(store.take(sets), owners, len(extents), span)
-        return Bitmaps(sources, span, later, self._counted([sources, *later], span.start))
+        positions, span = self._pull(ends, extents, True), ends.walks.span
+        positions[0] &= self._backend.unite(store.take(sets), owners, len(extents), span)
+        return self._counted(positions, span)

@@ -5,21 +5,24 @@ import re
 import shutil
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from gparm.backends.array import ArrayBackend
-from gparm.backends.batches import Bundles, Layer, Links, Words
+from gparm.backends.batches import Bundles, Extents, Layer, Links, Words
 from gparm.backends.choose import open_backend
-from gparm.backends.cuda import backend as cuda
 from gparm.backends.cuda import launcher as cuda_kernels
+from gparm.backends.cuda import memory
+from gparm.backends.pieces import edges_leaving, follow_in_pieces
 from gparm.base.arrays import bits_of, offsets_of
+from gparm.graph.index import Index
 from tests.conftest import ROOT
 from tests.emulation.host_kernels import Divergence
 
 REFERENCE = ArrayBackend()
-SOURCES = sorted(set(cuda_kernels.FILES.values()))
+SOURCES = sorted(cuda_kernels.FILES)
 ARCHITECTURES = (75, 80, 90, 120)
 
 
@@ -92,7 +95,8 @@ def test_giving_up_on_a_pair_early_loses_none(width):
 
 
 def test_intersect_survives_a_full_buffer(device, monkeypatch):
-    monkeypatch.setattr(cuda, "_FIRST_CAPACITY", 37)
+    monkeypatch.setattr(memory, "_FIRST_CAPACITY", 37)
+    monkeypatch.setattr(memory, "_WITH_THE_COUNT", 5)
     check_intersect(open_backend("cuda"), 70, 70, 4)
     assert device.kernels["intersect"] == 4
 
@@ -130,22 +134,19 @@ def test_to_bitmaps(backend, sizes, renamed):
 @pytest.mark.parametrize("shape", [(0, 3), (1, 1), (300, 33), (5, 1024), (4, 2049)])
 def test_fingerprint(backend, shape):
     ops, bitmaps = open_backend(backend), random_bitmaps(np.random.default_rng(0), *shape)
-    counts, prints = ops.fingerprint_bitmaps(ops.upload(bitmaps), 12345)
-    assert np.array_equal(counts, np.bitwise_count(bitmaps).sum(1)) and np.array_equal(
-        prints, REFERENCE.fingerprint_bitmaps(bitmaps, 12345)[1]
-    )
+    counts, prints, words = ops.fingerprint_bitmaps(ops.upload(bitmaps), 12345)
+    assert np.array_equal([counts, words], [np.bitwise_count(bitmaps).sum(1), np.count_nonzero(bitmaps, axis=1)])
+    assert np.array_equal(prints, REFERENCE.fingerprint_bitmaps(bitmaps, 12345)[1])
 
 
 @pytest.mark.parametrize("sizes", [[], [0, 0], [0, 3, 0, 0, 20_000, 1, 0]])
-def test_expand_and_mix(backend, sizes):
+def test_expand(backend, sizes):
     ops, sizes = open_backend(backend), np.array(sizes, np.int64)
     starts = 2**33 + 100 * np.arange(len(sizes))
     found = [ops.download(column) for column in ops.expand(ops.upload(starts), ops.upload(sizes))]
     assert list(zip(*found)) == [
         (row, start + i) for row, (start, size) in enumerate(zip(starts, sizes)) for i in range(size)
     ]
-    words = found[1].astype(np.uint64)
-    assert np.array_equal(ops.download(ops.mix(ops.upload(words))), REFERENCE.mix(words))
 
 
 @pytest.mark.parametrize(
@@ -154,6 +155,8 @@ def test_expand_and_mix(backend, sizes):
         ("__syncthreads();  // the tiles are whole", "", AssertionError),
         ("__syncthreads();  // everyone has read them", "", AssertionError),
         ("__syncthreads();  // everyone has read them", "if (threadIdx.x < 32) __syncthreads();", Divergence),
+        ("__syncthreads();  // the counters are clear", "", AssertionError),
+        ("__syncthreads();  // the counters are whole", "", AssertionError),
         ("x + e * SIDE]", "x + e]", AssertionError),
         ("step < run", "step <= run", AssertionError),
         ("first < items; first +=", "first + lane < items; first +=", Divergence),
@@ -167,6 +170,7 @@ def test_a_broken_kernel_is_caught(device, monkeypatch, old, new, error):
     with pytest.raises(error):
         check_intersect(open_backend("cuda"), 130, 70, 49)
         check_pull(open_backend("cuda"), [[5] * 301])
+        check_overlaps(open_backend("cuda"), 0, 20, 130, 40)
 
 
 def test_under_address_sanitizer(device):
@@ -202,19 +206,20 @@ def test_compiles_with_nvrtc(architecture):
         nvrtc.nvrtcGetProgramLog(program, log)
         assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS and not log.strip(b"\0"), log.decode()
         nvrtc.nvrtcGetCUBIN(program, binary)
-        assert all(name.encode() in binary for name, home in cuda_kernels.FILES.items() if home == file)
+        assert all(name.encode() in binary for name in cuda_kernels.FILES[file])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
-def test_no_register_spills(architecture, tmp_path):
+def test_each_file_compiles_alone_and_nothing_spills(architecture, tmp_path):
     if shutil.which("nvcc") is None:
         pytest.skip("nvcc is not installed")
-    kernels = ROOT / "kernels"
-    (tmp_path / "all.cu").write_text("".join((kernels / name).read_text() for name in ("common.cuh", *SOURCES)))
-    command = ["nvcc", *cuda_kernels.OPTIONS, f"-arch=sm_{architecture}", "-cubin", "-Xptxas", "-v", "all.cu"]
-    report = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stderr
-    local_memory = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", report)
-    assert local_memory == [("0", "0", "0")] * len(cuda_kernels.FILES)
+    assert sorted(path.name for path in (ROOT / "kernels").glob("*.cu")) == SOURCES
+    for file, names in cuda_kernels.FILES.items():
+        command = ["nvcc", *cuda_kernels.OPTIONS, f"-arch=sm_{architecture}", "-cubin", "-Xptxas", "-v"]
+        done = subprocess.run([*command, ROOT / "kernels" / file], cwd=tmp_path, capture_output=True, text=True)
+        memory = re.findall(r"(\d+) bytes stack frame, (\d+) bytes spill stores, (\d+) bytes spill loads", done.stderr)
+        assert memory == [("0", "0", "0")] * len(names), done.stderr
 
 
 def sparse_bitmaps(rows, width, seed=0):
@@ -243,18 +248,98 @@ def test_sets_stand_for_their_bitmaps(backend, shape):
     assert ops.download(ops.members(sets).vertices).tolist() == [bit for row in bitmaps for bit in bits_of(row)]
 
 
-@pytest.mark.parametrize("name", ["numpy", "numba"])
-@pytest.mark.parametrize("listed_cost", [0, np.inf])
-@pytest.mark.parametrize(
-    ("rows", "columns", "width", "upper"),
-    [(1, 1, 1, False), (70, 130, 9, False), (50, 300, 40, True), (900, 900, 3, True)],
-)
-def test_both_ways_of_overlapping(name, listed_cost, rows, columns, width, upper):
-    ops, right = open_backend(name), sparse_bitmaps(columns, width)
+def check_overlaps(ops, listed_cost, rows, columns, width, upper=False):
+    right = sparse_bitmaps(columns, width)
     ops.listed_cost, left = listed_cost, right[:rows] if upper else sparse_bitmaps(rows, width, 1)
     counts = np.bitwise_count(left[:, None] & right[None]).sum(2).astype(np.int64)
     for threshold in (0, 5):
         at = np.nonzero((np.triu(counts) if upper else counts) > threshold)
-        assert np.array_equal(
-            ops.overlaps(as_sets(ops, left), as_sets(ops, right), threshold, upper), [*at, counts[at]]
-        )
+        found = ops.overlaps(as_sets(ops, left), as_sets(ops, right), threshold, upper)
+        assert np.array_equal(found, [*at, counts[at]])
+
+
+@pytest.mark.parametrize("listed_cost", [0, np.inf])
+@pytest.mark.parametrize(
+    "shape", [(1, 1, 1), (70, 130, 9), (50, 300, 40, True), (900, 900, 3, True), (12, 8200, 4), (3, 2, 2100)]
+)
+def test_both_ways_of_overlapping(backend, listed_cost, shape):
+    check_overlaps(open_backend(backend), listed_cost, *shape)
+
+
+def test_sets_go_to_the_device_and_back(backend):
+    ops, bitmaps, rows = open_backend(backend), sparse_bitmaps(9, 70), np.array([8, 3, 0, 3, 5])
+    sets = ops.upload_sets(as_sets(REFERENCE, bitmaps).take(rows))
+    assert np.array_equal(REFERENCE.spread_out(ops.download_sets(sets)), bitmaps[rows])
+    united = ops.download(ops.unite(sets, np.array([0, 0, 2, 2, 2]), 3, slice(30, 50)))
+    assert np.array_equal(
+        united, np.array([bitmaps[8] | bitmaps[3], 0 * bitmaps[0], bitmaps[0] | bitmaps[3] | bitmaps[5]])[:, 30:50]
+    )
+
+
+def hub_graph():
+    """Vertex 0 has 700 edges and 300 attributes, far more than the mean."""
+    random = np.random.default_rng(0)
+    sources, targets = np.append(random.integers(0, 900, 3000), [0] * 700), random.integers(0, 900, 3700)
+    owners, attributes = (
+        np.append(random.integers(0, 900, 900), [0] * 300),
+        np.append(random.integers(0, 9, 900), np.arange(300)),
+    )
+    edges = [column.astype(np.int32) for column in (sources, random.integers(0, 3, 3700), targets)]
+    return Index.build((900, 4, 5000), edges, owners, attributes)
+
+
+def rows_of(ops, layer):
+    vertices, weights = ops.download(layer.vertices), ops.download(layer.weights)
+    return [dict(zip(vertices[at : at + size], weights[at : at + size])) for at, size in zip(layer.starts, layer.sizes)]
+
+
+def stepped(ops, layer, found):
+    """What ``follow`` found, in terms that do not depend on the order of a row."""
+    (arrived, links), edges = found, []
+    before, after, sources, targets = map(ops.download, (links.before, links.after, layer.vertices, arrived.vertices))
+    for at, size, start, new_start in zip(links.starts, links.sizes, layer.starts, arrived.starts):
+        assert (np.diff(before[at : at + size]) >= 0).all()
+        edges.append(sorted(zip(sources[start + before[at : at + size]], targets[new_start + after[at : at + size]])))
+    return rows_of(ops, arrived), edges
+
+
+def layer_of(ops, sizes):
+    offsets, vertices = (
+        offsets_of(np.array(sizes)),
+        np.concatenate([np.arange(size) for size in sizes]).astype(np.int32),
+    )
+    return Layer(offsets[:-1], np.diff(offsets), ops.upload(vertices), ops.upload((vertices + 3) % 4))
+
+
+@pytest.mark.parametrize("onto", [None, [300, 5, 0, 900, 40], [0] * 5])
+def test_follow(backend, onto):
+    def follow(ops):
+        layer, given = layer_of(ops, [900, 0, 1, 70, 300]), onto and layer_of(ops, onto)
+        return stepped(ops, layer, ops.follow(ops.load(hub_graph(), 4), layer, np.array([0, 1, 2, 3, 1]), given))
+
+    assert follow(open_backend(backend)) == follow(REFERENCE)
+
+
+@pytest.mark.parametrize("onto", [None, [500]])
+def test_a_step_in_pieces(backend, onto):
+    ops, labels = open_backend(backend), np.array([1])
+    graph, layer, given = ops.load(hub_graph(), 4), layer_of(ops, [7, 900]).take([1]), onto and layer_of(ops, onto)
+    found = follow_in_pieces(ops, graph, layer, labels, given, edges_leaving(ops, graph, layer, 1), 200)
+    assert stepped(ops, layer, found) == stepped(ops, layer, ops.follow(graph, layer, labels, given))
+
+
+@pytest.mark.parametrize("sizes", [[900, 0, 1, 70], [1], [0]])
+def test_bound_narrow_and_seed(backend, sizes):
+    """The hub alone overflows a hash table that is sized for the mean."""
+
+    def results(ops):
+        graph, layer = ops.load(hub_graph(), 4), layer_of(ops, sizes)
+        layer = replace(layer, weights=layer.weights + 1)
+        extents = Extents.whole(layer)
+        by_label, tally = (ops.bound(graph, layer, extents, by, 2, 11) for by in ("label", "attribute"))
+        places = ops.narrow(graph, layer, extents, tally.rows, tally.keys, tally.sizes)
+        extents = Extents(tally.rows, offsets_of(tally.sizes)[:-1], tally.sizes, places)
+        words = ops.download(ops.seed(layer, extents, Bundles.of(extents)).values)
+        return [*by_label[:4], *tally, words, *ops.bound(graph, layer, extents, "attribute", 4, 11)]
+
+    assert all(map(np.array_equal, results(open_backend(backend)), results(REFERENCE)))

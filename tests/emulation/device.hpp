@@ -15,7 +15,7 @@
 #define __global__
 #define __device__
 #define __forceinline__ inline
-#define __launch_bounds__(threads)
+#define __launch_bounds__(...)
 #define __shared__ static
 using std::max;
 using std::min;
@@ -149,11 +149,13 @@ inline int lane() { return threadIdx.x % LANES; }
 #define __shfl_xor_sync(mask, value, bits) emulation::shuffle(mask, value, emulation::lane() ^ (bits), __LINE__)
 #define __popc __builtin_popcount
 #define __popcll __builtin_popcountll
+#define __umul64hi(a, b) (unsigned long long)((unsigned __int128)(a) * (b) >> 64)
 #define __ffs __builtin_ffs
 #define __ffsll __builtin_ffsll
 
 // Fibers change only where they wait, so a plain update is atomic.
 template <class T> T atomicAdd(T* at, T value) { return std::exchange(*at, *at + value); }
+template <class T> T atomicCAS(T* at, T old, T value) { return std::exchange(*at, *at == old ? value : *at); }
 template <class T> T atomicOr(T* at, T value) { return std::exchange(*at, *at | value); }
 template <class T> T atomicMin(T* at, T value) { return std::exchange(*at, T(min(*at, value))); }
 template <class T> T atomicMax(T* at, T value) { return std::exchange(*at, T(max(*at, value))); }

@@ -1,50 +1,22 @@
 """A strict stand-in for CuPy. It offers only what gparm uses, and refuses what CuPy refuses or gets wrong."""
 
 import operator
-from collections import Counter
 from types import SimpleNamespace
 
 import numpy as np
 import scipy.sparse
 
 from tests.emulation import host_kernels
+from tests.emulation.fake_device import CUDARuntimeError, Device, MemoryPool, OutOfMemoryError
 
 UNWRITTEN = 0xA5  # what new memory holds
 MULTIPROCESSORS = 1  # few, so that grids stride
 _FUNCTIONS = "arange bitwise_count ascontiguousarray argsort concatenate cumsum flatnonzero full minimum"
 _FUNCTIONS += " ones searchsorted sort where zeros zeros_like"
-_VIEWS = ("reshape", "ascontiguousarray")
+_VIEWS = ("reshape", "ascontiguousarray", "view")
+_SCRATCH = {"flatnonzero": 5, "sort": 8, "argsort": 24}  # bytes an element, while the call lasts
+_PRODUCT_BUFFERS = 12  # bytes for each multiplication in cuSPARSE: a guess, since it documents no figure
 _OPERATORS = "add sub mul floordiv mod and or xor lshift rshift"
-
-
-class OutOfMemoryError(MemoryError):
-    pass
-
-
-class CUDARuntimeError(RuntimeError):
-    def __init__(self, status):
-        super().__init__(f"status {status}")
-        self.status = status
-
-
-class Device:
-    """What the stand-ins count, and the faults that a test can plant."""
-
-    def __init__(self, folder):
-        self.folder = folder
-        self.free_bytes, self.largest_allocation = 8 * 10**9, 8 * 10**9
-        self.kernels, self.operations, self.copies, self.bytes = Counter(), Counter(), Counter(), Counter()
-        self.used = set()  # (dotted name, number of positional arguments, keywords)
-        self.refusals = 0
-
-    def copied(self, way, size):
-        self.copies[way] += 1
-        self.bytes[way] += size
-
-    def allocate(self, size):
-        if size > self.largest_allocation:
-            self.refusals += 1
-            raise OutOfMemoryError(f"Out of memory allocating {size} bytes")
 
 
 device: Device
@@ -59,11 +31,32 @@ def host(value):
     return value.hidden if isinstance(value, ndarray) else value
 
 
-def made(name, result, launches=True):
-    if launches:
-        device.operations[name] += 1
-        device.allocate(np.asarray(result).nbytes)
-    return ndarray(np.asarray(result))
+def owned(array):
+    """A new device array."""
+    array = array if array.base is None else array.copy()
+    device.allocate(array.nbytes, array)
+    return ndarray(array)
+
+
+def made(name, result, *operands):
+    """The result of an operation, which takes no new memory if it lies in one of the operands."""
+    device.operations[name] += 1
+    return ndarray(result) if any(result is operand for operand in operands) else owned(np.asarray(result))
+
+
+def _wait(reason):
+    """CuPy copies a number to the host, unseen by the caller."""
+    device.copied("to host", 8)
+    device.copies[f"hidden in {reason}"] += 1
+
+
+def _index(index):
+    """An index for the host. A mask is turned into numbers first, which takes a wait."""
+    for part in index if isinstance(index, tuple) else (index,):
+        if isinstance(part, ndarray) and part.dtype == np.bool_:
+            device.operations["flatnonzero"] += 1
+            _wait("a mask")
+    return host(index)
 
 
 def _is_gather(index):
@@ -89,23 +82,30 @@ class ndarray:
         return len(self.hidden)
 
     def __getitem__(self, index):
-        gathers = _is_gather(index)
-        return made("gather", self.hidden[host(index)], gathers)
+        found = self.hidden[_index(index)]
+        return made("gather", found) if _is_gather(index) else ndarray(np.asarray(found))
 
     def __setitem__(self, index, value):
         device.operations["scatter"] += 1
-        self.hidden[host(index)] = host(value)
+        self.hidden[_index(index)] = host(value)
 
     def __getattr__(self, name):
         if name in ("shape", "dtype"):
             return getattr(self.hidden, name)
-        if name in ("astype", "reshape", "copy", "any"):
+        if name in ("astype", "reshape", "copy", "any", "view"):
             return _function(f"ndarray.{name}", getattr(self.hidden, name))
         raise AttributeError(name)
 
     def get(self):
         device.copied("to host", self.hidden.nbytes)
         return self.hidden.copy()
+
+    def set(self, array):
+        device.used.add(("ndarray.set", 1, ()))
+        if array.dtype != self.dtype or array.shape != self.shape or not self.hidden.flags.c_contiguous:
+            raise ValueError("set takes an array of the same type and shape, into contiguous memory")
+        device.copied("to device", array.nbytes)
+        self.hidden[...] = array
 
     def __int__(self):
         return int(self.get().item())
@@ -120,7 +120,7 @@ def _operator(name, function, reflected=False):
         result = function(*operands)
         if np.asarray(result).dtype.kind == "f" and all(np.asarray(x).dtype.kind in "iu" for x in operands):
             raise TypeError(f"{name} of signed and unsigned integers gives floats")
-        return made(name, result)
+        return made(name, result, *operands)
 
     return apply
 
@@ -136,8 +136,17 @@ for _name in ("eq", "ne", "gt", "ge", "lt", "le"):
 def _function(name, function):
     def call(*arguments, **keywords):
         device.used.add((name, len(arguments), tuple(keywords)))
-        result = function(*host(arguments), **{key: host(value) for key, value in keywords.items()})
-        return None if result is None else made(name, result, name.rpartition(".")[2] not in _VIEWS)
+        given = {key: host(value) for key, value in keywords.items()}
+        result = function(*host(arguments), **given)
+        if name in _SCRATCH:
+            device.allocate(_SCRATCH[name] * arguments[0].hidden.size)
+        if name == "flatnonzero":
+            _wait(name)
+        if name == "ascontiguousarray" and result is not arguments[0].hidden:
+            return made(name, result)
+        if result is None or name.rpartition(".")[2] in _VIEWS:
+            return None if result is None else ndarray(result)
+        return made(name, result, given.get("out"))
 
     return call
 
@@ -145,14 +154,12 @@ def _function(name, function):
 def _empty(shape, dtype):
     array = np.empty(shape, dtype)
     array.reshape(-1).view(np.uint8)[:] = UNWRITTEN
-    device.allocate(array.nbytes)
-    return ndarray(array)
+    return owned(array)
 
 
 def _asarray(array):
-    device.allocate(array.nbytes)
     device.copied("to device", array.nbytes)
-    return ndarray(np.array(array))
+    return owned(np.array(array))
 
 
 def _add_at(array, index, values):
@@ -173,6 +180,9 @@ class RawKernel:
 
     def __init__(self, code, name, options=()):
         self._code, self._name = code, name
+
+    def compile(self):
+        """g++ is slow, so that is left to the first launch."""
 
     def __call__(self, grid, block, arguments):
         if not 0 < grid[0] < 2**31 or any(not 0 < size <= 65_535 for size in grid[1:]):
@@ -197,7 +207,7 @@ class RawKernel:
 
 
 class csr_matrix:
-    def __init__(self, parts, shape):
+    def __init__(self, parts, shape, checked=True):
         data, indices, indptr = host(parts)
         if data.dtype.kind not in "bfc":
             raise ValueError("Only bool, float32, float64, complex64 and complex128 are supported")
@@ -207,20 +217,55 @@ class csr_matrix:
         self._matrix.check_format()
         self.shape, self.dtype, self.nnz = shape, data.dtype, len(data)
         self.data, self.indices, self.indptr = parts
+        self.has_canonical_format = None
+        if checked:
+            device.operations["csr_matrix"] += 1
+            _wait("csr_matrix")
+
+    def _sorted(self):
+        """As cuSPARSE needs an operand. CuPy believes what it is told, else looks, and sorts by way of COO."""
+        if self.has_canonical_format is None:
+            device.operations["check order"] += 1
+            _wait("the check of an operand's order")
+            if not self._matrix.has_canonical_format:
+                device.operations["sort an operand"] += 1
+                device.allocate(40 * self.nnz)
+        elif not self._matrix.has_canonical_format:
+            raise ValueError("a matrix was said to be sorted and is not")
+        self.has_canonical_format = self._matrix.has_canonical_format or None
+        return self._matrix
 
     def __matmul__(self, other):
         if self.dtype == other.dtype == np.bool_ or not self.nnz or not other.nnz:
             raise TypeError("cuSPARSE does not multiply these")
-        product = self._matrix @ other._matrix
+        product = self._sorted() @ other._sorted()
         device.operations["sparse product"] += 1
-        if product.data.nbytes > device.largest_allocation:
-            device.refusals += 1
-            raise RuntimeError("CUSPARSE_STATUS_INSUFFICIENT_RESOURCES")
         product.sort_indices()
-        return csr_matrix(tuple(map(ndarray, (product.data, product.indices, product.indptr))), product.shape)
+        parts = tuple(owned(array.copy()) for array in (product.data, product.indices, product.indptr))
+        try:
+            device.allocate(_PRODUCT_BUFFERS * int(np.diff(other._matrix.indptr)[self._matrix.indices].sum()))
+        except OutOfMemoryError:
+            raise RuntimeError("CUSPARSE_STATUS_INSUFFICIENT_RESOURCES") from None
+        return csr_matrix(parts, product.shape, checked=False)
 
     def sort_indices(self):
         self._matrix.sort_indices()
+
+
+class _Selected:
+    """cupy.cuda.Device."""
+
+    def __init__(self, number=None):
+        self.id = device.current("number", 0) if number is None else number
+        self.attributes, self._context = {"MultiProcessorCount": MULTIPROCESSORS}, device.using("number", self.id)
+
+    def __enter__(self):
+        if self.id >= device.count:
+            raise CUDARuntimeError(101)
+        self._context.__enter__()
+
+    def __exit__(self, *_):
+        self._context.__exit__(None, None, None)
 
 
 class _Recording:
@@ -244,12 +289,26 @@ def modules(new_device):
     global device
     device = new_device
     runtime = SimpleNamespace(
-        getDeviceCount=lambda: 1,
-        memGetInfo=lambda: (device.free_bytes, 8 * 10**9),
-        getDeviceProperties=lambda number: {"name": b"emulated", "major": 0, "minor": 0, "totalGlobalMem": 8 * 10**9},
+        getDeviceCount=lambda: device.count,
+        deviceGetPCIBusId=lambda number: f"0000:{number:02}:00.0",
+        memGetInfo=lambda: (device.total_bytes - device.held[device.current("number", 0)], device.total_bytes),
+        getDeviceProperties=lambda _: {
+            "name": b"emulated",
+            "major": 0,
+            "minor": 0,
+            "totalGlobalMem": device.total_bytes,
+        },
         driverGetVersion=lambda: 0,
         runtimeGetVersion=lambda: 0,
         CUDARuntimeError=CUDARuntimeError,
+    )
+    cuda = SimpleNamespace(
+        runtime=runtime,
+        Device=_Selected,
+        MemoryPool=MemoryPool,
+        using_allocator=lambda allocator: device.using("allocator", allocator),
+        get_allocator=lambda: device.allocator,
+        set_allocator=lambda allocator: setattr(device, "allocator", allocator),
     )
     cupy = SimpleNamespace(
         **{name: _function(name, getattr(np, name)) for name in _FUNCTIONS.split()},
@@ -260,12 +319,11 @@ def modules(new_device):
         packbits=_function("packbits", _packbits),
         add=SimpleNamespace(at=_function("add.at", _add_at)),
         RawKernel=RawKernel,
-        get_default_memory_pool=lambda: SimpleNamespace(free_bytes=lambda: 0, free_all_blocks=lambda: None),
-        cuda=SimpleNamespace(
-            runtime=runtime, Device=lambda: SimpleNamespace(attributes={"MultiProcessorCount": MULTIPROCESSORS})
-        ),
+        get_default_memory_pool=lambda: device.users_pool,
+        cuda=cuda,
         __spec__=SimpleNamespace(),
+        __version__="14.1.1",
     )
-    device.runtime = runtime
+    device.runtime, device.cupy = runtime, cupy
     sparse = SimpleNamespace(csr_matrix=csr_matrix, __spec__=SimpleNamespace())
-    return {"cupy": _Recording("", cupy), "cupyx.scipy.sparse": _Recording("sparse", sparse)}
+    return {"cupy": _Recording("", cupy), "cupyx.scipy.sparse": _Recording("sparse", sparse), "cupyx.cusparse": sparse}

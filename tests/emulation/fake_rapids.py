@@ -4,7 +4,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.parquet as pq
 
 from tests.emulation import fake_cupy
 from tests.emulation.fake_cupy import ndarray
@@ -109,15 +108,11 @@ def read_csv(source, *, sep, header, names, dtype=None, na_filter=True):
     return DataFrame(pa.table(dict(zip(names, map(list, zip(*rows))))))
 
 
-def read_parquet(path, *, columns, row_groups, use_pandas_metadata):
-    return DataFrame(pq.ParquetFile(path).read_row_groups(row_groups, columns))
-
-
 def modules():
     spec = SimpleNamespace()
     return {
         "pylibcugraph": SimpleNamespace(
             ResourceHandle=object, GraphProperties=SimpleNamespace, SGGraph=SGGraph, bfs=bfs, __spec__=spec
         ),
-        "cudf": SimpleNamespace(DataFrame=DataFrame, read_csv=read_csv, read_parquet=read_parquet, __spec__=spec),
+        "cudf": SimpleNamespace(DataFrame=DataFrame, read_csv=read_csv, __spec__=spec),
     }

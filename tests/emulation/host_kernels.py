@@ -12,13 +12,14 @@ import numpy as np
 
 HEADER = Path(__file__).with_name("device.hpp")
 _TYPES = {"i64": np.int64, "u64": np.uint64, "int": np.int32}
-_KERNEL = re.compile(r'extern "C" __global__ void __launch_bounds__\(BLOCK\) (\w+)\((.*?)\) \{', re.DOTALL)
+_KERNEL = re.compile(r'extern "C" __global__ void __launch_bounds__\(BLOCK[, 1]*\) (\w+)\((.*?)\) \{', re.DOTALL)
 
 
 class Divergence(Exception):
     pass
 
 
+@cache
 def signatures(source):
     """Per kernel, (dtype, is a pointer, is written) for each parameter."""
     kernels = _KERNEL.findall(re.sub(r"//.*", "", source))

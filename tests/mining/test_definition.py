@@ -11,11 +11,13 @@ import gparm
 from gparm.patterns.pattern import parse_rule
 from tests import oracle
 from tests.cases import Case, assert_matches, assert_same, case, contents, rows
+from tests.conftest import skip_without_bfs
 
 
 @pytest.mark.parametrize("seed", range(60))
 def test_random_graphs(backend, seed):
     how = {"pruning": ["walks", "suffix", "prefix"][seed % 3], "reachability": ["auto", "bfs", "pull"][seed // 3 % 3]}
+    skip_without_bfs(backend, how["reachability"])
     assert_matches(case(seed).mine(backend=backend, **how), case(seed))
 
 
@@ -57,6 +59,7 @@ def test_more_than_64_candidates_at_a_step(backend):
 @pytest.mark.parametrize("reachability", ["auto", "bfs", "pull"])
 @pytest.mark.parametrize("hops", [7, 8, 9, 40, math.inf])
 def test_long_chains(backend, reachability, hops):
+    skip_without_bfs(backend, reachability)
     attributes = {**dict.fromkeys(range(70), ("a",)), 70: ["end"]}
     graph = gparm.Graph.from_triples([(i, "next", i + 1) for i in range(70)], attributes)
     result = gparm.mine(graph, min_support=6, max_length=1, max_hops=hops, reachability=reachability, backend=backend)

@@ -22,15 +22,14 @@ class NumbaBackend(CompiledSets, ArrayBackend):
     name = "numba"
     bytes_per_item = 24
     bytes_per_scanned = 0
+    graph_copies = 1
     batch_bytes = 512e6  # every batch has the same few thousand calls of NumPy, which threads cannot share
 
-    def members(self, sets: Sets, vertices: Array | None = None) -> Layer:
+    def members(self, sets: Sets) -> Layer:
         offsets = offsets_of(self.count_bits(sets))
         found = np.empty(offsets[-1], np.int32)
         self._run("members", np.diff(offsets), *rows_of(sets), offsets, found)
-        return Layer(
-            offsets[:-1], np.diff(offsets), found if vertices is None else vertices[found], np.ones_like(found)
-        )
+        return Layer(offsets[:-1], np.diff(offsets), found, np.ones_like(found))
 
     def follow(self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:
         size, labels, edges = graph.index.num_vertices, labels.astype(np.int64), np.empty_like(layer.sizes)

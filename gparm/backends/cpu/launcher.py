@@ -10,7 +10,7 @@ from functools import cache
 import numpy as np
 
 from gparm.base.arrays import Array
-from gparm.base.errors import BackendFailure
+from gparm.base.errors import BackendFailure, first_line
 
 Kernel = Callable[..., None]
 
@@ -64,8 +64,7 @@ def _load(kernel: str, kinds: Sequence[str], arguments: Sequence[Array | int]) -
                 return _loaded.setdefault(key, loader(kernel, kinds, arguments))
             except Exception as error:  # numba and LLVM raise errors of many kinds
                 problem = error
-    reason = str(problem).strip().partition("\n")[0] or type(problem).__name__
-    raise BackendFailure(f"numba cannot compile the kernels ({reason}).") from problem
+    raise BackendFailure(f"numba cannot compile the kernels ({first_line(problem)}).") from problem
 
 
 def _kinds(arguments: Sequence[Array | int]) -> list[str]:

@@ -23,7 +23,7 @@ import numpy as np
 
 from gparm.base.arrays import Array
 from gparm.base.errors import BackendError, BackendFailure, GparmError
-from gparm.base.files import replacing
+from gparm.base.files import cache_folder, replacing
 
 _HERE = Path(__file__).parent
 _SOURCES = [
@@ -66,11 +66,10 @@ def cache_key() -> str:
 def _folders() -> list[Path]:
     """Where the cache may be, in numba's order."""
     key = cache_key()
-    chosen, home = (
-        os.environ.get("NUMBA_CACHE_DIR"),
-        os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"),
-    )
-    return [Path(folder) / f"gparm-{key}" for folder in ([chosen] if chosen else [str(_HERE / "__pycache__"), home])]
+    chosen = os.environ.get("NUMBA_CACHE_DIR")
+    return [
+        folder / f"gparm-{key}" for folder in ([Path(chosen)] if chosen else [_HERE / "__pycache__", cache_folder()])
+    ]
 
 
 def _read(name: str) -> bytes | None:

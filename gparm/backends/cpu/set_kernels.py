@@ -21,18 +21,21 @@ def segment_length(width: int) -> int:
     return (width + unit * SEGMENTS - 1) // (unit * SEGMENTS) * unit
 
 
-def fingerprint_bitmaps(low: int, high: int, bitmaps: Array, keys: Array, counts: Array, sums: Array) -> None:
-    """Each bitmap's bits into ``counts`` and its hash into ``sums`` (n, 2). ``keys`` is (2, words)."""
+def fingerprint_bitmaps(
+    low: int, high: int, bitmaps: Array, keys: Array, counts: Array, sums: Array, sizes: Array
+) -> None:
+    """Each bitmap's bits into ``counts``, its hash into ``sums`` (n, 2), and its words into ``sizes``."""
     for row in range(low, high):
-        count, first, second = 0, u64(0), u64(0)
+        count, size, first, second = 0, 0, u64(0), u64(0)
         for column in range(bitmaps.shape[1]):
             word = bitmaps[u64(row), u64(column)]
             if word:
                 count += popcount(word)
+                size += 1
                 word = mix(word)
                 first += mix(word + keys[0, u64(column)])
                 second += mix(word + keys[1, u64(column)])
-        counts[row], sums[row, 0], sums[row, 1] = count, first, second
+        counts[row], sizes[row], sums[row, 0], sums[row, 1] = count, size, first, second
 
 
 def outline(low: int, high: int, bitmaps: Array, segments: Array, spans: Array) -> None:

@@ -54,10 +54,11 @@ class CompiledSets(SetOperations):
             held[name] = np.zeros(size, dtype)
         return np.asarray(held[name][:size])
 
-    def compress(self, bitmaps: Array, rows: Array, first: int, width: int) -> Sets:
+    def compress(self, bitmaps: Array, rows: Array, first: int, width: int, sizes: Array | None = None) -> Sets:
         rows, costs = rows.astype(np.int64), np.full(len(rows), bitmaps.shape[1] // 2)
-        sizes = np.empty(len(rows), np.int64)
-        self._run("count_words", costs, bitmaps, rows, sizes)
+        if sizes is None:
+            sizes = np.empty(len(rows), np.int64)
+            self._run("count_words", costs, bitmaps, rows, sizes)
         offsets = offsets_of(sizes)
         places, words = np.empty(offsets[-1], np.int32), np.empty(offsets[-1], np.uint64)
         self._run("compress", costs, bitmaps, rows, first, offsets, places, words)
@@ -97,8 +98,8 @@ class CompiledSets(SetOperations):
         return counts
 
     def fingerprint(self, sets: Sets, salt: int) -> Prints:
-        prints = Prints(np.empty(len(sets), np.int64), np.empty((len(sets), 2), np.uint64))
-        self._run("fingerprint", 2 * sets.sizes, *rows_of(sets), fingerprint_keys(sets.width, salt), *prints)
+        prints = Prints(np.empty(len(sets), np.int64), np.empty((len(sets), 2), np.uint64), sets.sizes)
+        self._run("fingerprint", 2 * sets.sizes, *rows_of(sets), fingerprint_keys(sets.width, salt), *prints[:2])
         return prints
 
     def count_places(self, sets: Sets) -> Array:
@@ -137,10 +138,9 @@ class CompiledSets(SetOperations):
 
     def fingerprint_bitmaps(self, bitmaps: Array, salt: int) -> Prints:
         count, width = bitmaps.shape
-        keys = fingerprint_keys(width, salt)
-        counts, sums = np.empty(count, np.int64), np.empty((count, 2), np.uint64)
-        self._run("fingerprint_bitmaps", np.full(count, width), bitmaps, keys, counts, sums)
-        return Prints(counts, sums)
+        prints = Prints(np.empty(count, np.int64), np.empty((count, 2), np.uint64), np.empty(count, np.int64))
+        self._run("fingerprint_bitmaps", np.full(count, width), bitmaps, fingerprint_keys(width, salt), *prints)
+        return prints
 
     def _outlined(self, bitmaps: Array) -> tuple[Array, Array, Array]:
         """The bitmaps, each one's count per segment (n, SEGMENTS), and its span of words (n, 2)."""

@@ -1,85 +1,41 @@
-"""The cuda back end: the array code of ``ArrayBackend`` on CuPy, with kernels under its hottest methods."""
+"""The cuda back end: ``ArrayBackend`` on CuPy, with kernels in place of its long chains of array calls."""
 
-import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
-from importlib import import_module
-from importlib.util import find_spec
-from itertools import pairwise
 
 import numpy as np
 
 from gparm.backends.array import ArrayBackend
-from gparm.backends.array_sets import HOST
-from gparm.backends.batches import Bundles, Device, Layer, Links, Matrix, Overlaps, Prints, Sets, Words
-from gparm.backends.cuda.device import import_cupy
-from gparm.backends.cuda.launcher import BLOCK, STRETCH, TILE, Kernels
-from gparm.base.arrays import LANES, Array, offsets_of, unpack
-from gparm.base.errors import BackendError
+from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Matrix, Sets, Tally, Words
+from gparm.backends.cuda import searching
+from gparm.backends.cuda.device import Place
+from gparm.backends.cuda.launcher import WARP
+from gparm.backends.cuda.memory import as_memory_error
+from gparm.backends.cuda.sets import DeviceSets, salts
+from gparm.backends.resident import Resident
+from gparm.base import arrays
+from gparm.base.arrays import Array, offsets_of, run_starts
+from gparm.base.errors import DeviceMemoryError, GpuFailure, first_line, note
 
-_FIRST_CAPACITY = 1 << 20  # pairs; the intersection runs again if there are more
-_OUT_OF_MEMORY = ("out_of_memory", "out of memory", "bad_alloc", "alloc_failed", "insufficient_resources")
-
-
-@contextmanager
-def _as_memory_error() -> Iterator[None]:
-    """cuSPARSE and cuGraph report a want of memory as a RuntimeError; the search retries on a MemoryError."""
-    try:
-        yield
-    except RuntimeError as error:
-        if any(word in str(error).lower() for word in _OUT_OF_MEMORY):
-            raise MemoryError(str(error)) from error
-        raise
+_SUMS = 5  # words of a cell in bounds.cu
 
 
-class CudaBackend(ArrayBackend):
+class CudaBackend(DeviceSets, ArrayBackend):
     name = "cuda"
-    bytes_per_item = 160  # cuSPARSE's products need buffers of their own
+    bytes_per_item = 40  # an edge takes 28 at the height of ``follow``; the rest is for cuSPARSE's own buffers
+    graph_copies = 1
     batch_bytes = 4e9  # keeps a batch's entries well within 32-bit sparse indices
     lanes = 1  # one batch fills the device
-    listed_cost = math.inf  # it has no kernel for lists, so it intersects bitmaps
 
-    def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
-        super().__init__(threads, reachability)
-        self.xp = import_cupy()
-        self.sparse = import_module("cupyx.scipy.sparse")
-        self._launch = Kernels(self.xp).launch
-        self._has_cugraph = find_spec("pylibcugraph") is not None
-        if reachability == "bfs" and not self._has_cugraph:
-            raise BackendError(
-                "Reachability by BFS on the GPU needs pylibcugraph. Install it with: pip install 'gparm[rapids13]' "
-                "(or rapids12), or set reachability to pull."
-            )
-
-    def close(self) -> None:
-        super().close()
-        self.xp.get_default_memory_pool().free_all_blocks()
-
-    def free_memory(self) -> float:
-        return float(self.xp.cuda.runtime.memGetInfo()[0] + self.xp.get_default_memory_pool().free_bytes())
-
-    def upload(self, array: Array) -> Device:
-        return self.xp.asarray(np.ascontiguousarray(array))
-
-    def download(self, array: Device) -> Array:
-        return np.ascontiguousarray(self.xp.asnumpy(array))
-
-    def upload_sets(self, sets: Sets) -> Sets:
-        sets = HOST.gather([sets])
-        return replace(sets, places=self.upload(sets.places), words=self.upload(sets.words))
-
-    def download_sets(self, sets: Sets) -> Sets:
-        sets = self.gather([sets])
-        return replace(sets, places=self.download(sets.places), words=self.download(sets.words))
-
-    def _tables(self, *columns: Array) -> list[Device]:
-        """Several small int64 arrays in one copy."""
-        ends, joined = (
-            offsets_of(np.array([len(c) for c in columns])),
-            self.upload(np.concatenate(columns, dtype=np.int64)),
-        )
-        return [joined[int(start) : int(stop)] for start, stop in pairwise(ends)]
+    def __init__(self, threads: int = 1, reachability: str = "auto", place: Place | None = None) -> None:
+        super().__init__(threads, reachability, place)
+        if not searching.has_cugraph():
+            if reachability == "bfs":
+                raise GpuFailure(
+                    "Reachability by BFS on the GPU needs pylibcugraph. Install it with: "
+                    "pip install 'gparm[rapids13]' (or rapids12), or set reachability to pull."
+                )
+            self.reachability = "pull"
 
     def _expand(self, offsets: Device, starts: Device, total: int) -> tuple[Device, Device]:
         """``expand``, given the running sum of the sizes and their total."""
@@ -97,97 +53,151 @@ class CudaBackend(ArrayBackend):
         offsets, on_device = self._tables(offsets_of(sizes), starts)
         return self._expand(offsets, on_device, int(sizes.sum()))
 
-    def multiply(self, left: Matrix, right: Matrix) -> Matrix:
-        with _as_memory_error():
-            return left @ right
+    def _ints(self, count: int) -> Device:
+        """Room for so many int32."""
+        return self.xp.empty(int(count), dtype=np.int32)
 
-    def mix(self, values: Device) -> Device:
-        mixed = self.xp.empty(len(values), dtype=np.uint64)
-        self._launch("mix_words", len(values), values, len(values), mixed)
-        return mixed
+    # Forward: where walks can go, and how many.
+
+    def members(self, sets: Sets) -> Layer:
+        offsets = offsets_of(self.count_bits(sets))
+        found, tables = self._ints(offsets[-1]), self._tables(sets.starts, sets.sizes, offsets)
+        self._launch("members", WARP * len(sets), *tables, len(sets), sets.places, sets.words, found)
+        ones = self.xp.ones(len(found), dtype=np.int32)
+        return Layer(offsets[:-1], np.diff(offsets), found, ones)
+
+    def _edges(self, graph: Resident, layer: Layer, labels: Array) -> tuple[Links, Device]:
+        """The edges that leave each row, as adjacent links whose ``after`` is still a vertex, and each one's walks."""
+        places, tables = int(layer.sizes.sum()), self._tables(offsets_of(layer.sizes), layer.starts, labels)
+        given = *tables, len(labels), layer.vertices, layer.weights, *graph.table("label"), graph.edge_offsets
+        edges = self.xp.zeros(places + 1, dtype=np.int64)
+        self._launch("count_edges", places, *given, edges)
+        self.xp.cumsum(edges, out=edges)
+        offsets = self.download(edges[tables[0]])
+        if offsets[-1] >= 2**31 - 1:
+            raise DeviceMemoryError(f"{offsets[-1]:,} edges are too many for one product")
+        before, arrived, walks = (self._ints(offsets[-1]) for _ in range(3))
+        self._launch("gather_edges", offsets[-1], *given, edges, graph.targets, before, arrived, walks)
+        return Links(offsets[:-1], np.diff(offsets), before, arrived), walks
+
+    def _sorted_matrix(self, values: Device, columns: Device, offsets: Device, width: int) -> Matrix:
+        """Compressed sparse rows whose columns ascend. CuPy is told so, or it would wait for a check of its own."""
+        matrix = self.sparse.csr_matrix((values, columns, offsets), shape=(len(offsets) - 1, width))
+        matrix.has_canonical_format = True
+        return matrix
+
+    def _arrivals(self, graph: Resident, links: Links, walks: Device) -> Layer:
+        """Where the links of ``_edges`` lead: the product of (rows × links) of walks and (links × vertices) of ones."""
+        xp, count = self.xp, len(walks)
+        if not count:
+            return Layer(links.starts, links.sizes, self._ints(0), self._ints(0))
+        numbers, offsets = xp.arange(count + 1, dtype=np.int32), self.upload(offsets_of(links.sizes).astype(np.int32))
+        along = self._sorted_matrix(walks, numbers[:-1], offsets, count)
+        ends = self._sorted_matrix(xp.ones(count, dtype=graph.dtype), links.after, numbers, graph.index.num_vertices)
+        with as_memory_error():
+            product = along @ ends  # its rows are sorted
+        del along, ends, numbers
+        offsets = self.download(product.indptr).astype(np.int64)
+        return Layer(
+            offsets[:-1], np.diff(offsets), product.indices, xp.minimum(product.data, graph.cap).astype(np.int32)
+        )
+
+    def _place(self, links: Links, onto: Layer, walks: Device, sums: Device) -> None:
+        """Turn the links' targets into places of ``onto``, and add their ``walks`` to ``sums`` unless that is empty."""
+        tables = self._tables(offsets_of(links.sizes), onto.starts, onto.sizes)
+        given = len(links.sizes), onto.vertices, links.after, len(sums) > 0, walks, sums
+        self._launch("place_links", len(links.after), *tables, *given)
+
+    def follow(self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:
+        xp, (links, walks) = self.xp, self._edges(graph, layer, labels)
+        if onto is None:
+            walks = walks.astype(graph.dtype)
+            onto = self._arrivals(graph, links, walks)
+            self._place(links, onto, self._ints(0), xp.empty(0, dtype=np.uint64))
+            return onto, links
+        sums, offsets = xp.zeros(len(onto.vertices), dtype=np.uint64), np.zeros(len(labels) + 1, np.int64)
+        if len(walks) and len(sums):
+            self._place(links, onto, walks, sums)
+            xp.cumsum(walks, dtype=np.int32, out=walks)
+            ends = offsets_of(links.sizes)
+            offsets[ends > 0] = self.download(walks[self.upload(ends[ends > 0] - 1)])
+        kept = Links(offsets[:-1], np.diff(offsets), self._ints(offsets[-1]), self._ints(offsets[-1]))
+        if offsets[-1]:
+            self._launch(
+                "keep_links", len(walks), links.before, links.after, walks, len(walks), kept.before, kept.after
+            )
+        return replace(onto, weights=xp.minimum(sums, graph.cap).astype(np.int32)), kept
+
+    def _places_of(self, extents: Extents) -> tuple[Device, bool]:
+        """As a kernel takes them: the places, and whether each extent is its whole row instead."""
+        return self._ints(0) if extents.places is None else extents.places, extents.places is None
+
+    def _scanned(self, graph: Resident, layer: Layer, extents: Extents, by: str) -> tuple[Device, ...]:
+        """The first arguments of the kernels that look through the keys of some extents."""
+        tables = self._tables(offsets_of(extents.sizes), extents.starts, layer.starts[extents.steps])
+        return *tables, len(extents.sizes), *self._places_of(extents), layer.vertices, *graph.table(by)
+
+    def bound(self, graph: Resident, layer: Layer, extents: Extents, by: str, threshold: int, salt: int) -> Tally:
+        index, places = graph.index, int(extents.sizes.sum())
+        width = max(1, index.num_labels if by == "label" else index.num_attributes)
+        given = *self._scanned(graph, layer, extents, by), layer.weights, graph.edge_offsets, by == "label"
+        # The hash table is half full if these vertices are like the mean. Should it overflow, it grows.
+        wanted = 64 + 2 * places * len(graph.table(by)[1]) // max(1, index.num_vertices)
+        while True:
+            cells = min(wanted, len(extents.sizes) * width)
+            table = self.xp.zeros((cells + 1, _SUMS), dtype=np.uint64)
+            self._launch("tally", places, *given, *salts(salt), width, cells, table)
+            found = self._appended("collect", cells + 1, cells + 1, _SUMS, table, cells, threshold)
+            if not len(found) or found[0, 0]:  # the spare cell has no name, so it would come first
+                break
+            wanted, table = 4 * wanted, None
+        names, bounds, sizes = np.ascontiguousarray(found[:, :3].T).view(np.int64)
+        rows, keys = np.divmod(names - 1, width)
+        return Tally(rows, keys, bounds, sizes, np.ascontiguousarray(found[:, 3:]))
+
+    def narrow(self, graph: Resident, layer: Layer, extents: Extents, rows: Array, keys: Array, sizes: Array) -> Device:
+        firsts, offsets = run_starts(rows), offsets_of(sizes)
+        parents, places = extents.take(rows[firsts]), self._ints(offsets[-1])
+        given = *self._scanned(graph, layer, parents, "attribute"), *self._tables(np.append(firsts, len(rows)), keys)
+        self._launch("narrow", parents.sizes.sum(), *given, self.upload(offsets.astype(np.uint64)), places)
+        return places
+
+    # Backward: which sources get there.
+
+    def seed(self, layer: Layer, extents: Extents, bundles: Bundles) -> Words:
+        words = Words.zeros(self.xp, layer.sizes[bundles.steps])
+        bundle, bit = arrays.expand(np.zeros_like(bundles.firsts), bundles.sizes)
+        tables = self._tables(offsets_of(extents.sizes), extents.starts, words.offsets[bundle], bit)
+        self._launch("seed", extents.sizes.sum(), *tables, len(bit), *self._places_of(extents), words.values)
+        return words
 
     def pull(self, links: Links, words: Words, sizes: Array) -> Words:
         pulled = Words.zeros(self.xp, sizes)
         tables = self._tables(offsets_of(links.sizes), links.starts, words.offsets, pulled.offsets)
-        self._launch(
-            "pull", links.sizes.sum(), *tables, len(sizes), links.before, links.after, words.values, pulled.values
-        )
+        given = len(sizes), links.before, links.after, words.values, pulled.values
+        self._launch("pull", links.sizes.sum(), *tables, *given)
         return pulled
 
     def to_bitmaps(self, layer: Layer, words: Words, bundles: Bundles, bits: Device | None, width: int) -> Device:
         bitmaps = self.xp.zeros((int(bundles.sizes.sum()), width), dtype=np.uint64)
         tables = self._tables(words.offsets, layer.starts, bundles.firsts)
+        names = layer.vertices, self._ints(0) if bits is None else bits, bits is not None
         self._launch(
-            "to_bitmaps",
-            len(words.values),
-            *tables,
-            len(bundles.firsts),
-            layer.vertices,
-            layer.vertices if bits is None else bits,
-            bits is not None,
-            words.values,
-            width,
-            bitmaps,
+            "to_bitmaps", len(words.values), *tables, len(bundles.firsts), *names, words.values, width, bitmaps
         )
         return bitmaps
 
-    def fingerprint_bitmaps(self, bitmaps: Device, salt: int) -> Prints:
-        rows, width = bitmaps.shape
-        sums = self.xp.zeros((rows, 3), dtype=np.uint64)
-        salts = np.array(LANES) + np.uint64(salt)
-        self._launch("fingerprint", 32 * rows * -(-width // STRETCH), bitmaps, rows, width, *salts, sums)
-        totals = self.download(sums)
-        return Prints(totals[:, 0].astype(np.int64), np.ascontiguousarray(totals[:, 1:]))
-
-    def _with_spans(self, bitmaps: Device) -> tuple[Device, Device, int]:
-        """The bitmaps, the span of words of each tile of them (int32 pairs), and their number."""
-        rows, width = bitmaps.shape
-        spans = self.upload(np.tile(np.array([width, 0], np.int32), -(-rows // TILE)))
-        self._launch("tile_spans", len(spans) // 2 * width, bitmaps, rows, width, spans)
-        return bitmaps, spans, rows
-
-    def intersect(self, left: Device, right: Device, threshold: int, upper: bool = False) -> Overlaps:
-        xp, sides = self.xp, (*self._with_spans(left), *self._with_spans(right))
-        threads = BLOCK * -(-len(left) // TILE) * -(-len(right) // TILE)
-        capacity, total = -1, min(len(left) * len(right), _FIRST_CAPACITY)
-        while total > capacity:
-            capacity = total
-            keys, counts = xp.empty(capacity, dtype=np.int64), xp.empty(capacity, dtype=np.int32)
-            found = xp.zeros(1, dtype=np.uint64)
-            self._launch("intersect", threads, *sides, left.shape[1], threshold, upper, capacity, keys, counts, found)
-            total = int(found[0])
-        order = xp.argsort(keys[:total])
-        return Overlaps(*unpack(self.download(keys[order])), self.download(counts[order]).astype(np.int64))
-
-    def uses_bfs(self, hops: float, targets: int, labels: int) -> bool:
-        return self._has_cugraph and super().uses_bfs(hops, targets, labels)
+    def _reach_by_bfs(self, links: Links, words: Words, bundles: Bundles, hops: float) -> Words:
+        """Unless BFS was asked for, pulls take over when cuGraph fails or has no room."""
+        self._pool.free_all_blocks()  # cuGraph has an allocator of its own
+        try:
+            return super()._reach_by_bfs(links, words, bundles, hops)
+        except (GpuFailure, MemoryError) as error:
+            if self.reachability != "auto":
+                raise
+            note(f"Using pulls for reachability: {first_line(error)}")
+        self.reachability = "pull"
+        return self.reach(links, words, bundles, hops)
 
     def searcher(self, tails: Device, heads: Device, size: int) -> Callable[[int, float], Device]:
-        xp, cugraph = self.xp, import_module("pylibcugraph")
-        if not len(tails):
-            return lambda source, depth: xp.zeros(size, dtype=np.bool_)
-        handle = cugraph.ResourceHandle()
-        with _as_memory_error():
-            graph = cugraph.SGGraph(
-                resource_handle=handle,
-                graph_properties=cugraph.GraphProperties(is_symmetric=False, is_multigraph=False),
-                src_or_offset_array=tails,
-                dst_or_index_array=heads,
-                store_transposed=False,
-                renumber=False,
-                do_expensive_check=False,
-                vertices_array=xp.arange(size, dtype=np.int32),  # keeps the vertices that have no edge
-            )
-
-        def visited(source: int, depth: float) -> Device:
-            """One source a call: cuGraph does not support several in one component."""
-            limit = 0 if depth == math.inf else int(min(depth, size))  # 0 is no limit
-            with _as_memory_error():
-                distances, _, vertices = cugraph.bfs(
-                    handle, graph, xp.full(1, source, dtype=np.int32), False, limit, False, False
-                )
-            mask = xp.zeros(size, dtype=np.bool_)
-            mask[vertices] = distances != np.iinfo(np.int32).max
-            return mask
-
-        return visited
+        return searching.searcher(self.xp, tails, heads, size)

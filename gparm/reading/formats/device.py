@@ -3,7 +3,6 @@
 import io
 import sys
 from collections.abc import Callable, Iterable
-from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 from types import ModuleType
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pyarrow as pa
 
-from gparm.backends.cuda.device import has_driver
+from gparm.backends.cuda.device import has_driver, import_cudf
 from gparm.base.arrays import slices
 from gparm.base.errors import GparmError, note
 from gparm.reading.building.columns import Column, as_text, encode_pieces, is_list
@@ -49,7 +48,7 @@ def _on_device(path: Path, pieces: Callable[[ModuleType], Iterable[list[Column] 
         return None
     found = []
     try:
-        for piece in pieces(import_module("cudf")):
+        for piece in pieces(import_cudf()):
             if piece is None:
                 return None
             found.append(piece)
@@ -86,12 +85,16 @@ def read_parquet(path: Path, file: "pq.ParquetFile", names: list[str]) -> list[C
     if not all(pa.types.is_integer(kind) or kind in (pa.string(), pa.large_string()) for kind in kinds):
         return None
 
-    def pieces(cudf: ModuleType) -> Iterable[list[Column]]:
+    def pieces(cudf: ModuleType) -> Iterable[list[Column] | None]:
+        """Arrow decodes the pages, since cuDF's reader would not check their checksums."""
         sizes = np.array([file.metadata.row_group(i).num_rows for i in range(file.num_row_groups)])
         for part in slices(sizes, _PIECE_ROWS):
-            groups = list(range(part.start, part.stop))
-            with open(path, "rb") as stream:  # cuDF would spell a path in UTF-8, and expand a * in it
-                frame = cudf.read_parquet(stream, columns=names, row_groups=groups, use_pandas_metadata=False)
+            try:
+                table = file.read_row_groups(range(part.start, part.stop), list(dict.fromkeys(names)))
+            except (OSError, pa.ArrowException):  # the CPU reader says what is wrong
+                yield None
+                return
+            frame = cudf.DataFrame.from_arrow(table.replace_schema_metadata())
             yield [factorise(frame[name]) for name in names]
 
     return _on_device(path, pieces)
