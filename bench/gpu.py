@@ -82,17 +82,12 @@ def _compare(case: Case, device: object) -> dict:
 
 def _fits(given: argparse.Namespace, device: object) -> list[dict]:
     """Ten times synthetic Pokec on a 24 GB card, with both made smaller by the same factor."""
-    rows, whole = [], device.total_bytes
-    for scale in (given.scale, 10 * given.scale):
-        (graph, support), device.total_bytes = _synthetic("pokec", scale, given), int(_CARD * scale / 10)
-        for divisor in (1, 4):
-            row = _compare(_mining(f"synthetic pokec × {scale:g}", graph, min_support=support // divisor), device)
-            index, peak = graph._named.index.nbytes / graph.num_edges, device.peaks[0] / graph.num_edges
-            rows.append(
-                row
-                | {"device, MB": device.total_bytes / 1e6, "graph, bytes an edge": index, "peak, bytes an edge": peak}
-            )
-    device.total_bytes = whole
+    scale, rows = 10 * given.scale, []
+    (graph, support), device.total_bytes = _synthetic("pokec", scale, given), int(_CARD * scale / 10)
+    for divisor in (1, 4):
+        row = _compare(_mining(f"synthetic pokec × {scale:g}", graph, min_support=support // divisor), device)
+        row |= {"device, MB": device.total_bytes / 1e6, "peak, bytes an edge": device.peaks[0] / graph.num_edges}
+        rows.append(row | {"of those, the graph": graph._named.index.nbytes / graph.num_edges})
     return rows
 
 
