@@ -26,6 +26,18 @@ def arrow_baseline(path: str) -> dict:
     return {"seconds": seconds}
 
 
+def polars_baseline(path: str) -> dict:
+    """What it takes Polars to read edges, number their labels, and sort them by their source alone."""
+    import polars as pl
+
+    def work() -> pl.DataFrame:
+        edges = (pl.read_parquet if path.endswith(".parquet") else pl.read_csv)(path)
+        return edges.with_columns(pl.col("label").cast(pl.Categorical).to_physical()).sort("source")
+
+    edges, seconds = timed(work)
+    return {"seconds": seconds, "edges": len(edges)}
+
+
 def prediction(train: str, valid: str, test: str) -> dict:
     gparm.Predictor(gparm.datasets.nobel())  # loads the kernels
     model, learning = timed(lambda: gparm.Predictor(gparm.read_graph(train)))
@@ -56,7 +68,8 @@ def measure(
     then: str | None = None,
     discover: dict | None = None,
 ) -> dict:
-    graph, read_seconds = timed(lambda: gparm.read_graph(path, **reading or {}))
+    read_graph = gparm.read_graph  # imports the readers
+    graph, read_seconds = timed(lambda: read_graph(path, **reading or {}))
     if discover is not None:
         gparm.discover(gparm.datasets.nobel(), **{"target": "{prize=physics}"} if discover else {})  # loads the kernels
         findings = gparm.discover(graph, **discover)
@@ -83,7 +96,6 @@ def measure(
 if __name__ == "__main__":
     warnings.simplefilter("ignore", gparm.GparmWarning)
     task = json.loads(sys.argv[1])
-    if "predict" in task:
-        print(json.dumps(prediction(*task["predict"])))
-    else:
-        print(json.dumps(arrow_baseline(task["baseline"]) if "baseline" in task else measure(**task)))
+    others = {"arrow": arrow_baseline, "polars": polars_baseline, "predict": lambda files: prediction(*files)}
+    other = next((name for name in others if name in task), None)
+    print(json.dumps(measure(**task) if other is None else others[other](task[other])))

@@ -215,9 +215,26 @@ class Bench:
         rows = []
         for form, ids in (("csv", "numbers"), ("text.csv", "text")):
             edges = self._path(f"synthetic-pokec-1-{form}") / f"edges.{form}"
-            ours, baseline = job(path=edges), job(baseline=edges)
+            ours, baseline = job(path=edges), job(arrow=edges)
             row = {"ids": ids, "edges": ours["edges"], "gparm, s": ours["seconds"], "peak, MB": ours["peak_mb"]}
             rows.append(row | {"Arrow, s": baseline["seconds"], "ratio": ours["seconds"] / baseline["seconds"]})
+        return rows
+
+    def reading(self) -> list[dict]:
+        """12 million edges. The two take turns, so that both meet the same noise."""
+        rows = []
+        for shape, form in product(("pokec-0.345", "dbpedia-4.11"), ("csv", "parquet")):
+            edges = self._path(f"synthetic-{shape}-{form}") / f"edges.{form}"
+            turns = [(job(path=edges), job(polars=edges)) for _ in range(2 * self._given.repeats + 1)]
+            row = {"graph": shape, "format": form, "edges": turns[0][0]["edges"]}
+            if row["edges"] != turns[0][1]["edges"]:
+                raise SystemExit(f"Polars read another number of edges from {edges}.")
+            for name, runs in zip(("gparm", "Polars"), zip(*turns)):
+                row |= {
+                    f"{name}, {unit}": median(r[key] for r in runs)
+                    for unit, key in (("s", "seconds"), ("MB", "peak_mb"))
+                }
+            rows.append(row | {"ratio": row["gparm, s"] / row["Polars, s"]})
         return rows
 
     def startup(self) -> list[dict]:

@@ -24,7 +24,9 @@ class Shape(NamedTuple):
     support: int
 
     def scaled(self, factor: float) -> "Shape":
-        shape = self._replace(**{name: round(getattr(self, name) * factor) for name in ("vertices", "edges", "support")})
+        shape = self._replace(
+            **{name: round(getattr(self, name) * factor) for name in ("vertices", "edges", "support")}
+        )
         return shape._replace(attributes=min(shape.attributes, shape.vertices // 4))
 
 

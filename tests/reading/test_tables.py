@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 
 import gparm
-from gparm.reading.building import columns
+from gparm.reading.building import columns, numbering
 from gparm.reading.text import streams
 from tests.cases import contents
 from tests.conftest import NOBEL
@@ -280,3 +280,15 @@ def test_pieces_may_end_anywhere(tmp_path, monkeypatch, seed):
     assert read(tmp_path, {"e.csv": written([("source", "label", "target"), *edges], quoting=csv.QUOTE_ALL)})[0] == set(
         edges
     )
+
+
+@pytest.mark.parametrize("last", ["7", "007", "+7", "-7", "0x7", "123456789012", "9" * 18, "9" * 19, "x"])
+def test_ids_that_are_numbers_keep_their_text_and_order(monkeypatch, last):
+    monkeypatch.setattr(columns, "_PIECE_BYTES", 0)
+    monkeypatch.setattr(numbering, "_AT_ONCE", 4)
+    pieces = [["7", "0", "12", "7", "3"], ["5", last, "0"], ["40", "12", last]]
+    [column] = columns.encode_pieces(([pa.array(piece)] for piece in pieces), 1)
+    cells = [cell for piece in pieces for cell in piece]
+    assert column.values.take(column.codes).to_pylist() == cells and len(column.values) == len(set(cells))
+    names, maps = numbering.unify([pa.array(piece, pa.large_string()) for piece in pieces])
+    assert names.to_pylist() == list(dict.fromkeys(cells)) and [names.take(m).to_pylist() for m in maps] == pieces

@@ -127,20 +127,35 @@ class Column(NamedTuple):
         return Column(codes.astype(np.int32), items, self.row_numbers()[cell])
 
 
-def _small_numbers(chunk: pa.Array) -> Array | None:
-    """The values as int32, if they are whole numbers below the limit whose text is their plain decimal form."""
-    if chunk.null_count or not (chunk.type == TEXT or pa.types.is_integer(chunk.type)):
+def as_numbers(chunk: pa.Array) -> pa.Array:
+    """Text as whole numbers if each is one in plain decimal form, as 7 is and 007 is not; else the chunk itself."""
+    if chunk.null_count or chunk.type != TEXT or not len(chunk):
+        return chunk
+    offsets = np.frombuffer(chunk.buffers()[1], np.int64, len(chunk) + 1, 8 * chunk.offset)
+    text, lengths = np.frombuffer(chunk.buffers()[2] or b"", np.uint8), np.diff(offsets)
+    if lengths.min() < 1 or not 48 <= text[offsets[0]] <= 57 or (longest := lengths.max()) > 18:
+        return chunk
+    if (text[offsets[0] : offsets[-1]] - ord("0")).max() > 9 or (
+        (text.take(offsets[:-1]) == ord("0")) & (lengths > 1)
+    ).any():
+        return chunk
+    return chunk.cast(pa.int32() if longest < 10 else pa.int64())
+
+
+def small_numbers(chunk: pa.Array) -> Array | None:
+    """The values as int32, if they are whole numbers that can index a table."""
+    if chunk.null_count or not pa.types.is_integer(chunk.type) or not len(chunk):
         return None
-    if chunk.type == TEXT:
-        offsets = np.frombuffer(chunk.buffers()[1], np.int64, len(chunk) + 1, 8 * chunk.offset)
-        text, lengths = np.frombuffer(chunk.buffers()[2] or b"", np.uint8), np.diff(offsets)
-        if not 0 < lengths.min() <= lengths.max() < 10 or (text[offsets[0] : offsets[-1]] - ord("0")).max() > 9:
-            return None
-        if ((text[offsets[:-1]] == ord("0")) & (lengths > 1)).any():
-            return None
-        chunk = chunk.cast(pa.int32())
     numbers = chunk.to_numpy()
     return numbers.astype(np.int32) if numbers.min() >= 0 and numbers.max() < _SMALL_NUMBER else None
+
+
+def alike(chunks: list[pa.Array]) -> list[pa.Array]:
+    """With one type: whole numbers if all are that, since they hash faster, and else text."""
+    kinds = {chunk.type for chunk in chunks}
+    if len(kinds) == 1:
+        return chunks
+    return [chunk.cast(pa.int64()) if kinds <= {pa.int32(), pa.int64()} else as_text(chunk) for chunk in chunks]
 
 
 class _Encoder:
@@ -172,16 +187,16 @@ class _Encoder:
 
     def flush(self) -> None:
         chunks, self._waiting = [chunk for chunk in self._waiting if len(chunk)], []
-        while chunks and self._known is None and (numbers := _small_numbers(chunks[0])) is not None:
+        while chunks and self._known is None and (numbers := small_numbers(as_numbers(chunks[0]))) is not None:
             self._numbers.append(numbers)
             del chunks[0]
         if not chunks:
             return
         self._rank_numbers()
+        if self._known is None or self._known.type != TEXT:
+            chunks = list(map(as_numbers, chunks))
         known = [] if self._known is None else [self._known]
-        if any(chunk.type != (known or chunks)[0].type for chunk in chunks):
-            known, chunks = [as_text(array) for array in known], [as_text(chunk) for chunk in chunks]
-        encoded = pc.dictionary_encode(pa.chunked_array(known + chunks), null_encoding="encode")
+        encoded = pc.dictionary_encode(pa.chunked_array(alike(known + chunks)), null_encoding="encode")
         codes = np.concatenate([chunk.indices.to_numpy() for chunk in encoded.chunks])
         self._codes.append(codes[sum(map(len, known)) :])
         self._known = encoded.chunks[-1].dictionary

@@ -1,7 +1,6 @@
 """What the readers have gathered, and how it becomes a graph."""
 
 from collections.abc import Callable
-from contextlib import closing
 from typing import NamedTuple
 
 import numpy as np
@@ -9,16 +8,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gparm.base.aliases import Json
-from gparm.base.arrays import PIECE, Array, chunks, offsets_of, pack, unpack
+from gparm.base.arrays import Array, pack, unpack
 from gparm.base.errors import InputError, LimitError, OptionError, near, note, option
-from gparm.base.threads import Threads
 from gparm.graph.columns import is_code
 from gparm.graph.index import Index
 from gparm.graph.named import NamedGraph
-from gparm.graph.names import TEXT, Names, joined, ranks_of, text_array
+from gparm.graph.names import TEXT, Names, joined
 from gparm.reading.building.binning import are_numbers, binned
 from gparm.reading.building.columns import Column
 from gparm.reading.building.hints import odd_values
+from gparm.reading.building.numbering import renumbered, sorted_codes, unify
 from gparm.reading.building.shaping import Shaping
 
 MAX_VERTICES = 2**31 - 2
@@ -43,34 +42,6 @@ class _Facts(NamedTuple):
 class _Property(NamedTuple):
     name: str | None  # None for bare attributes
     bins: int | tuple[float, ...] | None
-
-
-def _unify(arrays: list[pa.Array]) -> tuple[pa.Array, list[Array]]:
-    """The distinct texts of some arrays, and each array as numbers into them."""
-    encoded = pa.concat_arrays([text_array([]), *arrays]).dictionary_encode()
-    return encoded.dictionary, np.split(
-        encoded.indices.to_numpy(), offsets_of(np.array([len(a) for a in arrays]))[1:-1]
-    )
-
-
-def _sorted_codes(columns: list[Column]) -> tuple[pa.Array, Array]:
-    """The distinct values of some columns in code-point order, and all cells as numbers into them."""
-    names, maps = _unify([column.values for column in columns])
-    ranks = ranks_of(names)
-    return names.take(np.argsort(ranks)), _renumbered(columns, [ranks[m] for m in maps], Threads(1))
-
-
-def _renumbered(columns: list[Column], maps: list[Array], threads: Threads) -> Array:
-    """The cells of some columns end to end, each column's values having the numbers in its map."""
-    offsets = offsets_of(np.array([len(column.codes) for column in columns], np.int64))
-    cells = np.empty(offsets[-1], np.int32)
-
-    def fill(item: tuple[int, slice]) -> None:
-        at, part = item
-        cells[offsets[at] :][part] = maps[at].take(columns[at].codes[part])
-
-    threads.map(fill, [(at, part) for at, column in enumerate(columns) for part in chunks(len(column.codes), PIECE)])
-    return cells
 
 
 class Draft:
@@ -160,17 +131,14 @@ class Draft:
             self._types_from_edges(shaping.type_label)
         ids = [*self._vertices, *(end for source, _, target in self._edges for end in (source, target))]
         qualify = len({space for _, space in ids}) > 1 or self._spaces_given
-        names, maps = _unify([joined(f"{s}:", c.values) if qualify and s else c.values for c, s in ids])
+        names, maps = unify([joined(f"{s}:", c.values) if qualify and s else c.values for c, s in ids])
         if len(names) > MAX_VERTICES:
             raise LimitError(f"The graph has {len(names):,} vertices, and the limit is {MAX_VERTICES:,}.")
         only_in_edges = self._check_ids(names, maps[:listed], maps[len(self._vertices) :] if self._edges else [])
         attribute_names, owners, attributes = self._attributes(names, maps)
-        label_names, labels = _sorted_codes([column for _, column, _ in self._edges])
-        with closing(Threads(pa.cpu_count())) as threads:
-            ends = [
-                _renumbered([column for column, _ in ids[at::2]], maps[at::2], threads)
-                for at in (len(self._vertices), len(self._vertices) + 1)
-            ]
+        label_names, labels = sorted_codes([column for _, column, _ in self._edges])
+        first = len(self._vertices)
+        ends = [renumbered([column for column, _ in ids[at::2]], maps[at::2]) for at in (first, first + 1)]
         rows, edges = len(labels), [ends[0], labels, ends[1]]
         del ids, ends, labels
         self._edges.clear()
@@ -263,8 +231,8 @@ class Draft:
             owner_maps.append(np.arange(len(names), dtype=np.int32))
             owners.append(Column(owner_maps[-1], names))
             columns.append(Column(owner_maps[-1], joined("id=", names)))
-        attribute_names, attributes = _sorted_codes(columns)
-        return attribute_names, _renumbered(owners, owner_maps, Threads(1)), attributes
+        attribute_names, attributes = sorted_codes(columns)
+        return attribute_names, renumbered(owners, owner_maps), attributes
 
     @staticmethod
     def _check_numbers(name: str, facts: list[_Facts]) -> None:
@@ -284,7 +252,7 @@ class Draft:
             sources, labels, targets = (np.append(sources, targets), np.tile(labels, 2), np.append(targets, sources))
         if self.shaping.inverse:
             count = len(names)
-            names, labels = _sorted_codes([Column(labels, names), Column(labels, joined("^", names).cast(TEXT))])
+            names, labels = sorted_codes([Column(labels, names), Column(labels, joined("^", names).cast(TEXT))])
             if len(names) < 2 * count:
                 raise OptionError(
                     f"{option('inverse')} adds ^label for every label, but the graph has such labels already. "

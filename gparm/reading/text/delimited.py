@@ -185,23 +185,24 @@ class Delimited:
             return self._split_at_whitespace(block)
         if not has_quotes and any(pad.encode() in block for pad in dialect.padding):
             columns = [pc.ascii_trim(column, dialect.padding) for column in columns]
-        return self._data_only(columns, b"#" in block)
+        return self._data_only(columns, block)
 
     def _split_at_whitespace(self, block: bytes) -> list[pa.Array] | None:
         words, sizes = split_lines(block, self._comments)
         if (sizes != self.width).any():
             return None
-        return self._data_only([words.take(np.arange(i, len(words), self.width)) for i in range(self.width)], False)
+        return self._data_only([words.take(np.arange(i, len(words), self.width)) for i in range(self.width)], block)
 
-    def _data_only(self, columns: list[pa.Array], has_hash: bool) -> list[pa.Array]:
-        """Without empty rows, repeated headers and comments."""
-        for cells in ([""] * self.width, *([self._header] if self._header else [])):
+    def _data_only(self, columns: list[pa.Array], block: bytes) -> list[pa.Array]:
+        """The columns of a block without empty rows, repeated headers and comments."""
+        repeats = self._header and self._header[0].encode()[:1] in block  # one byte is found at the speed of memory
+        for cells in ([""] * self.width, *([self._header] if self._header and repeats else [])):
             same = pc.equal(columns[0], pa.scalar(cells[0], TEXT))
             if pc.any(same).as_py():
                 for column, cell in zip(columns[1:], cells[1:]):
                     same = pc.and_(same, pc.equal(column, cell))
                 columns = [column.filter(pc.invert(same)) for column in columns]
-        if self._comments and has_hash:
+        if self._comments and b"#" in block:
             data = pc.invert(pc.match_substring_regex(columns[0], "^#( |$)"))
             columns = [column.filter(data) for column in columns]
         return columns
