@@ -20,7 +20,7 @@ _RANGES = (
 _KIND_COLUMNS = ("kind", "type", "class", "label", "labels", "node_type", "nodetype")
 NAME_COLUMNS = ("name", "title", "label", "desc", "description")
 _NAMESAKES = 3  # a value that more vertices have is no name
-_CODES = re.compile(r"(?i:(^|[\W_])(id|code|key|zip|postcode))$|[a-z](Id|ID)$")
+_CODES = re.compile(r"(?i:(^|[\W_])(id|index|code|key|zip|postcode))$|[a-z](Id|ID)$")
 _MOST_KINDS = 100
 
 

@@ -43,7 +43,7 @@ def read_files(paths: list[Path], given: Mapping[str, object]) -> NamedGraph:
     """``given`` has the options of ``read_graph``."""
     files, shaping, notes = checked(FILES, given), Shaping.check(given), list[str]()
     opened: _Open = cache(lambda path, encoding: Stream(path, encoding))  # a pipe can be read only once
-    if given["schema"] is not None or any(path.suffix == ".toml" for path in paths):
+    if given["schema"] is not None or any(path.suffix.lower() == ".toml" for path in paths):
         if len(paths) + (given["schema"] is not None) + any(files.values()) > 1:
             raise OptionError("A schema names all files of its graph. Give it alone.")
         shaping.refuse(Shaping.__dataclass_fields__, "a schema, which has its own options")

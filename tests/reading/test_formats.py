@@ -271,3 +271,31 @@ def test_a_graph_says_what_is_in_it():
     assert [(row.name, row.count) for row in graph.labels] == [("is", 1), ("knows", 2)]
     assert graph.attributes.to_arrow().to_pydict() == {"name": ["x", "y"], "count": [1, 2]}
     assert list(Graph.from_triples([]).labels.to_pandas()) == ["name", "count"]
+
+
+@pytest.mark.parametrize("text", ["a,b\tc,d\na\n", "sep=;\na;b\tc;d\na\n"])
+def test_the_separator_of_baskets(tmp_path, text):
+    (tmp_path / "shop.csv").write_text(text)
+    assert contents(gparm.read_graph(tmp_path / "shop.csv", format="baskets"))[1] == {
+        "1": {"a", "b\tc", "d"},
+        "2": {"a"},
+    }
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Source,Target,Type\na,b,Directed\nb,c,Directed.\nc,d,Undirected\n", "line 3.*'Directed.'.*label_column"),
+        ("version https://git-lfs.github.com/spec/v1\noid sha256:00\nsize 5\n", "git lfs pull"),
+    ],
+)
+def test_files_that_only_look_like_edges(tmp_path, text, message):
+    (tmp_path / "edges.csv").write_text(text)
+    with pytest.raises(gparm.GparmError, match=message):
+        gparm.read_graph(tmp_path / "edges.csv")
+
+
+def test_ldbc_headers_in_any_case(tmp_path):
+    (tmp_path / "person_0_0.csv").write_text("id|town\n1|ulm\n2|rom\n")
+    (tmp_path / "person_knows_person_0_0.csv").write_text("Person.ID|PERSON.ID\n1|2\n")
+    assert set(contents(gparm.read_graph(tmp_path))[0]) == {("Person:1", "knows", "Person:2")}

@@ -99,7 +99,7 @@ def add_parquet(draft: Draft, stream: Stream, role: str | None) -> None:
         chosen = [names[i] for i in wanted]
         found = device.read_parquet(stream.path, file, chosen) if stream.is_plain_file else None
         with _reading(stream.name, advice):
-            batches = file.iter_batches(1 << 20, columns=chosen)
+            batches = file.iter_batches(1 << 18, columns=chosen)
             return found or encode_pieces(([batch[name] for name in chosen] for batch in batches), len(chosen))
 
     header, hint = (

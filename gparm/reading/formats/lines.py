@@ -11,7 +11,7 @@ from gparm.reading.building.columns import Column
 from gparm.reading.building.draft import Draft
 from gparm.reading.building.records import Records
 from gparm.reading.formats.objects import add_whole_graph
-from gparm.reading.schema.sniffing import SPACED
+from gparm.reading.schema.sniffing import DECLARED, SPACED
 from gparm.reading.tables.adding import numbered
 from gparm.reading.text.delimited import Dialect, is_comment
 from gparm.reading.text.delimited import records as split_records
@@ -35,12 +35,12 @@ def _describe(draft: Draft, stream: Stream, role: str, form: str) -> None:
 
 
 def add_baskets(draft: Draft, stream: Stream) -> None:
-    """Items are split at the first of tab, comma, semicolon and bar that the file has, or else at spaces."""
+    """Items are split at the commonest of tab, comma, semicolon and bar, or if the file has none, at spaces."""
     start = next(stream.blocks(1 << 16), (1, b""))[1].decode()
-    separator = draft.shaping.separator or next((mark for mark in "\t,;|" if mark in start), " ")
-    baskets = [cells for _, cells in _lines(stream, SPACED if separator == " " else Dialect(separator))][
-        bool(draft.shaping.header) :
-    ]
+    declared, commonest = DECLARED.match(start.lstrip("\ufeff")), max("\t,;|", key=start.count)
+    separator = draft.shaping.separator or (declared[1] if declared else commonest if commonest in start else " ")
+    baskets = [cells for _, cells in _lines(stream, SPACED if separator == " " else Dialect(separator))]
+    baskets = baskets[bool(declared) + bool(draft.shaping.header) :]
     items = Column.of(item for basket in baskets for item in basket)
     rows = np.repeat(np.arange(len(baskets)), np.array(list(map(len, baskets)), np.int64))
     draft.add_attributes(

@@ -13,7 +13,7 @@ from gparm.reading.schema.headers import Header, is_usual, plain
 from gparm.reading.schema.schema import Entry
 
 _ID = re.compile(r"(.+?)(?:[_. -](?i:id|key)|(?<=[a-z])I[dD])")
-_LDBC = re.compile(r"(\w+)\.id")
+_LDBC = re.compile(r"(\w+)\.id", re.IGNORECASE)
 _NO_ENDS = dict.fromkeys(("source_column", "label_column", "target_column"))
 
 
@@ -64,8 +64,7 @@ def _ldbc(tables: list[Sample]) -> None:
         words = table.stem.split("_")
         if len(words) != 3 or not ends or table.entry.shaping.source_column is not None:
             continue
-        spaces |= {name.casefold(): name for name in ends.values()}
-        (a, source), *rest = ends.items()
+        (a, source), *rest = ((at, spaces.setdefault(name.casefold(), name)) for at, name in ends.items())
         if not rest:  # the several values of one property
             table.change("vertices", header=True, id_column=str(a + 1), space=source)
         for b, target in rest[:1]:

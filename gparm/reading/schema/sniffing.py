@@ -11,7 +11,7 @@ from gparm.reading.schema.layout import Row, find_header
 from gparm.reading.text.delimited import WHITESPACE, Dialect, is_comment, records
 
 SPACED = Dialect(WHITESPACE, quoted=False)
-_DECLARED = re.compile(r'"?sep=([^\w\r\n])')  # Excel's first line
+DECLARED = re.compile(r'"?sep=([^\w\r\n])')  # Excel's first line
 
 
 def sample_rows(text: str, dialect: Dialect, limit: int) -> list[Row]:
@@ -29,7 +29,7 @@ def sample_rows(text: str, dialect: Dialect, limit: int) -> list[Row]:
                 rows.append((number, cells))
         else:
             break
-    return rows[bool(_DECLARED.match(whole)) : limit]
+    return rows[bool(DECLARED.match(whole)) : limit]
 
 
 def usual_width(rows: list[Row]) -> tuple[int, float]:
@@ -60,7 +60,7 @@ def _evidence(text: str, dialect: Dialect, shaping: Shaping) -> _Evidence:
 
 
 def sniff(text: str, suffix: str, named_as_paper: bool, shaping: Shaping) -> Dialect:
-    declared = _DECLARED.match(text)
+    declared = DECLARED.match(text)
     separator = shaping.separator or (declared[1] if declared and declared[1].isascii() else None)
     # One space separates exactly one cell from the next only where cells are quoted.
     spaced = Dialect(" ") if re.search(r'(^| )"[^"\n]*"( |\r?$)', text[:8192], re.MULTILINE) else SPACED

@@ -43,8 +43,14 @@ def _directions(source: Source, header: Header) -> Array | None:
         return None
     [column] = source.read([at])
     words = [str(value).casefold() for value in column.values.to_pylist()]
-    if not words or not set(words) <= {"directed", "undirected", "mutual"}:
+    odd = ~np.isin(words, ["directed", "undirected", "mutual"])[column.codes]
+    if 2 * odd.sum() >= len(odd):
         return None
+    if odd.any():
+        raise InputError(
+            f"{source.where(row := int(odd.argmax()))}: the column 'type' says Directed or Undirected, but here it is "
+            f"{column.values[column.codes[row]].as_py()!r}. Mend it, or make it the {option('label_column')}."
+        )
     header.without_role.add(at)
     return np.asarray((np.array(words) != "directed")[column.codes])
 

@@ -57,6 +57,8 @@ class Stream:
         self.stem, self.suffix = name_as_text(plain.stem), plain.suffix.lower()
         with self.open() as stream:
             self.start = stream.read(4096)
+        if self.start.startswith(b"version https://git-lfs.github.com/spec/"):
+            raise InputError(f"{path} is only Git's pointer to the file. Fetch the file with: git lfs pull")
         self.encoding = self._marked_encoding() or encoding or "utf-8"
         self.guessed = False
 
