@@ -1,4 +1,4 @@
-"""What a release made public stays. data/released.json lists it by release, and is only ever added to."""
+"""What a release made public stays. data/released.json lists what each release added, and is only ever added to."""
 
 import inspect
 import json
