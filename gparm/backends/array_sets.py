@@ -5,8 +5,9 @@ Plain bitmaps, an (n, words) array of uint64, are made for the moment where they
 """
 
 import math
+from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from functools import cached_property
+from functools import cached_property, partial
 from types import ModuleType
 
 import numpy as np
@@ -15,6 +16,8 @@ from gparm.backends.batches import Device, Overlaps, Prints, Sets
 from gparm.base import arrays
 from gparm.base.arrays import LANES, PIECE, Array, chunks, expand_rows, mix, offsets_of, slices, stable_order
 from gparm.base.threads import Threads
+
+Way = tuple[float, Callable[[int, bool], Overlaps]]  # its cost, and what takes the threshold and ``upper``
 
 
 class SetOperations:
@@ -174,17 +177,26 @@ class SetOperations:
     def overlaps(self, left: Sets, right: Sets, threshold: int, upper: bool = False) -> Overlaps:
         """The pairs that share more than ``threshold`` bits; with ``upper``, only where row <= column.
 
-        The number of operations is known beforehand, both by lists of words and by bitmaps, so it picks the way.
+        The number of operations is known beforehand, for each way of doing it, so it picks the way.
         """
         mine, theirs = self.count_places(left), self.count_places(right)
         theirs *= mine > 0
-        wanted = np.flatnonzero(theirs)
-        if not len(wanted):
+        if not theirs.any():
             return Overlaps(*np.empty((3, 0), np.int32))
-        by_bitmaps = len(left) * len(right) * (self.pair_cost + self.word_cost * len(wanted))
-        if self.listed_cost * ((mine + 4.0) * (theirs + 30))[wanted].sum() < by_bitmaps:
-            return self.intersect_lists(left, right, theirs, threshold, upper)
-        return self.intersect(self.spread_out(left, wanted), self.spread_out(right, wanted), threshold, upper)
+        return min(self._ways(left, right, mine, theirs), key=lambda way: way[0])[1](threshold, upper)
+
+    def _ways(self, left: Sets, right: Sets, mine: Array, theirs: Array) -> list[Way]:
+        """To intersect two batches that have so many words in each place."""
+        wanted = np.flatnonzero(theirs)
+
+        def by_bitmaps(threshold: int, upper: bool) -> Overlaps:
+            return self.intersect(self.spread_out(left, wanted), self.spread_out(right, wanted), threshold, upper)
+
+        by_lists = partial(self.intersect_lists, left, right, theirs)
+        return [
+            (len(left) * len(right) * (self.pair_cost + self.word_cost * len(wanted)), by_bitmaps),
+            (self.listed_cost * ((mine + 4.0) * (theirs + 30))[wanted].sum(), by_lists),
+        ]
 
     def intersect_lists(self, left: Sets, right: Sets, lengths: Array, threshold: int, upper: bool) -> Overlaps:
         """``overlaps`` by a list for each place, of the ``lengths`` sets of ``right`` that have a word there."""

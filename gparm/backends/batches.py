@@ -18,6 +18,8 @@ Device: TypeAlias = Any  # an array of the back end's own module, NumPy or CuPy
 Matrix: TypeAlias = Device  # a sparse matrix of SciPy or CuPy
 
 SEGMENTS = 32  # parts of a bitmap that are counted apart, to bound an intersection
+# For cpu/member_kernels.py. The table has a row for each vertex of a block, then for two levels of carries, then zeros.
+TILE, VERTICES_A_BLOCK, TABLE_ROWS = 512, 4096, 4096 + 256 + 16 + 1
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ import pytest
 from gparm.backends.array import ArrayBackend
 from gparm.backends.batches import Bundles, Extents, Layer, Links, Words
 from gparm.backends.choose import open_backend
+from gparm.backends.cpu import sets as cpu_sets
 from gparm.backends.cuda import launcher as cuda_kernels
 from gparm.backends.cuda import memory
 from gparm.backends.pieces import edges_leaving, follow_in_pieces
@@ -250,7 +251,8 @@ def test_sets_stand_for_their_bitmaps(backend, shape):
 
 def check_overlaps(ops, listed_cost, rows, columns, width, upper=False):
     right = sparse_bitmaps(columns, width)
-    ops.listed_cost, left = listed_cost, right[:rows] if upper else sparse_bitmaps(rows, width, 1)
+    left = right[:rows] if upper else sparse_bitmaps(rows, width, 1)
+    ops.member_cost, ops.listed_cost = np.inf, listed_cost
     counts = np.bitwise_count(left[:, None] & right[None]).sum(2).astype(np.int64)
     for threshold in (0, 5):
         at = np.nonzero((np.triu(counts) if upper else counts) > threshold)
@@ -262,8 +264,23 @@ def check_overlaps(ops, listed_cost, rows, columns, width, upper=False):
 @pytest.mark.parametrize(
     "shape", [(1, 1, 1), (70, 130, 9), (50, 300, 40, True), (900, 900, 3, True), (12, 8200, 4), (3, 2, 2100)]
 )
-def test_both_ways_of_overlapping(backend, listed_cost, shape):
+def test_overlapping_by_lists_and_by_bitmaps(backend, listed_cost, shape):
     check_overlaps(open_backend(backend), listed_cost, *shape)
+
+
+@pytest.mark.parametrize("shape", [(1, 1, 1), (70, 513, 9), (9, 30, 1100), (600, 1100, 70, True)])
+def test_overlapping_by_members(shape, monkeypatch):
+    """With full sets, whose counts carry through every digit, and with blocks that no set has a word in."""
+    monkeypatch.setattr(cpu_sets, "_MEMBER_BYTES", 300_000)
+    (rows, columns, width), upper, ops = shape[:3], len(shape) > 3, open_backend("numba")
+    right = sparse_bitmaps(columns, width)
+    right[:, 200:500], right[::29] = 0, right[::29] | np.uint64(2**64 - 1) * (columns < 500)
+    left = right[:rows] if upper else np.vstack([sparse_bitmaps(rows - 1, width, 1), ~np.zeros((1, width), np.uint64)])
+    counts = np.array([np.bitwise_count(row & right).sum(1) for row in left], np.int64)
+    at, left = np.nonzero((np.triu(counts) if upper else counts) > 3), as_sets(ops, left)
+    assert np.array_equal(
+        ops.intersect_members(left, as_sets(ops, right), ops.count_bits(left), 3, upper), [*at, counts[at]]
+    )
 
 
 def test_sets_go_to_the_device_and_back(backend):

@@ -5,7 +5,7 @@ import numpy as np
 from gparm.backends.array import ArrayBackend
 from gparm.backends.batches import Bundles, Extents, Layer, Links, Sets, Tally, Words
 from gparm.backends.cpu import launcher
-from gparm.backends.cpu.sets import CompiledSets, rows_of
+from gparm.backends.cpu.sets import CompiledSets
 from gparm.backends.resident import Resident
 from gparm.base.arrays import Array, offsets_of, run_starts, unpack
 
@@ -26,9 +26,7 @@ class NumbaBackend(CompiledSets, ArrayBackend):
     batch_bytes = 512e6  # every batch has the same few thousand calls of NumPy, which threads cannot share
 
     def members(self, sets: Sets) -> Layer:
-        offsets = offsets_of(self.count_bits(sets))
-        found = np.empty(offsets[-1], np.int32)
-        self._run("members", np.diff(offsets), *rows_of(sets), offsets, found)
+        offsets, found = self.list_members(sets, self.count_bits(sets))
         return Layer(offsets[:-1], np.diff(offsets), found, np.ones_like(found))
 
     def follow(self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:

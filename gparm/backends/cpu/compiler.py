@@ -8,10 +8,10 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 
-from gparm.backends.cpu import kernels, set_kernels
+from gparm.backends.cpu import kernels, member_kernels, set_kernels
 from gparm.base.errors import BackendError
 
-_KERNELS = vars(kernels) | vars(set_kernels)
+_KERNELS = vars(kernels) | vars(set_kernels) | vars(member_kernels)
 
 
 def _signature(kinds: Sequence[str]) -> tuple[numba.types.Type, ...]:

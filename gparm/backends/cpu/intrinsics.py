@@ -73,6 +73,51 @@ def above(context: Context, counters: Type, start: Type, threshold: Type) -> Low
     return u64(counters, numba.int64, numba.int64), generate
 
 
+def _add_up(builder: ir.IRBuilder, digits: list[ir.Value], term: Callable[[int], ir.Value], first: int = 0) -> ir.Value:
+    """Add 2^n vectors, bit by bit, to n binary digits, and give the carry. Depth first, so that few are alive."""
+    if not digits:
+        return term(first)
+    a, b = (_add_up(builder, digits[:-1], term, first + half * 2 ** (len(digits) - 1)) for half in range(2))
+    held, odd = builder.load(digits[-1]), builder.xor(a, b)
+    builder.store(builder.xor(odd, held), digits[-1])
+    return builder.or_(builder.and_(a, b), builder.and_(odd, held))
+
+
+@intrinsic
+def add_rows(context: Context, table: Type, rows: Type, groups: Type, sums: Type, start: Type, spare: Type) -> Lowering:
+    """Add ``groups`` of 16 listed ``rows`` of a flat table of 8 words a row, bit by bit, to four binary digits.
+
+    Those are rows of ``sums``, from the word ``start`` on. Each group's carry goes to the table, from row ``spare`` on.
+    """
+
+    def generate(context: BaseContext, builder: ir.IRBuilder, signature: Signature, args: list[ir.Value]) -> ir.Value:
+        word, vector = ir.IntType(64), ir.VectorType(ir.IntType(64), 4)
+        table, rows, sums = (
+            context.make_array(signature.args[at])(context, builder, args[at]).data for at in (0, 1, 3)
+        )
+
+        def half_row(data: ir.Value, row: ir.Value) -> ir.Value:
+            return builder.bitcast(builder.gep(data, [builder.mul(row, word(8))]), vector.as_pointer())
+
+        for half in (0, 4):  # a whole row at a time would need more registers than AVX2 has
+            own, total = builder.gep(table, [word(half)]), builder.gep(sums, [builder.add(args[4], word(half))])
+            places = [half_row(total, word(digit)) for digit in range(4)]
+            digits = [cgutils.alloca_once_value(builder, builder.load(place, align=8)) for place in places]
+            with cgutils.for_range(builder, args[2]) as loop:
+                group = builder.gep(rows, [builder.mul(loop.index, word(16))])
+
+                def term(number: int, own: ir.Value = own, group: ir.Value = group) -> ir.Value:
+                    row = builder.zext(builder.load(builder.gep(group, [word(number)])), word)
+                    return builder.load(half_row(own, row), align=8)
+
+                builder.store(_add_up(builder, digits, term), half_row(own, builder.add(args[5], loop.index)), align=8)
+            for digit, place in zip(digits, places):
+                builder.store(builder.load(digit), place, align=8)
+        return context.get_dummy_value()
+
+    return numba.void(table, rows, numba.int64, sums, numba.int64, numba.int64), generate
+
+
 @intrinsic
 def shared_in_blocks(
     context: Context, left: Type, left_start: Type, right: Type, right_start: Type, blocks: Type
@@ -97,14 +142,8 @@ def shared_in_blocks(
                 at = builder.add(builder.mul(loop.index, word(BLOCK)), word(offset))
                 places = (builder.bitcast(builder.gep(start, [at]), vector.as_pointer()) for start in starts)
                 carries.append(builder.and_(*(builder.load(place, align=8) for place in places)))
-            for digit in digits:
-                pairs, carries = list(zip(carries[::2], carries[1::2])), []
-                for a, b in pairs:
-                    held = builder.load(digit)
-                    odd = builder.xor(a, b)
-                    carries.append(builder.or_(builder.and_(a, b), builder.and_(odd, held)))
-                    builder.store(builder.xor(odd, held), digit)
-            builder.store(builder.add(builder.load(eights), builder.call(count, carries)), eights)
+            carry = _add_up(builder, digits, lambda number: carries[number])
+            builder.store(builder.add(builder.load(eights), builder.call(count, [carry])), eights)
         total = builder.load(eights)
         for digit in reversed(digits):
             total = builder.add(builder.add(total, total), builder.call(count, [builder.load(digit)]))

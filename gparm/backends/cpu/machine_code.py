@@ -28,7 +28,15 @@ from gparm.base.files import cache_folder, replacing
 _HERE = Path(__file__).parent
 _SOURCES = [
     _HERE / f"{name}.py"
-    for name in ("kernels", "set_kernels", "intrinsics", "compiler", "../batches", "../../base/arrays")
+    for name in (
+        "kernels",
+        "set_kernels",
+        "member_kernels",
+        "intrinsics",
+        "compiler",
+        "../batches",
+        "../../base/arrays",
+    )
 ]
 _UNUSED = ctypes.c_int64()
 _NOT_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")

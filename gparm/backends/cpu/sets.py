@@ -2,18 +2,20 @@
 
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from gparm.backends.array_sets import SetOperations, columns_for, fingerprint_keys, overlaps_above
-from gparm.backends.batches import SEGMENTS, Overlaps, Prints, Sets
+from gparm.backends.array_sets import SetOperations, Way, columns_for, fingerprint_keys, overlaps_above
+from gparm.backends.batches import SEGMENTS, TABLE_ROWS, TILE, VERTICES_A_BLOCK, Overlaps, Prints, Sets
 from gparm.backends.cpu import launcher
 from gparm.base.arrays import PIECE, Array, offsets_of, slices, words_for
 
 T = TypeVar("T")
 
+_MEMBER_BYTES = 1 << 26  # of lists of members at a time
 _WORTH_A_THREAD = 200_000  # items of work
 # A kernel cannot be interrupted, so long work is kept off the main thread and cut into parts.
 _LONG, _LONGEST_PART = 20_000_000, 100_000_000
@@ -24,8 +26,15 @@ def rows_of(sets: Sets) -> tuple[Array, Array, Array, Array]:
     return sets.starts, sets.sizes, sets.places, sets.words
 
 
+def _aligned(words: int) -> Array:
+    """Zeros that start on a cache line."""
+    room = np.zeros(words + 7, np.uint64)
+    return room[-room.ctypes.data % 64 // 8 :][:words]
+
+
 class CompiledSets(SetOperations):
     pair_cost, word_cost, listed_cost = 14.0, 0.11, 0.75
+    member_cost = 1.7  # a factor on the estimate in ``_ways``
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         super().__init__(threads, reachability)
@@ -106,6 +115,45 @@ class CompiledSets(SetOperations):
         counts = np.zeros(sets.width, np.int64)
         launcher.run("count_places", 0, len(sets), sets.starts, sets.sizes, sets.places, counts)
         return counts
+
+    def _ways(self, left: Sets, right: Sets, mine: Array, theirs: Array) -> list[Way]:
+        ways = super()._ways(left, right, mine, theirs)
+        # A place is taken to be in twice as many tiles as its words could fill.
+        tiles = np.minimum(-(-len(right) // TILE), np.ceil(theirs / (TILE / 2)))
+        fixed, words = 800 * tiles.sum() + 4.0 * len(left) * len(right), (mine * tiles).sum()
+        if self.member_cost * (fixed + 3 * words) > min(cost for cost, _ in ways):
+            return ways  # without the pass that counts the members
+        bits = self.count_bits(left)
+        cost = fixed + (2 + 1.5 * bits.sum() / left.sizes.sum()) * words + 2 * bits.sum()
+        return [*ways, (self.member_cost * cost, partial(self.intersect_members, left, right, bits))]
+
+    def list_members(self, sets: Sets, bits: Array) -> tuple[Array, Array]:
+        """For sets of so many ``bits``: where the numbers of each one's bits start, and those end to end (int32)."""
+        offsets = offsets_of(bits)
+        members = np.empty(offsets[-1], np.int32)
+        self._run("members", bits, *rows_of(sets), offsets, members)
+        return offsets, members
+
+    def intersect_members(self, left: Sets, right: Sets, bits: Array, threshold: int, upper: bool) -> Overlaps:
+        """``overlaps`` by the ``bits`` members of each set of ``left``, for sets whose words are partly filled."""
+        found, digits = [], max(8, int(bits.max()).bit_length())
+        firsts = np.arange(0, len(right), TILE)
+        for part in slices(4 * bits + 64 * digits, _MEMBER_BYTES):
+            lists, count = self.list_members(left.take(part), bits[part]), part.stop - part.start
+            last_rows = np.clip(firsts + TILE - part.start, 0, count) if upper else np.full(len(firsts), count)
+            counts = np.zeros((count, TILE * len(firsts)), np.int32)
+            given = *rows_of(right), *lists, last_rows, digits
+            self._in_parts(partial(self._tiles, given, digits, counts), lists[0][last_rows])
+            rows, columns, shared = overlaps_above(counts, threshold)
+            kept = rows + part.start <= columns if upper else slice(None)
+            found.append((rows[kept] + part.start, columns[kept], shared[kept]))
+        return Overlaps(*(map(np.concatenate, zip(*found)) if len(found) > 1 else found[0]))
+
+    def _tiles(self, given: tuple[Array | int, ...], digits: int, counts: Array, low: int, high: int) -> None:
+        """Run the kernel of ``intersect_members`` with scratch space of its own."""
+        table, sums = _aligned(8 * TABLE_ROWS), _aligned(8 * digits * len(counts))
+        scratch = table, sums, np.empty(VERTICES_A_BLOCK, np.int32), np.empty(TILE + len(counts), np.int64)
+        launcher.run("intersect_members", low, high, *given, *scratch, counts)
 
     def intersect_lists(self, left: Sets, right: Sets, lengths: Array, threshold: int, upper: bool) -> Overlaps:
         offsets = offsets_of(lengths)
