@@ -56,6 +56,12 @@ def test_discover(client, nobel, target):
     assert len(alone) and spread.equals(alone)
 
 
+def test_prediction(client, nobel):
+    spread, alone = (gparm.Predictor(nobel, client=where).missing().to_arrow() for where in (client, None))
+    assert len(alone) == 100
+    assert spread.equals(alone)
+
+
 def test_a_checkpoint_resumes_on_the_cluster(client, nobel, tmp_path):
     def stop(stage, *_):
         if stage == "Patterns of length 2":
