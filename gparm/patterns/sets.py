@@ -2,6 +2,7 @@
 
 from functools import cached_property
 from itertools import pairwise
+from typing import TypeAlias
 
 import numpy as np
 import pyarrow as pa
@@ -10,6 +11,34 @@ import pyarrow.compute as pc
 from gparm.base.arrays import Array, chunks, distinct, offsets_of, pack, unpack
 from gparm.graph.names import TEXT, Names, joined, ranks_of, text_array
 from gparm.patterns.pattern import quote
+
+# For each size from 1: per set, its place among those of one attribute fewer, and the highest attribute.
+# A set may come more than once. Sets are counted through the sizes, with the empty set as number 0.
+Tree: TypeAlias = list[tuple[Array, Array]]
+
+
+def tree_of(members: Array) -> tuple[Tree, Array]:
+    """A tree with a branch for each of some sorted rows padded with -1, and each row's set in it."""
+    tree, count = [], 1
+    places, numbers = np.zeros((2, len(members)), np.int64)
+    for column in members.T:
+        rows = np.flatnonzero(column >= 0)
+        tree.append((places[rows], column[rows]))
+        places[rows] = np.arange(len(rows))
+        numbers[rows] = count + places[rows]
+        count += len(rows)
+    return tree, numbers
+
+
+def tree_with(tree: Tree, more: Array) -> tuple[Tree, Array]:
+    """A tree that has each set of ``tree`` with some more attributes, and the number of each in it."""
+    rows, padded = more[None], []
+    for size in range(len(tree) + 1):
+        if size:
+            smaller, added = tree[size - 1]
+            rows = np.column_stack([rows[smaller], added])
+        padded.append(np.pad(np.sort(rows, axis=1), ((0, 0), (0, len(tree) - size)), constant_values=-1))
+    return tree_of(np.concatenate(padded))
 
 
 def _text_ranks(names: Names, parent: Array, last: Array, levels: Array) -> Array:
@@ -27,7 +56,7 @@ def _text_ranks(names: Names, parent: Array, last: Array, levels: Array) -> Arra
     # Each set is an end under its parent, and a branch with all its larger sets. The empty set ends at the root.
     which, count = np.searchsorted(used, last[1:]), len(parent)
     under = np.concatenate([parent[1:], parent[1:], [0]])
-    order = np.argsort(pack(under, token[np.concatenate([which, which + len(used), [-1]])]))
+    order = np.argsort(pack(under, token[np.concatenate([which, which + len(used), [-1]])]), kind="stable")
     running = offsets_of(np.concatenate([np.ones(count - 1, np.int64), larger[1:], [1]])[order])
     before = np.empty(len(order), np.int64)
     before[order] = running[:-1] - running[offsets_of(np.bincount(under))[under[order]]]
@@ -47,12 +76,21 @@ class AttributeSets:
     @staticmethod
     def intern(members: Array, names: Names) -> tuple["AttributeSets", Array]:
         """Sets numbered in the order of their text, from sorted rows padded with -1; and each row's number."""
-        numbers = np.zeros(len(members), np.int64)
+        tree, rows = tree_of(members)
+        sets, (numbers,) = AttributeSets.merge([tree], names)
+        return sets, numbers[rows]
+
+    @staticmethod
+    def merge(trees: list[Tree], names: Names) -> tuple["AttributeSets", list[Array]]:
+        """The sets of some trees, numbered in the order of their text; and per tree, the numbers of its own."""
+        numbers = [[np.zeros(1, np.int64)] for _ in trees]  # per tree and size
         keys, count = [np.array([-1])], 1
-        for column in np.ascontiguousarray(members.T):
-            rows = np.flatnonzero(column >= 0)
-            level, which = np.unique(pack(numbers[rows], column[rows]), return_inverse=True)
-            numbers[rows] = count + which
+        for size in range(max(map(len, trees))):
+            deep = [(tree[size], own) for tree, own in zip(trees, numbers) if size < len(tree)]
+            parts = [pack(own[-1][smaller], added) for (smaller, added), own in deep]
+            level, which = np.unique(np.concatenate(parts), return_inverse=True)
+            for (_, own), part in zip(deep, np.split(count + which, np.cumsum([len(part) for part in parts]))):
+                own.append(part)
             keys.append(level)
             count += len(level)
         parent, last = (column.astype(np.int32) for column in unpack(np.concatenate(keys)))
@@ -60,7 +98,7 @@ class AttributeSets:
         order = np.empty_like(ranks)
         order[ranks] = np.arange(len(ranks))
         sets = AttributeSets(names, np.append(ranks, np.int32(-1))[parent[order]], last[order])
-        return sets, ranks[numbers]
+        return sets, [ranks[np.concatenate(own)] for own in numbers]
 
     def __len__(self) -> int:
         return len(self.parent)

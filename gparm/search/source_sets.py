@@ -20,6 +20,7 @@ from gparm.search.workspace import Workspace
 
 _FIRST_CHECK = 500_000  # moves
 _BATCH = 64e6  # bytes; more would only leave the cache
+_PER_NODE = 4096  # bytes charged beside its bitmaps: a batch tries all its attributes on each node, so it is kept small
 
 
 class _Open(NamedTuple):
@@ -100,7 +101,7 @@ class _SourceSets:
             nodes = nodes[stable_order(lowest[nodes])]  # a batch then has few attributes to try
             waiting, reached = _Open(nodes, lowest[nodes], before[nodes]), [np.empty((2, 0), np.int64)]
             lattice.candidates += int((waiting.high - waiting.low).sum())
-            costs = np.full(len(nodes), 2 * sizes.source_bitmap + 256)
+            costs = np.full(len(nodes), 2 * sizes.source_bitmap + _PER_NODE)
             for origins, numbers, sets in in_batches(
                 costs, min(sizes.batch, _BATCH), partial(self._extend, waiting, singles)
             ):

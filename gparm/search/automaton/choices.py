@@ -9,7 +9,7 @@ import numpy as np
 from gparm.base.arrays import PIECE, Array, expand, offsets_of, pack, slices, unpack
 from gparm.base.threads import Threads
 from gparm.graph.names import Names
-from gparm.patterns.sets import AttributeSets
+from gparm.patterns.sets import AttributeSets, Tree, tree_with
 from gparm.search.automaton.found import Found
 from gparm.search.automaton.lattice import MoveIndex
 
@@ -26,25 +26,26 @@ class Choices(NamedTuple):
 class _Walked(NamedTuple):
     """The paths of moves from some roots."""
 
-    members: list[Array]  # the distinct sets of each size
-    numbers: Array  # per path, its set among those
+    tree: Tree  # their distinct sets
+    numbers: Array  # per path, its set in the tree
     nodes: Array
 
 
 def _walk(found: Found, index: MoveIndex, max_size: float, nodes: Array) -> _Walked:
     """Every rising path of up to ``max_size`` moves from some root nodes."""
     last, numbers = np.full(len(nodes), -1), np.zeros(len(nodes), np.int64)
-    members, all_numbers, all_nodes = [np.empty((1, 0), np.int32)], [numbers], [nodes]
-    while len(nodes) and len(members) <= max_size:
+    tree: Tree = []
+    all_numbers, all_nodes, count = [numbers], [nodes], 1
+    while len(nodes) and len(tree) < max_size:
         first, end = index.later(nodes, last)
         owner, move = expand(first, end - first)
         nodes, last = found.moves["to"][move], found.moves["attribute"][move]
         keys, numbers = np.unique(pack(numbers[owner], last), return_inverse=True)
-        smaller, added = unpack(keys)
-        all_numbers.append(numbers + sum(map(len, members)))
+        tree.append(unpack(keys))
+        all_numbers.append(count + numbers)
         all_nodes.append(nodes)
-        members.append(np.column_stack([members[-1][smaller], added.astype(np.int32)]))
-    return _Walked(members, np.concatenate(all_numbers), np.concatenate(all_nodes))
+        count += len(keys)
+    return _Walked(tree, np.concatenate(all_numbers), np.concatenate(all_nodes))
 
 
 def list_choices(found: Found, names: Names, max_attributes: int | None, required: Array, threads: Threads) -> Choices:
@@ -54,25 +55,19 @@ def list_choices(found: Found, names: Names, max_attributes: int | None, require
     used = 1 + np.flatnonzero(np.bincount(nodes["step"], nodes["tails"], len(roots))[1:])
     parts = slices(np.bincount(nodes["step"])[used], PIECE // 4)
     sources = _walk(found, index, max_size - len(required), roots[:1])
-    whole = [np.sort(np.column_stack([m, np.tile(required, (len(m), 1))]), axis=1) for m in sources.members]
-    walks = [sources._replace(members=whole)]
-    walks += threads.map(partial(_walk, found, index, max_size), (roots[used[part]] for part in parts))
-
-    members = [rows for walk in walks for rows in walk.members]
-    ends = offsets_of(np.array([len(rows) for rows in members]))
-    padded = np.full((ends[-1], max(rows.shape[1] for rows in members)), -1, np.int32)
-    for start, rows in zip(ends, members):
-        padded[start : start + len(rows), : rows.shape[1]] = rows
-    sets, final = AttributeSets.intern(padded, names)
+    if len(required):
+        tree, renumbered = tree_with(sources.tree, required)
+        sources = _Walked(tree, renumbered[sources.numbers], sources.nodes)
+    walks = [sources, *threads.map(partial(_walk, found, index, max_size), (roots[used[part]] for part in parts))]
+    sets, final = AttributeSets.merge([walk.tree for walk in walks], names)
     sizes = np.zeros(len(roots), np.int64)
 
-    def in_order(item: tuple[_Walked, int]) -> Array:
-        walk, start = item
-        steps, numbers = nodes["step"][walk.nodes], final[start + walk.numbers]
+    def in_order(item: tuple[_Walked, Array]) -> Array:
+        walk, own = item
+        steps, numbers = nodes["step"][walk.nodes], own[walk.numbers]
         counts = np.bincount(steps - steps[0])
         sizes[steps[0] : steps[0] + len(counts)] = counts
         return np.stack([numbers, walk.nodes], dtype=np.int32).take(np.argsort(pack(steps, numbers)), axis=1)
 
-    starts = ends[offsets_of(np.array([len(walk.members) for walk in walks]))]
-    set_of, node_of = np.concatenate(threads.map(in_order, zip(walks, starts)), axis=1)
+    set_of, node_of = np.concatenate(threads.map(in_order, zip(walks, final)), axis=1)
     return Choices(sets, offsets_of(sizes), set_of, node_of)
