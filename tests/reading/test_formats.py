@@ -299,3 +299,30 @@ def test_ldbc_headers_in_any_case(tmp_path):
     (tmp_path / "person_0_0.csv").write_text("id|town\n1|ulm\n2|rom\n")
     (tmp_path / "person_knows_person_0_0.csv").write_text("Person.ID|PERSON.ID\n1|2\n")
     assert set(contents(gparm.read_graph(tmp_path))[0]) == {("Person:1", "knows", "Person:2")}
+
+
+@pytest.mark.parametrize("title", ["Who knows whom\n\n", "Who knows whom|\nExported in May|\n"])
+def test_titles_above_headers_that_only_other_tables_explain(tmp_path, title):
+    (tmp_path / "person_0_0.csv").write_text("id|town\n1|ulm\n2|rom\n")
+    (tmp_path / "person_knows_person_0_0.csv").write_text(title + "Person.id|Person.id\n1|2\n2|2\n")
+    edges = {("Person:1", "knows", "Person:2"), ("Person:2", "knows", "Person:2")}
+    assert set(contents(gparm.read_graph(tmp_path))[0]) == edges
+
+
+@pytest.mark.parametrize(
+    ("value", "attributes"),
+    [
+        ("1e-05", {"p=1e-05"}),
+        ("-2E+3", {"p=-2000"}),
+        ("1e5", {"p=100000"}),
+        ("1.5e3", {"p=1500"}),
+        ("Inf", {"p=inf"}),
+        ("-Inf", {"p=-inf"}),
+        ("NaN", set()),
+        ('"q 1e5 r Inf"', {"p=q 1e5 r Inf"}),
+        ("1 inf 2", {"p=1", "inf=2"}),
+    ],
+)
+def test_gml_numbers_as_igraph_writes_them(tmp_path, value, attributes):
+    (tmp_path / "g.gml").write_text(f"graph [\n node [ id 0 p {value}]\n edge [ source 0 target 0 ]\n]\n")
+    assert set(contents(gparm.read_graph(tmp_path / "g.gml"))[1]["0"]) == attributes

@@ -15,6 +15,9 @@ from gparm.reading.text.streams import Stream
 
 _Edges: TypeAlias = list[tuple[str, str, bool, Mapping[str, object]]]
 
+# A string, a comment, or a key with a bare value. Matching the first two keeps their contents as they are.
+_GML_PIECE = re.compile(r'"[^"]*"|#.*|\b(?P<key>[A-Za-z]\w*\s+)(?P<value>[^\s"#\[\]]+)')
+
 
 def _text(stream: Stream) -> str:
     with stream.open() as raw:
@@ -32,10 +35,19 @@ def _flat(data: Mapping[str, object], *without: str) -> dict[str, object]:
     return {key: value for key, value in data.items() if key not in without and not isinstance(value, Mapping)}
 
 
+def _strict_number(piece: re.Match[str]) -> str:
+    """Respell igraph's numbers for NetworkX, which refuses Inf and takes 1e-05 for 1 and a key `e`."""
+    value = (piece["value"] or "").upper()
+    if re.fullmatch(r"[+-]?\d+E[+-]?\d+", value):
+        return piece["key"] + value.replace("E", ".0E")
+    return piece["key"] + value if value in ("INF", "+INF", "-INF", "NAN") else piece[0]
+
+
 def add_gml(draft: Draft, stream: Stream) -> None:
     networkx = require("networkx", "gml", "Reading GML")
     # NetworkX takes only ASCII with character references, and parallel edges only if they are declared.
     text = _text(stream).encode("ascii", "xmlcharrefreplace").decode()
+    text = _GML_PIECE.sub(_strict_number, text)
     if not re.search(r"^\s*multigraph\s", text, re.MULTILINE):
         text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1", text, count=1)
     try:

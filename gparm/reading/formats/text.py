@@ -15,7 +15,7 @@ from gparm.reading.building.draft import Draft
 from gparm.reading.building.shaping import Shaping
 from gparm.reading.formats import device
 from gparm.reading.formats.apoc import add_apoc_table, is_apoc
-from gparm.reading.schema.layout import Layout, find_header, find_layout, role_from_name
+from gparm.reading.schema.layout import Layout, find_header, find_layout, role_from_name, without_titles
 from gparm.reading.schema.sniffing import SPACED, sample_rows, sniff, usual_width
 from gparm.reading.tables.adding import add_table
 from gparm.reading.tables.source import Source
@@ -44,7 +44,8 @@ class TextFile:
     def from_header(self) -> list[list[str]]:
         """The first rows, beginning with the one that is or could be the header. None for the paper's format."""
         found = find_header(self.rows, self.shaping)
-        rows = [cells for _, cells in self.rows[found[0] if found else 0 :] if not is_comment(cells)]
+        table = self.rows[found[0] :] if found else without_titles(self.rows)
+        rows = [cells for _, cells in table if not is_comment(cells)]
         return [] if self._paper or self.shaping.header is False or (rows and is_apoc(rows[0])) else rows
 
     def is_ragged(self) -> bool:

@@ -36,6 +36,11 @@ def _filled(cells: list[str]) -> int:
     return sum(map(bool, cells))
 
 
+def without_titles(rows: list[Row]) -> list[Row]:
+    """From the first row that fills several cells, if there is one."""
+    return rows[next((at for at, (_, cells) in enumerate(rows[:_SEARCHED]) if _filled(cells) > 1), 0) :]
+
+
 def find_header(rows: list[Row], shaping: Shaping) -> tuple[int, str] | None:
     """The first row that names the columns of edges or of vertices, and which of the two."""
     widest = max((_filled(cells) for _, cells in rows[:_SEARCHED]), default=0)
