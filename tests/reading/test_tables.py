@@ -244,6 +244,7 @@ def test_refusals(tmp_path, files, options, message):
             r"the edges have '1\.0' and the table has '1'",
         ),
         ({"e.csv": "source,target\ne\u0301,b\n", "v.csv": "id,c\né,x\nb,x\n"}, "look alike"),
+        ({"e.csv": "source,target\n1,2.0\n3,1\n", "v.csv": "id,c\n1,x\n2,x\n3,y\n"}, r"'2\.0' .* '2'. They look alike"),
         ({"nodes.csv": "kind,c\na,x\na,y\n"}, "'kind' was taken for the ids"),
         ({"e.csv": ""}, "e.csv is empty"),
         ({"e.csv": "source,target\na,b\n"}, "--type-label.*--id-attributes"),

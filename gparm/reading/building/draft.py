@@ -185,9 +185,8 @@ class Draft:
         if len(unused) and len(stray) > in_edges.sum() / 2:
             self.notes.append(
                 f"{len(stray):,} of the {in_edges.sum():,} ids in the edges are not in the vertex table: the edges "
-                f"have "
-                f"{names[stray[0]].as_py()!r} and the table has {names[unused[0]].as_py()!r}. Check "
-                f"{option('id_column')}."
+                f"have {names[stray[0]].as_py()!r} and the table has {names[unused[0]].as_py()!r}. "
+                f"Check {option('id_column')}."
             )
         elif listed and len(stray):
             self._note_lookalikes(names.take(stray[:_COMPARED]), names.filter(in_table)[: 10 * _COMPARED])
@@ -195,7 +194,8 @@ class Draft:
 
     def _note_lookalikes(self, strays: pa.Array, listed: pa.Array) -> None:
         def look(ids: pa.Array) -> pa.Array:
-            return pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(ids, "NFKC")))
+            folded = pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(ids, "NFKC")))
+            return pc.replace_substring_regex(folded, r"(\d)\.0+$", r"\1")  # pandas writes 7.0 in a column with gaps
 
         twins = pc.index_in(look(strays), look(listed))
         if len(found := np.flatnonzero(twins.is_valid())):
