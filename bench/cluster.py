@@ -9,7 +9,7 @@ import psutil
 from distributed import Client, LocalCluster
 
 import gparm
-from gparm.cluster.partition import partition, reachable_part, source_costs
+from gparm.search.cluster.partition import partition, reachable_part, source_costs
 from gparm.search.sources import Sources
 
 

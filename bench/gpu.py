@@ -15,7 +15,7 @@ from pathlib import Path
 import gparm
 from bench import synthetic
 from bench.harness import ROOT, hardware, record
-from gparm.mining.diagnosis import diagnose
+from gparm.runtime.diagnosis import diagnose
 
 Case = tuple[str, Callable[[str], object]]  # from a back end's name to what it learns or finds
 _CARD = 24e9  # bytes

@@ -13,30 +13,31 @@ from gparm.base.errors import GparmError, GparmWarning
 if TYPE_CHECKING:
     from gparm import datasets
     from gparm.analysis.compare import compare_groups
-    from gparm.analysis.explain import exceptions, explain
+    from gparm.analysis.exceptions import exceptions
+    from gparm.analysis.explain import explain
     from gparm.analysis.matching import features, match
     from gparm.analysis.scoring import score
     from gparm.discovery.discover import discover
+    from gparm.graph.graph import Graph, read_graph
+    from gparm.language.pattern import Pattern
     from gparm.mining.mine import mine
-    from gparm.patterns.pattern import Pattern
+    from gparm.mining.result.result import Result, load
     from gparm.prediction.predictor import Predictor
-    from gparm.reading.graph import Graph, read_graph
-    from gparm.result.result import Result, load
 
 _HOMES = {
-    "Graph": "reading.graph",
-    "Pattern": "patterns.pattern",
+    "Graph": "graph.graph",
+    "Pattern": "language.pattern",
     "Predictor": "prediction.predictor",
-    "Result": "result.result",
+    "Result": "mining.result.result",
     "compare_groups": "analysis.compare",
     "discover": "discovery.discover",
-    "exceptions": "analysis.explain",
+    "exceptions": "analysis.exceptions",
     "explain": "analysis.explain",
     "features": "analysis.matching",
-    "load": "result.result",
+    "load": "mining.result.result",
     "match": "analysis.matching",
     "mine": "mining.mine",
-    "read_graph": "reading.graph",
+    "read_graph": "graph.graph",
     "score": "analysis.scoring",
 }
 

@@ -10,8 +10,8 @@ from gparm.analysis.explain import Example, Explanation
 from gparm.analysis.matching import Features
 from gparm.base.table import Records
 from gparm.discovery.findings import Findings
-from gparm.result.patterns import Patterns
-from gparm.rules.rules import Highlights, Rules
+from gparm.mining.result.patterns import Patterns
+from gparm.mining.rules.rules import Highlights, Rules
 from tests.conftest import ROOT
 
 PAGE = ROOT / "docs" / "reference.md"

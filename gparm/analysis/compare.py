@@ -1,142 +1,84 @@
 """The bias study: how often groups of vertices match each frequent one-step pattern."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from itertools import combinations
-from statistics import NormalDist
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
+from gparm.analysis.groups import Group, branch_shares, group_patterns, groups_of
 from gparm.backends.array_sets import HOST
 from gparm.backends.batches import Sets
+from gparm.backends.bitmaps import BitOrder, shared_bits
 from gparm.base import checks
 from gparm.base.aliases import Json, Values
-from gparm.base.arrays import Array, number_fingerprints
-from gparm.base.errors import OptionError, note, option
+from gparm.base.arrays import AttributeIds, Indices, Integers, Mask, mask_of, number_fingerprints
+from gparm.base.errors import note, option
 from gparm.base.table import Records
 from gparm.base.threads import Threads
-from gparm.evidence.judge import Judge
-from gparm.graph.columns import column_of
+from gparm.evaluation.evaluator import Evaluator
+from gparm.evaluation.vocabulary import GraphVocabulary
+from gparm.graph.graph import Graph, unwrap
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import text_array
-from gparm.mining.machine import Machine
-from gparm.mining.opening import on_machine
+from gparm.language.attributes import column_of
+from gparm.language.pattern import Pattern
+from gparm.language.sentences import ComparisonWriter
+from gparm.language.text import set_text
+from gparm.mining.rules.mined import Mined
 from gparm.mining.run import Search
 from gparm.mining.support import round_down
 from gparm.options.analysis import COMPARING
 from gparm.options.declaring import checked, known_keywords
 from gparm.options.mining import Options, threshold_of
 from gparm.options.running import Running
-from gparm.patterns.matching import Matcher
-from gparm.patterns.pattern import Pattern, set_text
-from gparm.reading.graph import Graph, unwrap
-from gparm.rules.classes import sets_of, shared_bits
-from gparm.rules.measures import ratio, wilson
-from gparm.rules.mined import Mined
-from gparm.search.limits import Limits
+from gparm.runtime.machine import Machine
+from gparm.runtime.opening import on_machine
+from gparm.search.limits import Limits, TooMany
 from gparm.search.pruning import Pruning
 from gparm.search.record import Goal
 from gparm.search.sources import attribute_sets
+from gparm.statistics.contrasts import Contrast, Matches, contrast_matches, contrast_shares, holm
 
-_REST = "(the rest)"
 _REPEATS = 0.9  # Jaccard, between the members that two rows count
+_AUTOMATIC_PATTERNS = 20_000  # with more, and no option that asks for them, patterns get fewer attributes
+_ADVICE = f"Raise {option('min_support')}, set {option('max_attributes')} to 1, or name fewer {option('labels')}."
 
 
 class Comparison(Records):
     """A row per pattern and pair of groups, largest difference first. docs/paper.md lists the columns."""
 
-    def __init__(self, table: pa.Table, summary: Json) -> None:
+    def __init__(self, table: pa.Table, summary: Json, writer: ComparisonWriter) -> None:
         super().__init__(table, "comparisons")
         self._summary = summary
+        self._writer = writer
+
+    def _batches(self, size: int) -> Iterator[pa.RecordBatch]:
+        """Sentences are written only for the rows that are asked for."""
+        for batch in super()._batches(min(size, 1024)):
+            columns = ("pattern", "group_a", "confidence_a", "group_b", "confidence_b")
+            rows = zip(*(batch[name].to_pylist() for name in columns))
+            sentences = (self._writer.sentence(Pattern.parse(text), (a, p), (b, q)) for text, a, p, b, q in rows)
+            yield batch.append_column("sentence", text_array(sentences))
 
     def summary(self) -> Json:
         """The threshold, and per group its size and its sums of support and confidence."""
         return copy.deepcopy(self._summary)
 
 
-def _members(graph: NamedGraph, groups: tuple[str, ...]) -> tuple[dict[str, Array], list[Pattern]]:
-    """A mask of each group's vertices, and the given ones as patterns. A group is an attribute, or a pattern."""
-    if not groups:
-        raise OptionError(
-            "Give one group to compare with the rest, such as sex=F, or several, such as sex=F and sex=M."
-        )
-    is_text = [group.startswith("{") and graph.attributes.find([group])[0] < 0 for group in groups]
-    patterns = [Pattern.parse(g) if text else Pattern((frozenset([g]),)) for g, text in zip(groups, is_text)]
-    judge = Judge(Matcher(graph, patterns, strict=True))
-    members = [judge.side(pattern).matching for pattern in patterns]
-    if len(groups) == 1:  # the rest are those who could be in it: with a value in its column, or with its path
-        side = judge.side(patterns[0])
-        rest = side.known & ~side.matching
-        groups, members = (*groups, _REST), [*members, rest if rest.any() else ~side.matching]
-    for (a, left), (b, right) in combinations(zip(groups, members), 2):
-        if not (left.any() and right.any()):
-            raise OptionError(f"The group {b if left.any() else a!r} has no vertices. Choose another.")
-        if shared := int((left & right).sum()):
-            message = f"{a!r} and {b!r} overlap, with {shared:,} in both; the tests treat them as separate."
-            note(message)
-    return dict(zip(groups, members)), patterns
+class _Looked(NamedTuple):
+    """The patterns that the groups are compared on."""
 
-
-def _fisher(a: Array, m: int, b: Array, n: int) -> Array:
-    """The two-sided p-value of each count ``a`` of ``m`` against ``b`` of ``n``."""
-    from scipy.stats import fisher_exact
-
-    cases, which = np.unique(np.stack([a, b], axis=1), axis=0, return_inverse=True)
-    return np.array([fisher_exact([[x, m - x], [y, n - y]])[1] for x, y in cases], float)[which.ravel()]
-
-
-def _holm(p_values: Array) -> Array:
-    """Each p-value after Holm's correction over all of them."""
-    order = np.argsort(p_values)
-    adjusted = np.empty(len(order))
-    adjusted[order] = np.minimum(np.maximum.accumulate(p_values[order] * np.arange(len(order), 0, -1)), 1)
-    return adjusted
-
-
-def _contrast(a: Array, m: int, b: Array, n: int, level: float) -> dict[str, Array]:
-    """Newcombe's interval for the difference, and the log interval with half a count added for the ratio."""
-    z = NormalDist().inv_cdf((1 + level) / 2)
-    p, q = a / m, b / n
-    (p_low, p_high), (q_low, q_high) = wilson(a, m, z), wilson(b, n, z)
-    centre = np.log((a + 0.5) / (m + 0.5)) - np.log((b + 0.5) / (n + 0.5))
-    spread = z * np.sqrt(1 / (a + 0.5) - 1 / (m + 0.5) + 1 / (b + 0.5) - 1 / (n + 0.5))
-    return {
-        "count_a": a,
-        "count_b": b,
-        "confidence_a": p,
-        "confidence_b": q,
-        "difference": p - q,
-        "difference_low": p - q - np.hypot(p - p_low, q_high - q),
-        "difference_high": p - q + np.hypot(p_high - p, q - q_low),
-        "ratio": np.where(a + b > 0, ratio(p, q, np.inf), np.nan),
-        "ratio_low": np.where(a > 0, np.exp(centre - spread), 0),
-        "ratio_high": np.where(b > 0, np.exp(centre + spread), np.inf),
-        "p_value": _fisher(a, m, b, n),
-    }
-
-
-def _own_attributes(graph: NamedGraph, threshold: int, allowed: Iterable[str] | None, groups: list[Pattern]) -> Array:
-    """The frequent attributes, but for those that the groups are defined by."""
-    wanted = graph.index.attribute_counts > threshold
-    if allowed is not None:
-        wanted &= np.isin(np.arange(len(wanted)), graph.attributes.numbers(allowed))
-    for name in (name for group in groups if not group.labels for name in group.attributes[0]):
-        if column := column_of(name):
-            wanted &= ~graph.columns.members(column)
-        else:
-            wanted[graph.attributes.find([name])] = False
-    return np.flatnonzero(wanted)
-
-
-def _unrepeated(sets: Sets) -> Array:
-    """A mask of the sets that are not nearly the same as an earlier one that is kept."""
-    sizes, kept = HOST.count_bits(sets), np.zeros(len(sets), bool)
-    for row in np.sort(number_fingerprints(HOST.fingerprint(sets, 0).fingerprints)[1]):
-        near = np.flatnonzero(kept & (_REPEATS * sizes <= sizes[row]) & (_REPEATS * sizes[row] <= sizes))
-        shared = shared_bits(sets, near, sets, np.full(len(near), row))
-        kept[row] = not (shared >= _REPEATS * (sizes[near] + sizes[row] - shared)).any()
-    return kept
+    texts: pa.Array
+    sets: Sets
+    order: BitOrder
+    max_attributes: int | None
+    attributes: list[str]  # those that the patterns use
+    labels: list[str]
 
 
 @known_keywords()
@@ -150,6 +92,7 @@ def compare_groups(
     max_attributes: int | None = None,
     own_attributes: bool = False,
     distinct: bool = False,
+    shares: bool = False,
     interval_level: float = 0.95,
     backend: str = "auto",
     threads: int | None = None,
@@ -160,65 +103,180 @@ def compare_groups(
 
     ``labels`` and ``target_attributes`` say what the patterns may be made of. The automatic support is about a
     twentieth of the smallest group. One group is compared with the rest. ``own_attributes`` adds rows for the
-    members' attributes, and ``distinct`` leaves out rows that only repeat an earlier one.
+    members' attributes, and ``distinct`` leaves out rows that only repeat an earlier one. ``shares`` compares the
+    share of each member's edges that match, where the default compares whether any does.
     """
-    return _compare(unwrap(graph), checks.names("groups", groups), checked(COMPARING, locals()))
-
-
-def _compare(graph: NamedGraph, names: tuple[str, ...], given: Values) -> Comparison:
-    (named, defining), level, running = _members(graph, names), given.pop("interval_level"), Running.check(given)
-    names, members = tuple(named), list(named.values())
-    sizes = [int(mask.sum()) for mask in members]
-    if (threshold := threshold_of(given["min_support"], graph.num_vertices)) is None:
-        threshold = round_down(min(sizes) / 20)
-    options = Options.check(given | {"max_length": 1, "max_hops": 0, "wildcards": "source"}, has_edges=True)
-    counted, targets = min(threshold, graph.num_vertices), given["target_attributes"]
-    pruning = Pruning(graph, options, counted, threshold)
-    pruning.keep_to_bare_sources(None if targets is None else graph.attributes.numbers(targets))
-
-    advice = f"Raise {option('min_support')}, set {option('max_attributes')} to 1, or name fewer {option('labels')}."
-    limits = Limits(running.max_patterns, advice=advice)
-
-    def work(machine: Machine) -> Mined:
-        search = Search(graph, machine, Goal(options, pruning, counted, limits, graph.index.label_counts))
-        search.explore()
-        return search.finish(with_pairs=False)
-
-    mined = on_machine(graph, running, work)
-    catalogue, classes = mined.catalogue, mined.classes
-    sets, texts = classes.sets.take(catalogue.class_id), catalogue.texts(np.arange(len(catalogue)))
-    if given["own_attributes"]:
-        own = _own_attributes(graph, counted, targets, defining)
-        sets = HOST.gather([attribute_sets(graph.index, classes.vertices, own, Threads(1)), sets])
-        texts = pa.concat_arrays([text_array(set_text([name]) for name in graph.attributes.take(own)), texts])
-    groups, every = sets_of(members, classes.vertices), np.arange(len(sets))
-    counts = [shared_bits(sets, every, groups, np.full(len(sets), g)) for g in range(len(names))]
-
-    pairs = list(combinations(range(len(names)), 2))
-    parts = [_contrast(counts[a], sizes[a], counts[b], sizes[b], level) for a, b in pairs]
-    numbers = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-    numbers["p_adjusted"] = _holm(numbers["p_value"])
-    order = np.argsort(-np.abs(numbers["difference"]), kind="stable")
-    pair, row = np.divmod(order, max(1, len(sets)))
-    if given["distinct"]:
-        kept = np.zeros(len(order), bool)
-        for at, (a, b) in enumerate(pairs):
-            among = HOST.spread_out(sets_of([members[a] | members[b]], classes.vertices))
-            rows = row[pair == at]
-            kept[pair == at] = _unrepeated(HOST.meet(sets.take(rows), among, np.zeros(len(rows), np.int64)))
-        order, pair, row = order[kept], pair[kept], row[kept]
-    group_a, group_b = (text_array(names).take(side[pair]) for side in np.array(pairs).T)
-    columns = {"pattern": texts.take(row), "group_a": group_a, "group_b": group_b}
-    sums = {
-        name: {
-            "vertices": size,
-            "support_sum": float(count.sum() / graph.num_vertices),
-            "confidence_sum": float(count.sum() / size),
-            "rules": int((count > threshold).sum()),
-            "rule_support_sum": float(count[count > threshold].sum() / graph.num_vertices),
-            "rule_confidence_sum": float(count[count > threshold].sum() / size),
-        }
-        for name, size, count in zip(names, sizes, counts)
+    named = unwrap(graph)
+    names = checks.names("groups", groups)
+    given = {
+        "min_support": min_support,
+        "labels": labels,
+        "target_attributes": target_attributes,
+        "max_attributes": max_attributes,
+        "own_attributes": own_attributes,
+        "distinct": distinct,
+        "shares": shares,
+        "interval_level": interval_level,
     }
-    summary = {"vertices": graph.num_vertices, "threshold": threshold, "patterns": len(sets), "groups": sums}
-    return Comparison(pa.table(columns | {name: column[order] for name, column in numbers.items()}), summary)
+    asked = checked(COMPARING, given)
+    running = Running.check(backend=backend, threads=threads, memory_limit=memory_limit, max_patterns=max_patterns)
+    patterns = group_patterns(named, names)
+
+    def work(machine: Machine) -> Comparison:
+        evaluator = Evaluator(named, machine.backend, machine.memory)
+        return _compare(evaluator, groups_of(evaluator, names, patterns), asked, running.max_patterns, machine)
+
+    return on_machine(named, running, work)
+
+
+def _frequent_patterns(
+    graph: NamedGraph, threshold: int, asked: Values, max_patterns: int, machine: Machine
+) -> tuple[Mined, int | None]:
+    """The one-step patterns, and the most attributes that they were allowed."""
+    shape = {"max_length": 1, "max_hops": 0, "wildcards": "source"}
+    options = Options.check(shape | {name: asked[name] for name in ("labels", "max_attributes")}, has_edges=True)
+    counted = min(threshold, graph.num_vertices)
+    targets = asked["target_attributes"]
+
+    def search(options: Options, most_patterns: int) -> Mined:
+        pruning = Pruning(graph, options, counted, threshold)
+        pruning.keep_to_bare_sources(None if targets is None else graph.attributes.numbers(targets))
+        limits = Limits(most_patterns, advice=_ADVICE)
+        found = Search(graph, machine, Goal(options, pruning, counted, limits, graph.index.label_counts))
+        found.explore()
+        return found.finish(with_pairs=False)
+
+    if asked["min_support"] != "auto" or options.max_attributes is not None or max_patterns <= _AUTOMATIC_PATTERNS:
+        return search(options, max_patterns), options.max_attributes
+    for most in (None, 2):
+        try:
+            return search(replace(options, max_attributes=most), _AUTOMATIC_PATTERNS), most
+        except TooMany:
+            continue
+    return search(replace(options, max_attributes=1), max_patterns), 1
+
+
+def _own_attributes(
+    graph: NamedGraph, threshold: int, allowed: Iterable[str] | None, groups: list[Group]
+) -> AttributeIds:
+    """The frequent attributes, but for those that the groups are defined by."""
+    wanted = graph.index.attribute_counts > threshold
+    if allowed is not None:
+        wanted &= mask_of(graph.attributes.numbers(allowed), len(wanted))
+    patterns = [group.pattern for group in groups if group.pattern is not None and not group.pattern.labels]
+    for name in (name for pattern in patterns for name in pattern.attributes[0]):
+        column = column_of(name)
+        wanted[graph.columns.members(column) if column else graph.attributes.find([name])] = False
+    return np.flatnonzero(wanted)
+
+
+def _look(
+    graph: NamedGraph, groups: list[Group], threshold: int, asked: Values, found: tuple[Mined, int | None]
+) -> _Looked:
+    mined, max_attributes = found
+    catalogue = mined.catalogue
+    sets = mined.classes.sets.take(catalogue.class_id)
+    texts = catalogue.texts(np.arange(len(catalogue)))
+    used = catalogue.sets.last[catalogue.sets.last >= 0]
+    if asked["own_attributes"]:
+        own = _own_attributes(graph, threshold, asked["target_attributes"], groups)
+        own_texts = text_array(set_text([name]) for name in graph.attributes.take(own))
+        sets = HOST.gather([attribute_sets(graph.index, mined.classes.vertices, own, Threads(1)), sets])
+        texts = pa.concat_arrays([own_texts, texts])
+        used = np.append(used, own)
+    order = BitOrder(mined.classes.vertices, graph.num_vertices)
+    attributes = graph.attributes.take(np.unique(used))
+    labels = graph.labels.take(np.unique(catalogue.tails.label[1:]))
+    return _Looked(texts, sets, order, max_attributes, attributes, labels)
+
+
+def _unrepeated(looked: _Looked, rows: Indices, among: Mask) -> Mask:
+    """Those of some patterns whose vertices ``among`` some are not nearly those of an earlier one that is kept."""
+    members = HOST.spread_out(looked.order.set_of(np.flatnonzero(among)))
+    sets = HOST.meet(looked.sets.take(rows), members, np.zeros(len(rows), np.int64))
+    sizes, fingerprints, _ = HOST.fingerprint(sets, 0)
+    _, firsts = number_fingerprints(fingerprints)
+    kept = np.zeros(len(sets), bool)
+    for row in firsts:
+        size = sizes[row]
+        near = np.flatnonzero(kept & (_REPEATS * sizes <= size) & (_REPEATS * size <= sizes))
+        shared = shared_bits(sets, near, sets, np.full(len(near), row))
+        either = sizes[near] + size - shared
+        kept[row] = not (shared >= _REPEATS * either).any()
+    return kept
+
+
+def _table(looked: _Looked, groups: list[Group], contrasts: list[Contrast], distinct: bool) -> pa.Table:
+    """``contrasts`` has one for each pair of groups."""
+    pairs = np.array(list(combinations(range(len(groups)), 2)))
+    joined = Contrast(*map(np.concatenate, zip(*contrasts)))
+    numbers = joined._asdict() | {"p_adjusted": holm(joined.p_value)}
+    order = np.argsort(-np.abs(joined.difference), kind="stable")
+    pair, row = np.divmod(order, max(1, len(looked.sets)))
+    kept = np.ones(len(order), bool)
+    for at, (a, b) in enumerate(pairs if distinct else ()):
+        kept[pair == at] = _unrepeated(looked, row[pair == at], among=groups[a].members | groups[b].members)
+    names = text_array(group.name for group in groups)
+    group_a, group_b = pairs[pair[kept]].T
+    columns = {"pattern": looked.texts.take(row[kept]), "group_a": names.take(group_a), "group_b": names.take(group_b)}
+    return pa.table(columns | {name: column[order[kept]] for name, column in numbers.items()})
+
+
+def _sums(counts: Integers, size: int, threshold: int, num_vertices: int) -> Json:
+    """The paper's sums for one group: over all patterns, and over those that are frequent within it."""
+    total = int(counts.sum())
+    frequent = counts[counts > threshold]
+    frequent_total = int(frequent.sum())
+    return {
+        "vertices": size,
+        "support_sum": total / num_vertices,
+        "confidence_sum": total / size,
+        "rules": len(frequent),
+        "rule_support_sum": frequent_total / num_vertices,
+        "rule_confidence_sum": frequent_total / size,
+    }
+
+
+def _compare(
+    evaluator: Evaluator, groups: list[Group], asked: Values, max_patterns: int, machine: Machine
+) -> Comparison:
+    graph = evaluator.graph
+    threshold = threshold_of(asked["min_support"], graph.num_vertices)
+    if threshold is None:
+        threshold = round_down(min(group.size for group in groups) / 20)
+    looked = _look(graph, groups, threshold, asked, _frequent_patterns(graph, threshold, asked, max_patterns, machine))
+    if looked.max_attributes != asked["max_attributes"]:
+        note(
+            f"To keep the patterns few, they have at most {looked.max_attributes} attribute"
+            f"{'s' * (looked.max_attributes != 1)}. {option('max_attributes')} allows more."
+        )
+
+    every = np.arange(len(looked.sets))
+    matches = []
+    for group in groups:
+        members = looked.order.set_of(np.flatnonzero(group.members))
+        matches.append(Matches(shared_bits(looked.sets, every, members, np.zeros_like(every)), group.size))
+    level = asked["interval_level"]
+    if asked["shares"]:
+        shares = branch_shares(evaluator, list(map(Pattern.parse, looked.texts.to_pylist())), groups)
+        contrasts = [contrast_shares(a, b, level) for a, b in combinations(shares, 2)]
+    else:
+        contrasts = [contrast_matches(a, b, level) for a, b in combinations(matches, 2)]
+
+    sums_of = partial(_sums, threshold=threshold, num_vertices=graph.num_vertices)
+    summary = {
+        "vertices": graph.num_vertices,
+        "threshold": threshold,
+        "patterns": len(looked.sets),
+        "max_attributes": looked.max_attributes,
+        "shares": asked["shares"],
+        "groups": {group.name: sums_of(*own) for group, own in zip(groups, matches)},
+    }
+    writer = ComparisonWriter(
+        GraphVocabulary(evaluator),
+        {group.name: group.pattern for group in groups},
+        attributes=looked.attributes,
+        labels=looked.labels,
+        of_shares=asked["shares"],
+    )
+    return Comparison(_table(looked, groups, contrasts, asked["distinct"]), summary, writer)

@@ -1,43 +1,41 @@
 """Why a rule holds where it does, and where it does not."""
 
 import html
-from dataclasses import dataclass
-from itertools import chain
+from dataclasses import InitVar, dataclass
 from typing import NamedTuple
 
-import numpy as np
-import pyarrow as pa
-
-from gparm.analysis.scoring import parse_rules
-from gparm.base.arrays import Array
-from gparm.base.errors import LimitError, option
-from gparm.base.safe import printable
-from gparm.base.table import Records
-from gparm.base.wording import counted, percent, small_percent
-from gparm.evidence.judge import Judge
-from gparm.evidence.walks import Walk, walk_from, walk_text
-from gparm.graph.names import text_array
-from gparm.options.analysis import EXAMPLES, MAX_ROWS
-from gparm.options.declaring import checked
-from gparm.options.rules import MAX_IN_MEMORY
-from gparm.patterns.matching import Matcher
-from gparm.patterns.members import Members
-from gparm.patterns.pattern import parse_rule
-from gparm.patterns.wording import sentence
-from gparm.reading.graph import Graph, unwrap
+from gparm.base.text import printable
+from gparm.base.wording import counted, decimal, percent
+from gparm.evaluation.checking import check_rules
+from gparm.evaluation.evaluator import Evaluator
+from gparm.evaluation.instances import Instances
+from gparm.evaluation.vocabulary import GraphVocabulary
+from gparm.evaluation.witness import Case, Cases, first_cases
+from gparm.graph.graph import Graph, unwrap
+from gparm.language.rule import parse_rule
+from gparm.language.sentences import rule_sentence
+from gparm.options.analysis import EXAMPLES
+from gparm.statistics.significance import Tester
 
 
 class Example(NamedTuple):
     """A vertex and its walk for each side: a vertex, then a label and a vertex for each edge."""
 
     vertex: str
-    antecedent: Walk
-    consequent: Walk  # for a counterexample, as far as the nearest miss goes
+    antecedent: list[str]
+    consequent: list[str]  # for a counterexample, as far as the nearest miss goes
+
+
+class Shown(NamedTuple):
+    """What only the text of an explanation has."""
+
+    cases: Cases  # the examples, with names and deciding values
+    counts_pairs: bool
 
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
-    """What ``explain`` found; ``str`` gives it as text."""
+    """What ``explain`` found; ``str`` gives it as text. A same-value rule counts pairs of a vertex and a value."""
 
     rule: str
     sentence: str
@@ -54,32 +52,34 @@ class Explanation:
     expected: float | None  # the share that chance would give
     contradictions: list[Example]
     unknowns: list[Example]
+    _shown: InitVar[Shown | None] = None
 
-    def __str__(self) -> str:
-        lines = [self.rule, "", self.sentence, ""]
+    def __post_init__(self, shown: Shown | None) -> None:
+        object.__setattr__(self, "_shown", shown)
+
+    def _figures(self, counts_pairs: bool) -> list[str]:
         if self.confidence is None:
-            lines.append("No vertex matches the antecedent.")
+            return ["No vertex matches the antecedent."]
+        lift = "" if self.lift is None else f", lift {decimal(self.lift)}"
+        if counts_pairs:
+            matching = counted(self.antecedent_count, "pair of a vertex and a value", "pairs of a vertex and a value")
         else:
-            lift = "" if self.lift is None else f", lift {self.lift:.2f}"
             matching = counted(self.antecedent_count, "such vertex", "such vertices")
-            lines.append(f"That holds for {self.count:,} of {matching} (confidence {self.confidence:.0%}{lift}).")
+        lines = [f"That holds for {self.count:,} of {matching} (confidence {percent(self.confidence)}{lift})."]
         if self.observed is not None and self.expected is not None:
             lines.append(f"It is contradicted for {self.contradicted:,} and unknown for {self.unknown:,}.")
             lines.append(
                 f"Of the {self.known:,} known, {percent(self.observed)} hold it, "
-                f"against {small_percent(self.expected)} expected by chance."
+                f"against {percent(self.expected)} expected by chance."
             )
-        for title, examples, total, link in (
-            ("Examples", self.examples, self.count, "and"),
-            ("Contradicted", self.contradictions, self.contradicted, "but"),
-            ("Unknown", self.unknowns, self.unknown, "but"),
-        ):
-            lines += ["", f"{title} ({len(examples):,} of {total:,}):"] if examples else []
-            for example in examples:
-                second = walk_text(example.consequent)
-                if len(example.consequent) == 1 and link == "but":
-                    second = "it has other attributes" if title == "Contradicted" else "no such walk or value"
-                lines += [f"      {walk_text(example.antecedent)}", f"  {link} {second}"]
+        return lines
+
+    def __str__(self) -> str:
+        cases, counts_pairs = vars(self)["_shown"] or Shown(Cases([], [], [], []), counts_pairs=False)
+        lines = [self.rule, "", self.sentence, "", *self._figures(counts_pairs)]
+        lines += _case_lines("Examples", cases.holding, self.count, "and", nothing="")
+        lines += _case_lines("Contradicted", cases.contradicting, self.contradicted, "but", "it has other attributes")
+        lines += _case_lines("Unknown", cases.unknown, self.unknown, "but", "no such walk or value")
         return "\n".join(map(printable, lines))
 
     __repr__ = __str__
@@ -88,70 +88,48 @@ class Explanation:
         return f'<pre style="white-space:pre-wrap">{html.escape(str(self))}</pre>'
 
 
+def _case_lines(title: str, cases: list[Case], total: int, link: str, nothing: str) -> list[str]:
+    """``nothing`` is said in place of a second walk that has neither an edge nor a value."""
+    lines = ["", f"{title} ({len(cases):,} of {total:,}):"] if cases else []
+    for first, second in cases:
+        is_empty = second is None or not (second.labels or second.deciding)
+        lines += [f"      {first}", f"  {link} {nothing if is_empty and nothing else second}"]
+    return lines
+
+
+def _examples(cases: list[Case]) -> list[Example]:
+    return [Example(first.nodes[0], first.as_list(), (second or first).as_list()) for first, second in cases]
+
+
 def explain(graph: Graph, rule: object, *, examples: int = 3) -> Explanation:
     """A rule in a sentence, with real walks for a few vertices where it holds and a few where it fails."""
-    limit = checked([EXAMPLES], locals())["examples"]
-    antecedent, consequent = parse_rule(rule)
-    matcher = Matcher(unwrap(graph), [antecedent, consequent])
-    judge = Judge(matcher)
-    sides = judge.side(antecedent), judge.side(consequent)
-    x, y, known, verdict = sides[0].matching, sides[1].matching, sides[1].known, judge.weigh(*sides)
-    both, x_count, y_count = int((x & y).sum()), int(x.sum()), int(y.sum())
-
-    def shown(vertices: Array) -> list[Example]:
-        first = matcher.graph.vertices.in_order(np.flatnonzero(vertices))[:limit]
-        walks = [(walk_from(matcher, antecedent, vertex), walk_from(matcher, consequent, vertex)) for vertex in first]
-        return [Example(left[0], left, right) for left, right in walks]
-
+    limit = EXAMPLES.value(examples)
+    named = unwrap(graph)
+    parsed = parse_rule(rule)
+    check_rules(named, [parsed])
+    evaluator = Evaluator.on_cpu(named)
+    instances = Instances(evaluator, *parsed)
+    counts = Tester(evaluator).count(instances)
+    evidence = counts.evidence
+    cases = first_cases(evaluator, instances, limit)
+    vocabulary = GraphVocabulary(evaluator)
+    whole = named.num_vertices * len(instances)
+    sides_product = evidence.matching * counts.consequent_count
     return Explanation(
-        f"{antecedent} => {consequent}",
-        sentence(antecedent, consequent),
-        both,
-        x_count,
-        both / x_count if x_count else None,
-        both * graph.num_vertices / (x_count * y_count) if x_count and y_count else None,
-        shown(x & y),
-        shown(x & ~y),
-        verdict.known,
-        verdict.known - both,
-        x_count - verdict.known,
-        verdict.observed if verdict.known else None,
-        verdict.expected if verdict.known else None,
-        shown(x & known & ~y),
-        shown(x & ~known),
+        rule=str(parsed),
+        sentence=rule_sentence(vocabulary, *parsed, kind=vocabulary.kind_of_rule(*parsed)),
+        count=evidence.holding,
+        antecedent_count=evidence.matching,
+        confidence=evidence.holding / evidence.matching if evidence.matching else None,
+        lift=evidence.holding * whole / sides_product if sides_product else None,
+        examples=_examples(cases.holding),
+        counterexamples=_examples(cases.failing),
+        known=evidence.known,
+        contradicted=evidence.known - evidence.holding,
+        unknown=evidence.matching - evidence.known,
+        observed=evidence.observed if evidence.known else None,
+        expected=evidence.expected if evidence.known else None,
+        contradictions=_examples(cases.contradicting),
+        unknowns=_examples(cases.unknown),
+        _shown=Shown(cases, counts_pairs=instances.column is not None),
     )
-
-
-def exceptions(graph: Graph, rules: object, *, max_rows: int = MAX_IN_MEMORY) -> Records:
-    """The vertices that match a rule's antecedent but not its consequent, most confident rule first.
-
-    The columns are ``vertex``, ``rule`` and ``confidence``, which is counted on ``graph``. To rank the facts that
-    are likely missing, use ``Predictor``.
-    """
-    max_rows = checked([MAX_ROWS], locals())["max_rows"]
-    parsed = list(dict.fromkeys(parse_rules(rules)))
-    names, sides = unwrap(graph).vertices, {side: str(side) for side in set(chain(*parsed))}
-    members, total = Members(unwrap(graph), sides), 0
-    found, sizes = [np.empty(0, np.int32)] * len(parsed), np.zeros(len(parsed), np.int64)
-    for at in sorted(range(len(parsed)), key=lambda at: sides[parsed[at][1]]):  # each consequent is matched once
-        matching = members(parsed[at][0])
-        found[at], sizes[at] = (
-            np.sort(names.ranks[matching[~members.mask(parsed[at][1]).take(matching)]]),
-            len(matching),
-        )
-        if (total := total + len(found[at])) > max_rows:
-            raise LimitError(
-                f"These rules have more than {max_rows:,} exceptions. Give fewer or more confident rules, "
-                f"or raise {option('max_rows')}."
-            )
-    misses = np.array(list(map(len, found)), np.int64)
-    confidence = (sizes - misses) / np.maximum(1, sizes)
-    order = np.argsort(-confidence, kind="stable")
-    rule, ranks = np.repeat(order, misses[order]), np.concatenate([np.empty(0, np.int32), *(found[at] for at in order)])
-    texts = text_array(f"{sides[antecedent]} => {sides[consequent]}" for antecedent, consequent in parsed)
-    columns = {
-        "vertex": names.array.take(np.argsort(names.ranks)[ranks]),
-        "rule": pa.DictionaryArray.from_arrays(rule.astype(np.int32), texts),
-        "confidence": confidence[rule],
-    }
-    return Records(pa.table(columns), "exceptions")

@@ -1,68 +1,132 @@
 """Any rules, counted on a graph."""
 
-from collections.abc import Iterable
-from functools import cache
-from types import SimpleNamespace
+from typing import NamedTuple
 
 import numpy as np
 
-from gparm.analysis.matching import columns_of
+from gparm.analysis.inputs import parse_rules
 from gparm.backends.array_sets import HOST
-from gparm.base.arrays import distinct, expand_rows, number_fingerprints
-from gparm.base.errors import LimitError
+from gparm.backends.batches import Sets
+from gparm.backends.bitmaps import sets_of, shared_bits
+from gparm.base.arrays import Array, Integers, distinct, fingerprint_of, number_fingerprints
 from gparm.base.threads import Threads
-from gparm.options.rules import MAX_IN_MEMORY
-from gparm.patterns.catalogue import Catalogue
-from gparm.patterns.matching import Matcher
-from gparm.patterns.pattern import Pattern, parse_rule, simplicity
-from gparm.reading.graph import Graph, unwrap
-from gparm.rules.classes import Classes, sets_of, shared_bits
-from gparm.rules.measures import Scale
-from gparm.rules.mined import Mined
-from gparm.rules.rows import Listed, Rows
-from gparm.rules.rules import Rules
+from gparm.evaluation.checking import check_rules
+from gparm.evaluation.evaluator import Evaluator
+from gparm.evaluation.instances import Instances
+from gparm.graph.graph import Graph, unwrap
+from gparm.graph.matrix import Matrix
+from gparm.graph.named import NamedGraph
+from gparm.language.pattern import Pattern, simplicity
+from gparm.language.rule import Rule
+from gparm.mining.rules.classes import Classes, PairClass
+from gparm.mining.rules.mined import Mined
+from gparm.mining.rules.rows import Listed, Rows
+from gparm.mining.rules.rules import Rules
+from gparm.search.catalogue.catalogue import Catalogue
 from gparm.search.sources import attribute_sets
+from gparm.statistics.measures import Scale
 
 
-def parse_rules(rules: object) -> list[tuple[Pattern, Pattern]]:
-    """One rule or many, as text, pairs, a rule table, or a frame with its first two columns."""
-    if isinstance(rules, Rules) and len(rules) > MAX_IN_MEMORY:
-        raise LimitError(
-            f"{len(rules):,} rules are too many to take one by one. Use simplest(), filter() or top() first."
-        )
-    if sides := columns_of(rules, "antecedent", "consequent"):
-        rules = zip(*sides)
-    if isinstance(rules, str | SimpleNamespace) or not isinstance(rules, Iterable):
-        return [parse_rule(rules)]
-    parse = cache(Pattern.parse)  # many rules share a side
-    return [parse_rule(rule, parse) for rule in rules]
+class _Side(NamedTuple):
+    pattern: Pattern
+    column: str | None  # in a same-value rule, the antecedent's column, whose values are the ones that count
+
+
+class _Pairs:
+    """What is kept of the pairs of a vertex and a value that match one side of a same-value rule."""
+
+    def __init__(self, num_vertices: int, column: str) -> None:
+        self.per_vertex = np.zeros(num_vertices, np.int64)
+        self.fingerprint = fingerprint_of(np.frombuffer(f"={column}".encode(), np.uint8).cumsum()).sum(axis=0)
+
+    def add(self, first_instance: int, matches: Matrix) -> None:
+        self.per_vertex += np.bincount(matches.columns, minlength=len(self.per_vertex))
+        self.fingerprint += fingerprint_of(matches.keys() + (first_instance << 32)).sum(axis=0)
+
+
+class _SameValueRules:
+    """The counts of the same-value rules among some, and the classes of their sides."""
+
+    def __init__(self, evaluator: Evaluator) -> None:
+        self._evaluator = evaluator
+        self.counts: dict[Rule, int] = {}
+        self.classes: dict[_Side, PairClass] = {}
+        self.fingerprints: dict[_Side, Array] = {}
+
+    def add(self, rule: Rule, column: str) -> None:
+        instances = Instances(self._evaluator, *rule)
+        left = _Pairs(self._evaluator.graph.num_vertices, column)
+        right = _Pairs(self._evaluator.graph.num_vertices, column)
+        self.counts[rule] = 0
+        for piece in instances.pieces():
+            self.counts[rule] += int(piece.holds().sum())
+            left.add(piece.first, piece.antecedent)
+            right.add(piece.first, piece.consequent)
+        for pattern, pairs in zip(rule, (left, right)):
+            vertices = np.flatnonzero(pairs.per_vertex).astype(np.int32)
+            self.classes[_Side(pattern, column)] = PairClass(vertices, pairs.per_vertex[vertices], len(instances))
+            self.fingerprints[_Side(pattern, column)] = pairs.fingerprint
+
+
+def _shared_attributes(graph: NamedGraph, sets: Sets) -> Sets:
+    """The vertices of each attribute that a whole set could share. Those are among any one of its vertices'."""
+    first = sets.starts[sets.sizes > 0]
+    words = sets.words[first]
+    lowest_bits = np.bitwise_count(~words & (words - np.uint64(1)))
+    examples = 64 * sets.places[first] + lowest_bits
+    attributes = distinct(graph.index.holdings.take(examples).columns)
+    return attribute_sets(graph.index, np.arange(graph.num_vertices), attributes, Threads(1))
+
+
+def _classes(
+    evaluator: Evaluator, sides: list[_Side], same_value: _SameValueRules
+) -> tuple[Classes, Integers, Integers]:
+    """The classes of some sides, and each side's class and count."""
+    graph = evaluator.graph
+    parts = [sets_of(Matrix.stack([], graph.num_vertices))]
+    for side in sides:
+        vertices = evaluator.matching(side.pattern) if side.column is None else same_value.classes[side].vertices
+        parts.append(sets_of(Matrix.of_set(vertices, graph.num_vertices)))
+    sets = HOST.gather(parts)
+    counts, fingerprints, _ = HOST.fingerprint(sets, 0)
+    pair_rows = [row for row, side in enumerate(sides) if side.column is not None]
+    for row in pair_rows:
+        counts[row] = same_value.classes[sides[row]].values_per_vertex.sum()
+        fingerprints[row] = same_value.fingerprints[sides[row]]
+    class_id, firsts = number_fingerprints(fingerprints)
+    pair_classes = {int(class_id[row]): same_value.classes[sides[row]] for row in pair_rows}
+    sets = sets.take(firsts)
+    classes = Classes(
+        sets, _shared_attributes(graph, sets), np.arange(graph.num_vertices), graph.vertices, pair_classes
+    )
+    return classes, class_id.astype(np.int32), counts
 
 
 def score(graph: Graph, rules: object) -> Rules:
     """A rule table for the given rules, in their order, whether or not they are frequent in ``graph``."""
+    named = unwrap(graph)
     parsed = parse_rules(rules)
-    patterns = sorted({side for rule in parsed for side in rule}, key=simplicity)
-    matcher = Matcher(unwrap(graph), patterns)
-    index = matcher.graph.index
-    everyone = np.arange(graph.num_vertices)
-    sets = sets_of(map(matcher.match, patterns), everyone)
-    count, prints, _ = HOST.fingerprint(sets, 0)
-    class_id, firsts = number_fingerprints(prints)
-    sets = sets.take(firsts)
-    # A side's type is among the attributes of any one of its vertices.
-    first = sets.starts[sets.sizes > 0]
-    examples = 64 * sets.places[first] + np.bitwise_count(~sets.words[first] & (sets.words[first] - np.uint64(1)))
-    held = distinct(index.attributes[expand_rows(index.attribute_offsets, examples)[1]])
-    mined = Mined(
-        Catalogue.of(
-            patterns, class_id.astype(np.int32), count.astype(np.int32), matcher.graph.labels, matcher.graph.attributes
-        ),
-        Classes(sets, attribute_sets(index, everyone, held, Threads(1)), everyone, matcher.graph.vertices),
-        Scale(graph.num_vertices),
-        np.empty((0, 3), np.int32),
-        matcher.graph,
-        searched=False,
-    )
-    row_of = {pattern: row for row, pattern in enumerate(patterns)}
-    left, right = np.array([[row_of[side] for side in rule] for rule in parsed], np.int64).reshape(-1, 2).T
-    return Rules(Listed(mined, Rows(left, right, shared_bits(sets, class_id[left], sets, class_id[right]))))
+    check_rules(named, parsed)
+    evaluator = Evaluator.on_cpu(named)
+    column_of = {antecedent: evaluator.variable_column(antecedent) for antecedent in {rule[0] for rule in parsed}}
+    same_value = _SameValueRules(evaluator)
+    for rule in dict.fromkeys(parsed):
+        if (column := column_of[rule.antecedent]) is not None:
+            same_value.add(rule, column)
+
+    rule_sides = [[_Side(pattern, column_of[rule.antecedent]) for pattern in rule] for rule in parsed]
+    distinct_sides = {side for sides in rule_sides for side in sides}
+    sides = sorted(distinct_sides, key=lambda side: (simplicity(side.pattern), side.column or ""))
+    classes, class_id, counts = _classes(evaluator, sides, same_value)
+    patterns = [side.pattern for side in sides]
+    catalogue = Catalogue.of(patterns, class_id, counts, named.labels, named.attributes)
+    no_pairs = np.empty((0, 3), np.int32)
+    mined = Mined(catalogue, classes, Scale(named.num_vertices), no_pairs, named, searched=False)
+
+    row_of = {side: row for row, side in enumerate(sides)}
+    rows = np.array([[row_of[side] for side in own] for own in rule_sides], np.int64)
+    left, right = rows.reshape(-1, 2).T
+    both = shared_bits(classes.sets, class_id[left], classes.sets, class_id[right])
+    for at, rule in enumerate(parsed if same_value.counts else ()):
+        both[at] = same_value.counts.get(rule, both[at])
+    return Rules(Listed(mined, Rows(left, right, both)))

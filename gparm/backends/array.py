@@ -7,16 +7,20 @@ under the hot methods, and ``numba`` compiles those for a CPU. The operations on
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from typing import TypeVar
+from weakref import WeakKeyDictionary
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gparm.backends.array_sets import SetOperations
-from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Matrix, Sets, Tally, Words
+from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Sets, Sparse, Tally, Words
 from gparm.backends.resident import Resident
 from gparm.base import arrays
 from gparm.base.arrays import LANES, Array, mix, offsets_of
 from gparm.graph.index import Index
+from gparm.graph.matrix import Matrix
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -46,7 +50,7 @@ class ArrayBackend(SetOperations):
         return found, at[found]
 
     def _product(
-        self, offsets: Device, columns: Device, weights: Device, matrix: Matrix
+        self, offsets: Device, columns: Device, weights: Device, matrix: Sparse
     ) -> tuple[Device, Device, Device]:
         """Sparse rows of walk counts times ``matrix``, as sorted (row, column, value) entries."""
         if not len(columns) or not matrix.nnz:
@@ -59,6 +63,42 @@ class ArrayBackend(SetOperations):
         ends = product.indptr.astype(np.int64)
         rows, _ = self.expand(ends[:-1], ends[1:] - ends[:-1])
         return rows, product.indices.astype(np.int64), product.data
+
+    def multiply(self, left: Matrix, right: Matrix) -> Matrix:
+        """The product of two matrices of ones, with its counts. All three are on the host.
+
+        ``right`` is an adjacency, so it is converted once and kept for as long as the graph keeps it.
+        """
+        if not len(left.columns) or not len(right.columns):
+            return Matrix(np.zeros(len(left) + 1, np.int64), left.columns[:0], right.width, left.columns[:0])
+        dtype = np.float32 if len(right) <= 2**24 else np.float64  # either counts that far exactly
+        if right not in self._converted:
+            self._converted[right] = self._as_sparse(right, dtype)
+        product = self._times(self._as_sparse(left, dtype), self._converted[right])
+        offsets = self.download(product.indptr).astype(np.int64)
+        columns = self.download(product.indices).astype(np.int32, copy=False)
+        return Matrix(offsets, columns, right.width, self.download(product.data).astype(np.int32))
+
+    @cached_property
+    def _converted(self) -> "WeakKeyDictionary[Matrix, Sparse]":
+        return WeakKeyDictionary()
+
+    def _as_sparse(self, matrix: Matrix, dtype: DTypeLike) -> Sparse:
+        ones = self.xp.ones(len(matrix.columns), dtype=dtype)
+        offsets = matrix.offsets.astype(np.int32 if len(matrix.columns) < 2**31 else np.int64)
+        return self._sorted_matrix(ones, self.upload(matrix.columns), self.upload(offsets), matrix.width)
+
+    def _sorted_matrix(self, values: Device, columns: Device, offsets: Device, width: int) -> Sparse:
+        """Compressed sparse rows whose columns ascend. CuPy is told so, or it would wait for a check of its own."""
+        matrix = self.sparse.csr_matrix((values, columns, offsets), shape=(len(offsets) - 1, width))
+        matrix.has_canonical_format = True
+        return matrix
+
+    def _times(self, left: Sparse, right: Sparse) -> Sparse:
+        """Their product, with each row's columns ascending."""
+        product = left @ right
+        product.sort_indices()
+        return product
 
     # Forward: where walks can go, and how many.
 

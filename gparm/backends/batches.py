@@ -15,7 +15,7 @@ from gparm.base.arrays import Array, offsets_of, run_starts
 
 Device: TypeAlias = Any  # an array of the back end's own module, NumPy or CuPy
 
-Matrix: TypeAlias = Device  # a sparse matrix of SciPy or CuPy
+Sparse: TypeAlias = Device  # a sparse matrix of SciPy or CuPy
 
 SEGMENTS = 32  # parts of a bitmap that are counted apart, to bound an intersection
 # For cpu/member_kernels.py. The table has a row for each vertex of a block, then for two levels of carries, then zeros.

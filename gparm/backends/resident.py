@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from gparm.backends.batches import Device, Matrix
+from gparm.backends.batches import Device, Sparse
 from gparm.base.arrays import Array
 from gparm.graph.index import Index
 
@@ -36,7 +36,7 @@ class Resident:
         self.targets = backend.upload(index.targets)
         self.attribute_offsets = backend.upload(index.attribute_offsets)
         self.attributes = backend.upload(index.attributes)
-        self._incidence: dict[str, Matrix] = {}
+        self._incidence: dict[str, Sparse] = {}
 
     def table(self, by: str) -> tuple[Device, Device]:
         """Per vertex, the labels of its slots or its attributes: (offsets, keys)."""
@@ -49,18 +49,18 @@ class Resident:
         return self._backend.upload(index.slot_vertices().astype(np.int64) * index.num_labels + index.slot_labels)
 
     @cached_property
-    def adjacency(self) -> Matrix:
+    def adjacency(self) -> Sparse:
         """The adjacency matrices of all labels in one, a row per slot, so that one product serves them all."""
         return self._matrix(self.edge_offsets, self.targets, self.index.num_vertices)
 
-    def incidence(self, by: str) -> Matrix:
+    def incidence(self, by: str) -> Sparse:
         """Vertices by labels, or vertices by attributes."""
         if by not in self._incidence:
             width = self.index.num_labels if by == "label" else self.index.num_attributes
             self._incidence[by] = self._matrix(*self.table(by), width)
         return self._incidence[by]
 
-    def _matrix(self, offsets: Device, columns: Device, width: int) -> Matrix:
+    def _matrix(self, offsets: Device, columns: Device, width: int) -> Sparse:
         """Compressed sparse rows of ones."""
         ones = self._backend.xp.ones(len(columns), dtype=self.dtype)
         if len(columns) < 2**31:

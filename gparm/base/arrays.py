@@ -1,13 +1,24 @@
 """Host-side helpers for ragged and keyed NumPy arrays."""
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 import pyarrow as pa
 from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+Array: TypeAlias = NDArray[Any]  # anything else; a docstring or comment then says what it holds
+# These say what an array holds. They are for the reader: a type checker takes them all for ``Array``.
+Mask: TypeAlias = Array  # a bool for each of something
+VertexIds: TypeAlias = Array  # numbers of vertices; as a set, ascending and distinct
+LabelIds: TypeAlias = Array
+AttributeIds: TypeAlias = Array
+Indices: TypeAlias = Array  # positions in another array, or rows of a table
+Offsets: TypeAlias = Array  # int64: where each of some adjacent runs starts, and where the last one ends
+Keys: TypeAlias = Array  # int64 that stand for several numbers each, as from ``pack``
+Integers: TypeAlias = Array  # counts and sizes
+Floats: TypeAlias = Array
 
 PIECE = 1 << 16  # elements at a time, so that temporaries stay in the cache and need no fresh pages
 
@@ -106,6 +117,97 @@ def distinct(values: Array) -> Array:
     return ordered[run_starts(ordered)]
 
 
+def places_in_runs(sorted_keys: Keys) -> Integers:
+    """For each element, how many equal ones come before it."""
+    starts = run_starts(sorted_keys)
+    run_lengths = np.diff(starts, append=len(sorted_keys))
+    return np.arange(len(sorted_keys)) - np.repeat(starts, run_lengths)
+
+
+def tie_spans(groups: Keys, values: Array) -> tuple[Integers, Integers]:
+    """For elements sorted by group and then by value: where the run of each one's equals starts and ends.
+
+    Cutting a list by these, and not by each element's own place, leaves no tie to be broken by names.
+    """
+    is_first = np.ones(len(values), bool)
+    is_first[1:] = (groups[1:] != groups[:-1]) | (values[1:] != values[:-1])
+    starts = np.flatnonzero(is_first)
+    lengths = np.diff(starts, append=len(values))
+    return np.repeat(starts, lengths), np.repeat(starts + lengths, lengths)
+
+
+def leading(groups: Keys, values: Array, limits: Integers | int) -> Mask:
+    """Of elements sorted by group and then best first, about the first ``limits`` of each group.
+
+    Equal values stay or go together: by their mean place, or in any case if they are the best.
+    """
+    starts, ends = tie_spans(groups, values)
+    group_starts = np.arange(len(groups)) - places_in_runs(groups)
+    mean_places = (starts + ends - 1) / 2 - group_starts
+    return np.asarray((mean_places < limits) | (starts == group_starts))
+
+
+def contains(sorted_keys: Keys, keys: Keys) -> Mask:
+    """Whether each key, which is not negative, is among the sorted ones."""
+    if not len(sorted_keys) or not len(keys):
+        return np.zeros(len(keys), bool)
+    size = int(sorted_keys[-1]) + 2
+    if size < 32 * len(keys) and len(sorted_keys) < 16 * len(keys):  # then a table is faster than bisection
+        return mask_of(sorted_keys, size).take(keys, mode="clip")
+    return np.asarray(sorted_keys.take(np.searchsorted(sorted_keys, keys), mode="clip") == keys)
+
+
+def mask_of(members: Indices, size: int) -> Mask:
+    mask = np.zeros(size, bool)
+    mask[members] = True
+    return mask
+
+
+def sums_at(keys: Keys, wanted: Keys, weights: Integers | None = None) -> Array:
+    """For each ``wanted`` key, how often it is among ``keys``, or the sum of its ``weights`` there."""
+    highest = int(max(keys.max(initial=0), wanted.max(initial=0)))
+    if highest <= 8 * (len(keys) + len(wanted)) + PIECE:
+        return np.bincount(keys, weights, highest + 1)[wanted]
+    known, sums = sum_by(keys, np.ones(len(keys), np.int64) if weights is None else weights)
+    return np.append(sums, 0)[find(known, wanted)]
+
+
+def shuffled(count: int, seed: int) -> Indices:
+    """The numbers below ``count`` in an order that depends on the seed alone, whatever NumPy's version."""
+    salt = mix(np.array([seed % 2**64], np.uint64) + np.uint64(1))
+    return np.argsort(mix(np.arange(count, dtype=np.uint64) + salt))
+
+
+class Grouping:
+    """Finds where an array holds a key. The first few questions scan it, and later ones share one sort."""
+
+    _SCANS = 16  # cost about as much as the sort
+
+    def __init__(self, keys: Array, num_keys: int) -> None:
+        self._keys = keys
+        self._num_keys = num_keys
+        self._scans = 0
+
+    @cached_property
+    def _sorted(self) -> tuple[Indices, Offsets]:
+        order = stable_order(self._keys).astype(np.int32 if len(self._keys) < 2**31 else np.int64)
+        return order, offsets_of(np.bincount(self._keys, minlength=self._num_keys))
+
+    def positions(self, key: int) -> Indices:
+        """Where the array holds ``key``, ascending."""
+        self._scans += 1
+        if self._scans <= self._SCANS:
+            return np.flatnonzero(self._keys == key)
+        order, offsets = self._sorted
+        return order[offsets[key] : offsets[key + 1]]
+
+    def positions_of_each(self, keys: Array) -> tuple[Indices, Indices]:
+        """For every position of several keys: which of them it holds, and the position."""
+        order, offsets = self._sorted
+        which, at = expand_rows(offsets, keys)
+        return which, order[at]
+
+
 def sum_by(keys: Array, *columns: Array) -> tuple[Array, ...]:
     """The sorted distinct keys, then each column summed over equal keys."""
     order = np.argsort(keys)
@@ -114,9 +216,13 @@ def sum_by(keys: Array, *columns: Array) -> tuple[Array, ...]:
 
 
 def stable_order(keys: Array) -> Array:
-    """A stable argsort of non-negative integers, by radix sort where they are small."""
-    small = len(keys) and keys.max() < 2**16
-    return np.argsort(keys.astype(np.uint16) if small else keys, kind="stable")
+    """A stable argsort of non-negative integers, by the fastest sort that their size allows."""
+    highest = int(keys.max(initial=0))
+    if highest < 2**16:
+        return np.argsort(keys.astype(np.uint16), kind="stable")  # a radix sort
+    if highest < 2**31 and len(keys) < 2**31:
+        return unpack(np.sort(pack(keys, np.arange(len(keys)))))[1]
+    return np.argsort(keys, kind="stable")
 
 
 def slices(costs: Array, budget: float) -> Iterator[slice]:

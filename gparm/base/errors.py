@@ -32,6 +32,14 @@ class LimitError(GparmError):
     """The work would pass a limit on rows, patterns or memory."""
 
 
+class TooLarge(LimitError):
+    """One piece of work does not fit in its share of the memory, but a smaller piece may."""
+
+    def __init__(self, message: str, excess: float = 2) -> None:
+        super().__init__(message)
+        self.excess = excess  # how many times too large it is
+
+
 class BackendError(GparmError):
     """A back end or a cluster cannot be used."""
 

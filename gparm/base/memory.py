@@ -1,17 +1,22 @@
-"""How much memory there is, and rows that move to disk when they outgrow their share."""
+"""How much memory there is, and ways to keep within a share of it."""
 
 import tempfile
+import threading
 import weakref
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Iterator
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, TypeVar, cast
 
 import numpy as np
 from numpy.typing import DTypeLike
 
 from gparm.base.arrays import Array, offsets_of
-from gparm.base.errors import LimitError, option
+from gparm.base.errors import LimitError, TooLarge, option
 from gparm.base.files import reason
 from gparm.base.wording import size_text
+
+T = TypeVar("T")
 
 _CGROUP_FILES = (
     ("", "memory.max", "memory.current", "inactive_file"),
@@ -104,3 +109,54 @@ class Spool:
                 joined[end - len(piece) : end], end = piece, end - len(piece)
             self._pieces = [joined]
         return self._pieces[0]
+
+
+class Memo:
+    """Remembers computed arrays up to a number of bytes, and forgets the least recently used first."""
+
+    _OVERHEAD = 300  # bytes of an entry's key and header
+
+    def __init__(self, limit: float) -> None:
+        self._limit = limit
+        self._held: OrderedDict[Hashable, Any] = OrderedDict()
+        self._bytes = 0
+        self._lock = threading.Lock()
+
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._held
+
+    def get(self, key: Hashable, compute: Callable[[], T]) -> T:
+        """What ``compute`` gives, which has ``nbytes``. Callers share it, so they must not change it."""
+        with self._lock:
+            if key in self._held:
+                self._held.move_to_end(key)
+                return cast(T, self._held[key])
+        value = compute()
+        with self._lock:
+            if key not in self._held:
+                self._held[key] = value
+                self._bytes += self._size(value)
+            while self._bytes > self._limit and len(self._held) > 1:
+                self._bytes -= self._size(self._held.popitem(last=False)[1])
+        return value
+
+    def _size(self, value: Any) -> int:
+        return int(value.nbytes) + self._OVERHEAD
+
+
+def in_pieces(count: int, work: Callable[[slice], T]) -> Iterator[T]:
+    """``work`` on adjacent slices of ``count`` rows, each as long as it can be without raising ``TooLarge``."""
+    start = 0
+    size = count
+    while start < count:
+        piece = slice(start, min(start + size, count))
+        try:
+            result = work(piece)
+        except TooLarge as error:
+            if piece.stop - piece.start == 1:
+                raise
+            size = max(1, int((piece.stop - piece.start) / max(2, 1.25 * error.excess)))
+            continue
+        yield result
+        start = piece.stop
+        size += (size + 3) // 4

@@ -2,16 +2,19 @@
 
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TypeAlias
 
-from gparm.base.wording import rounded
+from gparm.base.wording import percent, rounded
 
 # Called with a stage's name, the work done in it, and its total (0 when unknown).
 Report: TypeAlias = Callable[[str, int, int], None]
 
 PAIRING = "Class pairs"  # the stage whose total is its number of operations
+_QUIET_SECONDS = 1.0
+_SECONDS_A_LINE = 10.0
 
 
 def silent(stage: str, done: int, total: int) -> None:
@@ -53,8 +56,13 @@ def _title(stage: str, total: int) -> str:
     return f"{stage} ({rounded(total)} word comparisons)" if stage == PAIRING else stage
 
 
+def prefixed(report: Report, prefix: str) -> Report:
+    """A report whose stages are told apart from those of another pass over the same stages."""
+    return lambda stage, done, total: report(f"{prefix}: {stage[:1].lower()}{stage[1:]}", done, total)
+
+
 class _Bar:
-    """A progress line on standard error that appears only once the work has lasted a second."""
+    """Progress on standard error, once the work has lasted a second: a bar on a terminal, and else lines."""
 
     def __init__(self) -> None:
         self._state = ("Starting", 0, 0)
@@ -70,8 +78,30 @@ class _Bar:
         self._thread.join()
 
     def _draw(self) -> None:
-        if self._stop.wait(1.0):
+        if self._stop.wait(_QUIET_SECONDS) or sys.stderr is None:
             return
+        if sys.stderr.isatty():
+            self._draw_bar()
+        else:
+            self._write_lines()
+
+    def _write_lines(self) -> None:
+        """A line for each stage that lasts, and another now and then while it does."""
+        started = time.monotonic() - _QUIET_SECONDS
+        shown = None
+        due = 0.0
+        while True:
+            stage, done, total = self._state
+            elapsed = time.monotonic() - started
+            if stage != shown or elapsed >= due:
+                share = f": {percent(done / total)}" if total else ""
+                print(f"[{elapsed:,.0f} s] {_title(stage, total)}{share}", file=sys.stderr, flush=True)
+                shown = stage
+                due = elapsed + _SECONDS_A_LINE
+            if self._stop.wait(_QUIET_SECONDS):
+                return
+
+    def _draw_bar(self) -> None:
         from rich import progress
         from rich.console import Console
 

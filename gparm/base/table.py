@@ -12,8 +12,9 @@ import pyarrow.csv
 
 from gparm.base.errors import OptionError, require
 from gparm.base.files import PathLike, as_path, check_writable, for_arrow, replacing
-from gparm.base.safe import printable
+from gparm.base.text import printable
 from gparm.base.threads import ahead
+from gparm.base.wording import decimal, p_value_text
 
 if TYPE_CHECKING:
     import cudf
@@ -31,14 +32,20 @@ def check_table_path(path: PathLike) -> None:
     check_writable(path)
 
 
-def cell_text(value: object) -> str:
+def cell_text(value: object, column: str = "") -> str:
     if isinstance(value, float):
-        return f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.3g}"
-    return "" if value is None else f"{value:,}" if type(value) is int else printable(str(value))
+        return p_value_text(value) if column in ("p_value", "p_adjusted") else decimal(value)
+    if type(value) is int:
+        return f"{value:,}"
+    return "" if value is None else printable(str(value))
 
 
 def spreadsheet_safe(column: pa.Array) -> pa.Array:
-    """A column of text with an apostrophe before each cell that a spreadsheet would run as a formula."""
+    """A column with an apostrophe before each cell of text that a spreadsheet would run as a formula."""
+    if pa.types.is_dictionary(column.type):
+        return pa.DictionaryArray.from_arrays(column.indices, spreadsheet_safe(column.dictionary), safe=False)
+    if not pa.types.is_large_string(column.type):
+        return column
     return pc.replace_substring_regex(column, r"^([\t\r]|\s*[=+\-@])", r"'\1")
 
 
@@ -133,8 +140,7 @@ class Table(Generic[Row]):
 
     def _write_csv(self, stream: pa.NativeFile, batches: Iterator[pa.RecordBatch]) -> None:
         for number, batch in enumerate(batches):
-            # Dictionary columns hold patterns, which begin with a brace and so are never formulas.
-            columns = [spreadsheet_safe(c) if pa.types.is_large_string(c.type) else c for c in batch.columns]
+            columns = [spreadsheet_safe(column) for column in batch.columns]
             batch = _plain(pa.RecordBatch.from_arrays(columns, batch.schema.names))
             if self._approximation:
                 batch = batch.append_column("approximate", pc.is_valid(batch[0]))
@@ -159,7 +165,8 @@ class Table(Generic[Row]):
 
     def _cells(self) -> list[list[str]]:
         head = self._head(_SHOWN)
-        return [head.column_names, *([cell_text(value) for value in row.values()] for row in head.to_pylist())]
+        rows = [[cell_text(value, name) for name, value in row.items()] for row in head.to_pylist()]
+        return [head.column_names, *rows]
 
     def __repr__(self) -> str:
         cells = self._cells()

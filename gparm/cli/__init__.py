@@ -14,7 +14,7 @@ import click
 
 from gparm.base.errors import GparmError, GparmWarning, OptionError
 from gparm.base.files import discard_unfinished
-from gparm.base.safe import printable, printable_lines
+from gparm.base.text import printable, printable_lines
 from gparm.cli.commands import commands
 
 DONE, FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130

@@ -6,7 +6,7 @@ import click
 
 from gparm._version import __version__
 from gparm.cli.flags import Command
-from gparm.options.analysis import COMPARING, EXAMPLES, MAX_ROWS
+from gparm.options.analysis import COMPARING, EXAMPLES, MAX_ROWS, RUNNING_A_COMPARISON
 from gparm.options.declaring import Option, names, switch, whole
 from gparm.options.discovery import DISCOVERING, TOP
 from gparm.options.mining import MINING
@@ -146,7 +146,11 @@ for command in (
         "questions.compare",
         "GRAPH...",
         "Compare groups of vertices on every frequent one-step pattern.",
-        Comparing=(names("groups", "Attributes, as in sex=F,sex=M. One is set against the rest."), *COMPARING),
+        Comparing=(
+            names("groups", "Attributes, as in sex=F,sex=M. One is set against the rest."),
+            *COMPARING,
+            *RUNNING_A_COMPARISON,
+        ),
         Output=(_OUTPUT, _JSON),
         Reading=READING,
     ),

@@ -7,7 +7,8 @@ from gparm.base.errors import OptionError
 from gparm.base.wording import counted
 from gparm.cli import display, files, flags
 from gparm.discovery import discover as discovery
-from gparm.discovery.findings import coverage
+from gparm.discovery.findings import with_similar
+from gparm.discovery.summary import coverage
 from gparm.options.discovery import DISCOVERING, TOP
 from gparm.options.running import RUNNING
 
@@ -37,5 +38,5 @@ def discover(values: Values) -> None:
     display.say(display.graph_line(graph), *coverage(findings.summary()))
     for number, row in enumerate(findings, 1):
         display.say("")
-        display.print_numbered(number, row.sentence)
+        display.print_numbered(number, with_similar(row))
         display.print_unbroken(f"    {row}")

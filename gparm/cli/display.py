@@ -5,18 +5,22 @@ import math
 import shutil
 import textwrap
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 
 import click
 
-from gparm.base.safe import printable
+from gparm.base.aliases import Json
 from gparm.base.table import cell_text
-from gparm.base.wording import counted, percent, small_percent
+from gparm.base.text import printable
+from gparm.base.wording import counted, decimal, percent
+from gparm.graph.graph import Graph
+from gparm.language.pattern import Pattern, parts_of
+from gparm.language.text import pieces_of
+from gparm.mining.rules.rules import Highlights, Rules
 from gparm.options.rules import EVIDENCE
-from gparm.patterns.pattern import Pattern, arrow_text, set_text
-from gparm.reading.graph import Graph
-from gparm.rules.rules import Highlights, Rules
 
 _NARROWEST = 60
+_INDENT = " " * 6
 _HEADINGS = {"confidence": "conf", "count_low": "low", "count_high": "high"}
 
 
@@ -75,40 +79,40 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[Sequence[str]]]
 
 
 def _side(word: str, pattern: Pattern, room: int) -> list[str]:
-    """A pattern in lines that break before a step."""
-    lines = [f"{word:<5}{set_text(pattern.attributes[0])}"]
-    for label, names in zip(pattern.labels, pattern.attributes[1:]):
-        arrow, target = arrow_text(label, pattern.max_hops), " " + set_text(names)
-        step = arrow.rstrip() + target
-        for piece in [step] if 6 + len(step) <= room else [arrow.rstrip(), target]:
-            if len(lines[-1] + piece) > room:
-                lines.append(" " * 6)
-            lines[-1] += piece
+    """A pattern in lines that break before a step, and within one only if it is too long."""
+    start, *steps = pieces_of(parts_of(pattern))
+    lines = [f"{word:<5}{start}"]
+    for step in steps:
+        arrow, arrow_end, target = step.partition("]-> ")
+        is_too_long = len(_INDENT + " " + step) > room
+        for piece in [arrow + arrow_end.rstrip(), target] if is_too_long else [step]:
+            if len(lines[-1] + " " + piece) > room:
+                lines.append(_INDENT)
+            lines[-1] += " " + piece
     return lines
+
+
+def _rule_lines(record: Json, room: int) -> list[str]:
+    antecedent = _side("if", Pattern.parse(record["antecedent"]), room)
+    return antecedent + _side("then", Pattern.parse(record["consequent"]), room)
 
 
 def print_rules(rules: Rules, measures: Sequence[str] = ()) -> None:
     tested = isinstance(rules, Highlights) and rules.tested
-    records = rules.to_arrow(measures=[*measures, *EVIDENCE * tested]).to_pylist()
+    records = rules.to_arrow(measures=[*measures, *(EVIDENCE if tested else ())]).to_pylist()
     formats: dict[str, Callable[[float], str]] = {"count": "{:,.0f}".format}
     if tested:
-        formats |= {"known": "{:,.0f}".format, "observed": percent, "expected": small_percent}
+        formats |= {"known": "{:,.0f}".format, "observed": percent, "expected": percent}
     else:
-        formats |= {"confidence": percent, "lift": lambda lift: "-" if math.isnan(lift) else f"{lift:,.1f}"}
+        formats |= {"confidence": percent, "lift": decimal}
     for name in ("count_low", "count_high", *measures):
         if records and name in records[0]:
-            formats.setdefault(name, cell_text)
+            formats.setdefault(name, partial(cell_text, column=name))
     headings = [_HEADINGS.get(name, name) for name in formats]
-    numbers = [[text(r[name]) for name, text in formats.items()] for r in records]
-    room = _width() - sum(2 + max(map(len, column)) for column in zip(headings, *numbers))
-    rows = (
-        [
-            [*_side("if", Pattern.parse(r["antecedent"]), room), *_side("then", Pattern.parse(r["consequent"]), room)],
-            *cells,
-        ]
-        for r, cells in zip(records, numbers)
-    )
-    print_table(["rule", *headings], rows)
+    numbers = [[text(record[name]) for name, text in formats.items()] for record in records]
+    widths = [max(map(len, column)) for column in zip(headings, *numbers)]
+    room = _width() - sum(widths) - 2 * len(widths)
+    print_table(["rule", *headings], ([_rule_lines(record, room), *cells] for record, cells in zip(records, numbers)))
 
 
 def graph_line(graph: Graph) -> str:

@@ -1,8 +1,9 @@
 """`gparm doctor`: what works on this machine."""
 
 from gparm.base.aliases import Values
+from gparm.base.wording import seconds_text
 from gparm.cli import display
-from gparm.mining.diagnosis import diagnose
+from gparm.runtime.diagnosis import diagnose
 
 
 def doctor(values: Values) -> int:
@@ -14,7 +15,7 @@ def doctor(values: Values) -> int:
         display.say(*(f"{'device':<14}{device}" for device in found["devices"] or ["none"]), "")
         for name, state in found["backends"].items():
             timing = (
-                f" ({state['first_seconds']:.2f} s at first, then {state['seconds']:.2f} s)"
+                f" ({seconds_text(state['first_seconds'])} at first, then {seconds_text(state['seconds'])})"
                 if "seconds" in state
                 else ""
             )

@@ -7,22 +7,24 @@ from contextlib import contextmanager
 from pathlib import Path
 
 import pyarrow as pa
+import pyarrow.compute as pc
 import pyarrow.csv
 
-from gparm.analysis.scoring import parse_rules
+from gparm.analysis.inputs import parse_rules
 from gparm.base.aliases import Values
 from gparm.base.errors import InputError, OptionError
 from gparm.base.files import check_writable, reason
 from gparm.base.progress import reporting
 from gparm.base.table import check_table_path
 from gparm.cli import flags
-from gparm.cluster.driver import connect
+from gparm.graph.graph import Graph, read_graph, unwrap
+from gparm.language.rule import Rule, parse_rule
 from gparm.options.reading import READING
-from gparm.patterns.pattern import Pattern, parse_rule
-from gparm.reading.graph import Graph, read_graph, unwrap
 from gparm.reading.text.streams import Stream
+from gparm.search.cluster.driver import connect
 
 _TABLES = ("output", "patterns")
+_RULE_COLUMNS = ("antecedent", "consequent", "rule")
 
 
 def read(paths: Iterable[str], values: Values) -> Graph:
@@ -56,7 +58,13 @@ def check_outputs(values: Values, inputs: Iterable[str]) -> None:
         (check_table_path if name in _TABLES else check_writable)(path)
 
 
-def rules_in(path: str) -> list[tuple[Pattern, Pattern]]:
+def _without_apostrophes(table: pa.Table) -> pa.Table:
+    """The columns of rules, less the apostrophe that keeps a spreadsheet from running ``-[label]->``."""
+    names = [name for name in _RULE_COLUMNS if name in table.column_names]
+    return pa.table({name: pc.utf8_ltrim(table[name].cast(pa.string()), "'") for name in names})
+
+
+def rules_in(path: str) -> list[Rule]:
     """The rules of a table written by -o, or of a text file with one rule a line."""
     import pyarrow.parquet as pq
 
@@ -64,13 +72,12 @@ def rules_in(path: str) -> list[tuple[Pattern, Pattern]]:
     try:
         if stream.suffix == ".parquet":
             file = pq.ParquetFile(stream.seekable(), page_checksum_verification=True)
-            return parse_rules(file.read(["antecedent", "consequent"]))
+            return parse_rules(file.read([name for name in _RULE_COLUMNS if name in file.schema_arrow.names]))
         text = b"".join(block for _, block in stream.blocks())
         if stream.suffix == ".csv":
             separator = ";" if b";" in text.partition(b"\n")[0] else ","
-            return parse_rules(
-                pyarrow.csv.read_csv(pa.BufferReader(text), parse_options=pyarrow.csv.ParseOptions(delimiter=separator))
-            )
+            options = pyarrow.csv.ParseOptions(delimiter=separator)
+            return parse_rules(_without_apostrophes(pyarrow.csv.read_csv(pa.BufferReader(text), parse_options=options)))
     except (pa.ArrowException, OptionError, OSError) as error:
         raise InputError(
             f"Cannot read rules from {path}: {reason(error) if isinstance(error, OSError) else error}"

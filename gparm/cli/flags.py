@@ -2,6 +2,7 @@
 
 import csv
 import math
+import re
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
@@ -85,6 +86,10 @@ class Command(click.Command):
                 0, click.Argument(["arguments"], metavar=argument, nargs=-1 if many else 1, required=not many)
             )
         super().__init__(name, params=parameters, help=help)
+
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """A rule such as ``-[a]-> ?x => -[b]-> ?x`` is no flag. A space before it says so, and means nothing to it."""
+        return super().parse_args(ctx, [f" {text}" if re.match(r"-\[.*\]->", text) else text for text in args])
 
     def invoke(self, ctx: click.Context) -> object:
         checked(self._options, given(ctx.params, self._options))  # a wrong value should not cost any work

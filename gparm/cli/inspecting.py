@@ -6,9 +6,9 @@ from gparm.base.aliases import Json, Values
 from gparm.base.arrays import Array
 from gparm.base.errors import OptionError
 from gparm.cli import display, files
+from gparm.graph.graph import unwrap
 from gparm.graph.names import Names
 from gparm.mining.support import first_support
-from gparm.reading.graph import unwrap
 from gparm.reading.schema.schema import Schema, write_schema
 
 _COMMONEST = 8

@@ -12,16 +12,16 @@ from gparm.base.wording import counted
 from gparm.cli import display, files, flags
 from gparm.cli.commands import CHOOSING, FILTERS_WHILE_MINING
 from gparm.datasets import nobel
+from gparm.graph.graph import Graph, unwrap
 from gparm.mining import mine as mining
+from gparm.mining.result.reporting import write_run
+from gparm.mining.result.result import Result, load
+from gparm.mining.rules.rules import Highlights, Rules
+from gparm.mining.rules.summary import NO_HIGHLIGHT, UNTESTED, describe
 from gparm.options.declaring import only
 from gparm.options.mining import FOR_SAMPLES, MINING, note_unused
 from gparm.options.rules import EVIDENCE, FILTERS, FURTHER_MEASURES, MAX_RULES
 from gparm.options.running import PROGRESS, RUNNING
-from gparm.reading.graph import Graph, unwrap
-from gparm.report.page import write_run
-from gparm.result.result import Result, load
-from gparm.rules.rules import Highlights, Rules
-from gparm.rules.summary import NO_HIGHLIGHT, UNTESTED, describe
 
 _HIGHLIGHTS = 10
 _PRINTED = 1000  # rows; more belong in a file

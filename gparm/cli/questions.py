@@ -5,25 +5,28 @@ from typing import Any
 
 import click
 
+from gparm.analysis import exceptions as breaking
 from gparm.analysis import explain as explaining
 from gparm.analysis import scoring
 from gparm.analysis.compare import compare_groups
-from gparm.base.aliases import Values
+from gparm.base.aliases import Json, Values
 from gparm.base.errors import OptionError
 from gparm.base.table import Records
-from gparm.base.wording import percent
+from gparm.base.wording import decimal, p_value_text, percent, percent_change
 from gparm.cli import display, files, flags
-from gparm.options.analysis import COMPARING
-from gparm.patterns.pattern import Pattern, parse_rule
-from gparm.reading.graph import Graph
-from gparm.rules.rules import Rules
+from gparm.graph.graph import Graph
+from gparm.language.rule import Rule, parse_rule
+from gparm.language.text import starts_like_a_pattern
+from gparm.mining.rules.rules import Rules
+from gparm.options.analysis import COMPARING, RUNNING_A_COMPARISON
 
 _PRINTED = 20  # rows
+_IN_WORDS = 3  # rows of a comparison
 
 
-def _graph_and_rules(values: Values) -> tuple[Graph, list[tuple[Pattern, Pattern]]]:
+def _graph_and_rules(values: Values) -> tuple[Graph, list[Rule]]:
     arguments = values["arguments"]
-    typed = [text for text in arguments if text.lstrip().startswith("{") or "=>" in text]
+    typed = [text for text in arguments if starts_like_a_pattern(text) or "=>" in text]
     paths = [path for path in arguments if path not in typed]
     if not (typed or values["rule"] or values["rules"]):
         raise OptionError(
@@ -68,7 +71,7 @@ def explain(values: Values) -> None:
 
 
 def exceptions(values: Values) -> None:
-    table = explaining.exceptions(*_graph_and_rules(values), max_rows=values["max_rows"])
+    table = breaking.exceptions(*_graph_and_rules(values), max_rows=values["max_rows"])
     _write(table, values)
     if values["json"]:
         display.print_json(table.to_arrow().to_pylist())
@@ -82,42 +85,42 @@ def exceptions(values: Values) -> None:
         display.say("No vertex breaks these rules.")
 
 
+def _comparison_row(row: Json) -> list[list[str] | str]:
+    shares = (f"{row[f'group_{g}']} {percent(row[f'confidence_{g}'])} ({row[f'count_{g}']:,})" for g in "ab")
+    interval = f"{percent_change(row['difference_low'])} to {percent_change(row['difference_high'])}"
+    return [
+        [row["pattern"], "  " + ", ".join(shares)],
+        [percent_change(row["difference"]), interval],
+        decimal(row["ratio"]),
+        p_value_text(row["p_adjusted"]),
+    ]
+
+
+def _print_groups(summary: Json) -> None:
+    frequent = f"more than {summary['threshold']:,} of {summary['vertices']:,} vertices"
+    display.say(f"{summary['patterns']:,} patterns match {frequent}.", "")
+    rows = [
+        [name, f"{group['vertices']:,}", decimal(group["support_sum"]), decimal(group["confidence_sum"])]
+        for name, group in summary["groups"].items()
+    ]
+    display.print_table(["group", "vertices", "sum of support", "sum of confidence"], rows)
+
+
 def compare(values: Values) -> None:
     if not values["groups"]:
         raise OptionError("Name the groups to compare, as in --groups sex=F,sex=M, or one to set against the rest.")
     files.check_outputs(values, values["arguments"])
-    table = compare_groups(files.read(values["arguments"], values), values["groups"], **flags.given(values, COMPARING))
-    summary = table.summary()
+    options = flags.given(values, (*COMPARING, *RUNNING_A_COMPARISON))
+    table = compare_groups(files.read(values["arguments"], values), values["groups"], **options)
     _write(table, values)
     if values["json"]:
-        display.print_json(summary | {"rows": table.to_arrow().to_pylist()})
+        display.print_json(table.summary() | {"rows": table.to_arrow().to_pylist()})
         return
-    display.say(
-        f"{summary['patterns']:,} patterns match more than {summary['threshold']:,} of {summary['vertices']:,} "
-        f"vertices.",
-        "",
-    )
-    display.print_table(
-        ["group", "vertices", "sum of support", "sum of confidence"],
-        (
-            [name, f"{g['vertices']:,}", f"{g['support_sum']:.3f}", f"{g['confidence_sum']:.3f}"]
-            for name, g in summary["groups"].items()
-        ),
-    )
-    rows = (
-        [
-            [
-                r["pattern"],
-                "  "
-                + ", ".join(f"{r[f'group_{g}']} {percent(r[f'confidence_{g}'])} ({r[f'count_{g}']:,})" for g in "ab"),
-            ],
-            [f"{r['difference']:+.0%}", f"{r['difference_low']:+.0%} to {r['difference_high']:+.0%}"],
-            f"{r['ratio']:.2f}",
-            f"{r['p_adjusted']:.2g}",
-        ]
-        for r in table._head(_PRINTED).to_pylist()
-    )
-    if len(table):
+    _print_groups(table.summary())
+    if rows := table._head(_PRINTED).to_pylist():
         click.echo()
-        display.print_table(["pattern", "difference", "ratio", "adj. p"], rows)
+        for number, row in enumerate(rows[:_IN_WORDS], 1):
+            display.print_numbered(number, row["sentence"])
+        click.echo()
+        display.print_table(["pattern", "difference", "ratio", "adj. p"], map(_comparison_row, rows))
         _say_if_cut(table)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from gparm.reading.graph import Graph, read_graph
+from gparm.graph.graph import Graph, read_graph
 
 __all__ = ["nobel"]
 

@@ -1,149 +1,148 @@
-"""From the rules that passed the screen to a few that are strong, plain and unlike each other."""
+"""From the rules that passed the screen to a few findings that are strong, plain and unlike each other."""
 
 import math
-from dataclasses import replace
-from typing import NamedTuple, cast
+from collections import Counter
+from typing import NamedTuple
 
 import numpy as np
 
-from gparm.backends.array_sets import HOST
-from gparm.base.arrays import Array, expand_rows
-from gparm.discovery.screening import Screened
+from gparm.base.arrays import Floats, contains
+from gparm.discovery import tuning
+from gparm.discovery.budget import SAME_VALUE, side_levels
+from gparm.discovery.definitions import Definitions
+from gparm.discovery.folding import Pool
+from gparm.discovery.narrowing import narrowed
+from gparm.discovery.question import Question
 from gparm.discovery.sides import Sides
-from gparm.discovery.view import GIVEN, View
-from gparm.evidence.chance import surprise
-from gparm.evidence.judge import Finding, Judge, Side, Verdict
-from gparm.graph.columns import column_of
-from gparm.mining.routes import Route
-from gparm.patterns.pattern import Pattern
+from gparm.evaluation.evaluator import Evaluator, Side
+from gparm.language.pattern import Pattern
+from gparm.statistics import tuning as test_tuning
+from gparm.statistics.selection import RuleQueue, choose
+from gparm.statistics.significance import Failure, Finding, Standard, Tester
 
-_PER_STEP = 0.45  # what each step beyond the first of a side, or a star, leaves of a score
-_SAME_VALUE = 0.4  # and a rule that has the same value on both sides, which mostly says that like goes with like
-_KIND = 0.3  # and a side that only says what sort of thing a vertex is
-_RANGE = 0.7  # and a range, whose ends are arbitrary
-# What an earlier finding leaves of the score of a rule that has its two families, one of them, its first labels,
-# one of its values, or like it the same value on both sides.
-_BOTH_FAMILIES, _ONE_FAMILY, _BOTH_STARTS, _A_VALUE, _BOTH_ALIKE = 0.4, 0.8, 0.6, 0.55, 0.25
-_MOST_OVERLAP = 0.4  # Jaccard, between the vertices of two findings
-_DOUBT = 12  # vertices that are imagined to contradict each rule, so that a handful proves less than a crowd
-_NEARLY = 0.9
-_FAILED = 0.5  # what a rule that fails the full test leaves to the others between its families
-_NARROWED_KEEPS, _NARROWED_GAINS = 0.5, 0.2  # of the count, and in the observed share
-_TRIES = 200  # failed tests, before giving up
+_FOLDED_SHOWN = 5  # rules under a finding in the report, of so many that are tried:
+_FOLDED_TRIED = 15
 
 
-class _Tested(NamedTuple):
-    antecedent: Side
-    consequent: Side
-    verdict: Verdict
-    tests: float
+class Chosen(NamedTuple):
+    finding: Finding
+    similar: int
+    rule: int  # in the pool
+
+
+class Survey(NamedTuple):
+    """All that findings are chosen from. It outlives the run, since a report lists more than were asked for."""
+
+    question: Question
+    sides: Sides
+    pool: Pool
+    multipliers: Floats  # the number of tests that a rule of each level has to allow for
+    min_count: int
 
 
 class Chooser:
-    def __init__(self, view: View, sides: Sides, judge: Judge, target: Side | None) -> None:
-        self._view, self._sides, self._judge, self._target = view, sides, judge, target
-        graph, routes = view.graph, [family if isinstance(family, Route) else Route(()) for family in sides.families]
-        self._sizes = HOST.count_bits(sides.sets)
-        self._value = np.append(view.values, -1)[sides.attribute]
-        self._start = np.array([route.labels[0] if route.labels else -1 - at for at, route in enumerate(routes)])[
-            sides.family
-        ]
-        steps = np.array([max(0, len(route.labels) - 1) + route.reach for route in routes])[sides.family]
-        kinds = graph.columns.members(judge.matcher.graph.columns.kind_column)
-        ranges = np.isin(graph.columns.of, [graph.columns.names.index(column) for column in view.ranged])
-        self._ease = _PER_STEP**steps * np.append(_KIND**kinds * _RANGE**ranges, 1)[sides.attribute]
+    def __init__(self, survey: Survey, evaluator: Evaluator) -> None:
+        self._question, self._sides, self._pool, self._multipliers, self._min_count = survey
+        self._levels = side_levels(survey.sides)
+        self._graph = evaluator.graph
+        self._tester = Tester(evaluator)
+        self._definitions = Definitions(evaluator)
+        self._earlier: list[Finding] = []
 
-    def rate(self, found: Screened) -> Array:
-        """A score for each rule. The evidence counts for less than its size, or the commonest would always win."""
-        a, b = found.antecedents, found.consequents
-        excess = found.counts - found.by_chance
-        strength = excess / (found.known + _DOUBT)
-        if self._target is not None:  # what covers much of the target is as telling as what leads to it
-            strength = np.sqrt(strength * excess / self._sizes[b])
-        specific = np.log1p(np.minimum(found.counts / found.by_chance, 30))
-        score = found.gains**0.4 * strength * specific * (found.known / self._sizes[a]) ** 0.25
-        return np.asarray(score * self._ease[a] * self._ease[b] * _SAME_VALUE ** (self._value[a] == self._value[b]))
-
-    def _side(self, row: int) -> Side:
-        if self._target is not None and self._sides.attribute[row] < 0:
-            return self._target
-        return self._judge.side(self._sides.pattern(self._view.graph, row))
-
-    def _narrowed(self, found: _Tested, alpha: float) -> _Tested:
-        """With one more attribute on the antecedent's first set, if that clearly makes the rule more reliable."""
-        (x, y, verdict, tests), graph = found, self._view.graph
-        index, counts = graph.index, []
-        for vertices in (x.matching & y.matching, x.matching & y.known):
-            held = index.attributes[expand_rows(index.attribute_offsets, np.flatnonzero(vertices))[1]]
-            counts.append(np.bincount(held, minlength=index.num_attributes))
-        tried = np.flatnonzero(counts[0] >= _NARROWED_KEEPS * verdict.holding)
-        holding, known = counts[0][tried], counts[1][tried]
-        gains = surprise(holding, known * verdict.observed, known) * (
-            holding >= (verdict.observed + _NARROWED_GAINS) * known
+    def _standard(self, level: int) -> Standard:
+        has_target = self._question.target is not None
+        return Standard(
+            tests=float(self._multipliers[level]),
+            sides=len(self._sides),
+            alpha=self._question.alpha,
+            has_target=has_target,
+            min_count=self._min_count,
+            least_observed=0.0 if has_target else tuning.LEAST_OBSERVED,
         )
-        for at in np.argsort(-gains, kind="stable")[:3]:
-            [name] = graph.attributes.take(tried[at : at + 1])
-            if x.pattern is None or gains[at] < math.log(len(tried) / alpha):
-                break
-            if name == GIVEN or column_of(name) in map(column_of, x.own | y.own):
-                continue
-            first, *rest = x.pattern.attributes
-            side = self._judge.side(replace(x.pattern, attributes=(first | {name}, *rest)))
-            narrower = _Tested(side, y, self._judge.weigh(side, y), tests * index.num_attributes)
-            if narrower.verdict.passes(narrower.tests, alpha):
-                return narrower
+
+    def _test_general(self, rule: int) -> Finding | Failure:
+        antecedent, consequent = self._pool.general.patterns(self._graph, rule)
+        standard = self._standard(SAME_VALUE)._replace(sides=self._pool.general.tested)
+        return self._tester.test(antecedent, consequent, standard)
+
+    def _adds_nothing(self, finding: Finding, target: Side) -> bool:
+        """Whether a path only picks out part of an earlier finding for the target, and no more reliably."""
+        evaluator = self._tester.evaluator
+        matching = evaluator.matching(finding.antecedent)
+        holders = matching[evaluator.mask(target)[matching]]
+        for earlier in self._earlier if finding.antecedent.labels else ():
+            is_within = contains(evaluator.matching(earlier.antecedent), holders).mean() >= tuning.WITHIN_EARLIER
+            if is_within and finding.evidence.observed < earlier.evidence.observed + tuning.NARROWED_GAINS / 2:
+                return True
+        return False
+
+    def _test_screened(self, row: int) -> Finding | Failure:
+        screened = self._pool.screened
+        a = screened.antecedents[row]
+        b = screened.consequents[row]
+        target = self._question.target
+        standard = self._standard(max(self._levels[[a, b]]))
+        left = self._sides.pattern(self._graph, a)
+        right: Side = self._sides.pattern(self._graph, b) if target is None else target
+        outcomes = [self._tester.test(left, right, standard)]
+        if isinstance(right, Pattern):
+            # Either side may be the one that tells more about the other.
+            is_reliable = screened.counts[row] >= tuning.LEAST_OBSERVED * screened.known_reversed[row]
+            is_reversible = target is None and is_reliable and not self._sides.is_negated[b]
+            if is_reversible and outcomes[0] not in (Failure.SHARED, Failure.FEW_ENDS):
+                outcomes.append(self._tester.test(right, left, standard))
+        passed = [outcome for outcome in outcomes if isinstance(outcome, Finding)]
+        if not passed:
+            return outcomes[0]
+        best = max(passed, key=lambda finding: finding.evidence.observed - finding.evidence.expected)
+        if isinstance(right, Pattern) and self._definitions.restates(left, right):
+            return Failure.RESTATED
+        if target is not None and self._adds_nothing(best, target):
+            return Failure.RESTATED
+        return narrowed(self._tester, self._sides.terms, best, best.consequent or right, standard)
+
+    def _test(self, rule: int) -> Finding | Failure:
+        num_general = len(self._pool.general.counts)
+        return self._test_general(rule) if rule < num_general else self._test_screened(rule - num_general)
+
+    def choose(self, k: int) -> tuple[list[Chosen], Counter[Failure]]:
+        """Up to ``k`` findings, and why the rules that were tried before them failed."""
+        pool = self._pool
+        has_target = self._question.target is not None
+        queue = RuleQueue(
+            pool.candidates, test_tuning.MOST_OVERLAP_WITH_A_TARGET if has_target else test_tuning.MOST_OVERLAP
+        )
+        has_attributes = len(self._graph.attributes) > 0
+        bare_places = math.ceil(tuning.BARE_PAIRS * max(k, 10)) if has_attributes else k
+        self._earlier = []
+
+        def test(rule: int) -> Finding | Failure:
+            nonlocal bare_places
+            outcome = self._test(rule)
+            if isinstance(outcome, Finding):
+                self._earlier.append(outcome)
+                bare_places -= int(pool.is_bare_pair[rule])
+                if not bare_places:
+                    queue.drop(pool.is_bare_pair)
+            elif outcome is Failure.RESTATED and not has_target:
+                queue.drop(pool.candidates.templates == pool.candidates.templates[rule])
+            return outcome
+
+        choice = choose(queue, k, test, tuning.MOST_FAILURES + k)
+        chosen = [
+            Chosen(finding, int(pool.similar[rule]), rule) for rule, finding in zip(choice.rules, choice.findings)
+        ]
+        return chosen, choice.failures
+
+    def folded(self, chosen: Chosen) -> list[Finding]:
+        """A few of the rules that a finding stands for, which have passed the full test too."""
+        pool = self._pool
+        self._earlier = []
+        rules = np.flatnonzero(pool.folded_under == pool.folded_under[chosen.rule])
+        rules = rules[rules != chosen.rule]
+        rules = rules[np.argsort(-pool.candidates.scores[rules], kind="stable")]
+        found: list[Finding] = []
+        for rule in rules[:_FOLDED_TRIED].tolist():
+            if len(found) < _FOLDED_SHOWN and isinstance(outcome := self._test(rule), Finding):
+                found.append(outcome)
         return found
-
-    def _tested(self, a: int, b: int, tests: float, alpha: float) -> _Tested | None:
-        x, y = self._side(a), self._side(b)
-        if x.pattern is not None and y.pattern is not None:
-            restated = x.pattern.dominates(y.pattern) or y.pattern.dominates(x.pattern)
-            if restated or set(map(column_of, x.own)) & set(map(column_of, y.own)) & set(self._view.ranged):
-                return None
-        # Either side may be the one that tells more about the other.
-        ways = [(x, y)] if self._target is not None else [(x, y), (y, x)]
-        weighed = (_Tested(*sides, self._judge.weigh(*sides), tests) for sides in ways)
-        passed = [found for found in weighed if found.verdict.passes(tests, alpha)]
-        best = max(passed, key=lambda found: found.verdict.observed - found.verdict.expected, default=None)
-        return best and self._narrowed(best, alpha)
-
-    def choose(self, found: Screened, k: int, tests: float, alpha: float) -> list[Finding]:
-        """Greedily. A rule is passed over if an earlier one holds for much the same vertices."""
-        sides, a, b = self._sides, found.antecedents, found.consequents
-        scores, alike = self.rate(found), self._value[a] == self._value[b]
-        chosen: list[Finding] = []
-        covered, failures = np.empty((0, sides.sets.width), np.uint64), 0
-
-        def repeats(of: Array, row: int) -> Array:
-            """How many of each rule's two sides have what one of the rule ``row`` has. The target does not count."""
-            own = [of[a[row]]] if self._target is not None else [of[a[row]], of[b[row]]]
-            return np.asarray(np.isin(of[a], own) * 1 + (self._target is None) * np.isin(of[b], own))
-
-        both = 2 if self._target is None else 1
-        while len(chosen) < k and failures < _TRIES + k and scores.max(initial=0) > 0:
-            row = int(np.argmax(scores))
-            # Another spelling may hold for nearly the same vertices and be more exact: the country, not its continent.
-            same = (a == a[row]) & (sides.family[b] == sides.family[b[row]]) & (scores > 0) & alike
-            same &= (
-                (found.counts >= _NEARLY * found.counts[row])
-                & (found.gains >= _NEARLY * found.gains[row])
-                & ~alike[row]
-            )
-            scores[row] = 0
-            if same.any():
-                scores[row := int(np.argmax(same * found.gains))] = 0
-            vertices = np.bitwise_and.reduce(HOST.spread_out(sides.sets.take(np.array([a[row], b[row]]))))
-            shared, sizes = (np.bitwise_count(bitmaps).sum(1) for bitmaps in (covered & vertices, covered))
-            overlap = shared / (sizes + found.counts[row] - shared)
-            if (overlap > (_MOST_OVERLAP if self._target is None else 2 * _MOST_OVERLAP)).any():
-                continue
-            families = repeats(sides.family, row)
-            if (tested := self._tested(a[row], b[row], tests, alpha)) is None:
-                scores, failures = scores * _FAILED ** (families == both), failures + 1
-                continue
-            chosen.append(Finding(cast(Pattern, tested.antecedent.pattern), tested.consequent.pattern, *tested[2:]))
-            covered = np.vstack([covered, vertices])
-            scores *= _BOTH_FAMILIES ** (families == both) * _ONE_FAMILY ** (families > 0)
-            scores *= _BOTH_STARTS ** (repeats(self._start, row) == both) * _A_VALUE ** repeats(self._value, row)
-            scores *= _BOTH_ALIKE ** (alike & alike[row])
-        return chosen

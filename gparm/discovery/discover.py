@@ -1,34 +1,45 @@
-"""``discover``: plan, count, screen and choose."""
+"""``discover``: plan the sides, evaluate them, screen all pairs, and choose findings."""
 
 import time
+from collections import Counter
 from collections.abc import Iterable
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from gparm.base.aliases import Values
-from gparm.base.errors import OptionError, option
+from gparm.base.aliases import Json
 from gparm.base.files import PathLike
 from gparm.base.progress import Report
-from gparm.discovery.choosing import Chooser
+from gparm.discovery import budget
+from gparm.discovery.choosing import Chooser, Survey
+from gparm.discovery.definitions import copies_in
+from gparm.discovery.degrees import degree_differences
 from gparm.discovery.findings import Findings
-from gparm.discovery.plan import first_count, plan_for
-from gparm.discovery.screening import Screen
-from gparm.discovery.sides import sides_of
-from gparm.discovery.view import GIVEN, view_of
-from gparm.evidence.judge import Finding, Judge, Side
+from gparm.discovery.folding import pool_of
+from gparm.discovery.plan import Plan, plan_for, usable_steps
+from gparm.discovery.question import ADVICE, Question, first_count
+from gparm.discovery.ranking import Ranking
+from gparm.discovery.same_value import SameValueRules, screen_same_values
+from gparm.discovery.screening import Screen, no_outcome
+from gparm.discovery.sides import Sides, evaluate_sides
+from gparm.discovery.terms import Terms, terms_of
+from gparm.evaluation.evaluator import Evaluator
+from gparm.graph.graph import Graph, unwrap
+from gparm.graph.matrix import Step
 from gparm.graph.named import NamedGraph
-from gparm.mining.checkpoint import claim_folder
-from gparm.mining.machine import Machine
-from gparm.mining.opening import on_machine
-from gparm.mining.routes import ADVICE, count_along
-from gparm.options.declaring import checked, known_keywords
+from gparm.language.pattern import Pattern
+from gparm.options.declaring import as_json, checked, known_keywords
 from gparm.options.discovery import DISCOVERING, TOP
 from gparm.options.running import Running
-from gparm.patterns.matching import Matcher
-from gparm.patterns.pattern import Pattern
-from gparm.reading.building.columns import value_text
-from gparm.reading.graph import Graph, unwrap
+from gparm.runtime.checkpoint import claim_folder
+from gparm.runtime.machine import Machine
+from gparm.runtime.opening import on_machine
+from gparm.search.limits import Limits
+from gparm.statistics.significance import Failure
+
+_BYTES_AN_EDGE = 48  # in the adjacency matrices of both directions, and in the plan
+_BYTES_AN_ATTRIBUTE = 64  # of one vertex, in the tables of terms
 
 
 @known_keywords()
@@ -58,82 +69,153 @@ def discover(
     ``target`` is a pattern, to ask what goes with it, or a list of ids, to ask what sets those vertices apart.
     docs/findings.md describes the test and the other options.
     """
-    given, named, started = locals(), unwrap(graph), time.perf_counter()
-    asked, running = checked((TOP, *DISCOVERING), given), Running.check(given)
-    judge, side = _target(named, target)
+    started = time.perf_counter()
+    named = unwrap(graph)
+    given = {
+        "k": k,
+        "max_length": max_length,
+        "min_count": min_count,
+        "alpha": alpha,
+        "labels": labels,
+        "exclude_labels": exclude_labels,
+        "exclude_attributes": exclude_attributes,
+    }
+    asked = checked((TOP, *DISCOVERING), given)
+    running = Running.check(
+        backend=backend,
+        reachability=reachability,
+        threads=threads,
+        memory_limit=memory_limit,
+        max_patterns=max_patterns,
+        max_classes=max_classes,
+        progress=progress,
+        checkpoint=checkpoint,
+        client=client,
+    )
+    limits = Limits(running.max_patterns, running.max_classes, advice=ADVICE)
+    job = _Job(named, Question.of(named, target, asked), limits, as_json(asked), started)
     with claim_folder(running.checkpoint):
-        return on_machine(named, running, partial(_discover, judge, side, asked, running, started))
+        return on_machine(named, running, partial(_discover, job))
 
 
-def _target(graph: NamedGraph, target: object) -> tuple[Judge, Side | None]:
-    if isinstance(target, str | Pattern):
-        pattern = Pattern.parse(target)
-        judge = Judge(Matcher(graph, [pattern], strict=True))
-        return judge, judge.side(pattern)
-    judge = Judge(Matcher(graph, []))
-    if target is None:
-        return judge, None
-    if not isinstance(target, Iterable):
-        raise OptionError(f"{option('target')} must be a pattern or a list of ids, not {target!r}.")
-    vertices = np.zeros(graph.num_vertices, bool)
-    vertices[graph.vertices.numbers(str(value_text(item)) for item in target)] = True
-    return judge, judge.given(vertices)
+class _Job(NamedTuple):
+    graph: NamedGraph
+    question: Question
+    limits: Limits
+    options: Json
+    started: float
 
 
-def _discover(
-    judge: Judge, target: Side | None, asked: Values, running: Running, started: float, machine: Machine
-) -> Findings:
-    graph, given = judge.matcher.graph, None if target is None else target.matching
-    allowed = np.full(len(graph.labels), asked["labels"] is None)
-    allowed[graph.labels.numbers(asked["labels"] or ())] = True
-    allowed[graph.labels.numbers(asked["exclude_labels"] or ())] = False
-    max_length = (2 if target is None else 3) if asked["max_length"] is None else asked["max_length"]
-    least, alpha = asked["min_count"] or first_count(graph, given), asked["alpha"]
-    advice = partial(str, ADVICE)
+class _Scope(NamedTuple):
+    """What is to be looked at."""
 
-    with machine.stage("planning", advice):
-        machine.report("Planning", 0, 0)
-        view = view_of(graph, asked["exclude_attributes"] or (), least, given)
-        plan = plan_for(view.graph, allowed, max_length, least, asked["min_count"] is not None, given)
-    marked = None if target is None else GIVEN
-    mined = count_along(view.graph, plan.routes, plan.min_count, machine, running, marked=marked)
-    with machine.stage("sides", advice):
-        sides, copies = sides_of(view, plan, mined, judge, target, machine)
-    chosen: list[Finding] = []
-    choose, tests, passed = None, 0, 0
-    if len(sides) > 1 and len(sides.cells):
-        with machine.stage("testing", advice):
-            screen, chooser = (
-                Screen(sides, machine.backend, plan, alpha, target is not None),
-                Chooser(view, sides, judge, target),
-            )
-            (screened, passed), tests = screen.run(chooser.rate, machine.report), screen.tests
-        with machine.stage("choosing", advice):
-            machine.report("Choosing findings", 0, 0)
-            choose = partial(chooser.choose, screened, tests=tests, alpha=alpha)
-            chosen = choose(asked["k"])
+    steps: list[Step]
+    terms: Terms
+    plan: Plan
+    copies: list[str]
+
+
+def _advice() -> str:
+    return ADVICE
+
+
+def _plan(evaluator: Evaluator, question: Question, machine: Machine) -> _Scope:
+    graph = evaluator.graph
+    machine.report("Planning", 0, 0)
+    needed = _BYTES_AN_EDGE * graph.num_edges + _BYTES_AN_ATTRIBUTE * len(graph.index.attributes)
+    machine.need(needed, "Surveying this graph", "Use a smaller graph.")
+    target_count = None if question.target is None else len(evaluator.matching(question.target))
+    least = question.min_count or first_count(graph.num_vertices, target_count)
+    steps = usable_steps(evaluator, question, least)
+    copies = copies_in(evaluator, steps)
+    terms = terms_of(graph, steps, question.excluded, copies, least)
+    return _Scope(steps, terms, plan_for(evaluator, terms, steps, question, least), copies.columns)
+
+
+def _screen(
+    evaluator: Evaluator, question: Question, scope: _Scope, sides: Sides, machine: Machine
+) -> tuple[Survey, Json]:
+    """The rules to choose from, and how many were tested and passed."""
+    plan = scope.plan
+    has_target = question.target is not None
+    general = SameValueRules.none()
+    if not has_target:
+        machine.report("Comparing values", 0, 0)
+        need = partial(machine.need, what="Comparing values", advice=ADVICE)
+        id_allowed = ~question.excluded.vertices
+        general = screen_same_values(evaluator, scope.terms, scope.steps, plan, id_allowed=id_allowed, need=need)
+    tested = np.append(budget.rules_tested(sides, plan, has_target), general.tested)
+    multipliers = budget.multipliers(tested)
+    needed = np.log(multipliers / question.alpha)
+    general = general.take(general.surprises >= needed[budget.SAME_VALUE])
+
+    ranking = Ranking(evaluator.graph, sides, has_target)
+    outcome = no_outcome()
+    if len(sides) > 1 and np.diff(sides.stratum_offsets).all():
+        screen = Screen(sides, evaluator.products, plan.min_count, needed, has_target)
+        outcome = screen.run(ranking.rate, keeps_all=has_target or bool(sides.is_own.all()), report=machine.report)
+    pool = pool_of(evaluator.graph, sides, outcome, general, ranking, has_target)
+    counts = {"tested": int(tested.sum()), "passed": outcome.passed + len(general.counts)}
+    return Survey(question, sides, pool, multipliers, plan.min_count), counts
+
+
+def _covered(evaluator: Evaluator, question: Question, scope: _Scope, sides: Sides) -> Json:
+    """The part of the summary that says what was looked at."""
+    plan = scope.plan
+    target = question.target
+    one_step = [route for route in plan.routes if len(route.steps) == 1 and not route.reach]
+    return {
+        "target": str(target) if isinstance(target, Pattern) else None,
+        "target_count": None if target is None else len(evaluator.matching(target)),
+        "degree_differences": []
+        if target is None
+        else degree_differences(evaluator, target, scope.steps, question.alpha),
+        "alpha": question.alpha,
+        "min_count": plan.min_count,
+        "max_length": question.max_length,
+        "sides": int((sides.term >= 0).sum()),
+        "labels": len({route.steps[0].label for route in one_step}),
+        "labels_in_graph": len(evaluator.graph.labels),
+        "longer_paths": len(plan.routes) - len(one_step),
+        "longer_paths_left_out": plan.left_out,
+        "columns_as_ranges": scope.terms.ranged_columns(),
+        "columns_left_out_as_copies": scope.copies,
+    }
+
+
+def _failed(failures: Counter[Failure], passed: int, has_findings: bool) -> Json:
+    """Why rules that passed the screen were no findings. Those that name one vertex at both ends are not even tried."""
+    if passed and not failures and not has_findings:
+        failures = Counter({Failure.SHARED: passed})
+    return {failure.name.lower(): failures[failure] for failure in Failure if failures[failure]}
+
+
+def _discover(job: _Job, machine: Machine) -> Findings:
+    graph, question = job[:2]
+    evaluator = Evaluator(graph, machine.backend, machine.memory)
+    with machine.stage("planning", _advice):
+        scope = _plan(evaluator, question, machine)
+    with machine.stage("sides", _advice):
+        job.limits.check_sides(sum(map(len, scope.plan.ends)), paired=0)
+        sides = evaluate_sides(evaluator, scope.terms, scope.plan, question.target, machine)
+        job.limits.check_sides(len(sides), paired=len(sides) if question.target is None else 0)
+    with machine.stage("testing", _advice):
+        survey, counts = _screen(evaluator, question, scope, sides, machine)
+    with machine.stage("choosing", _advice):
+        machine.report("Choosing findings", 0, 0)
+        chosen, failures = Chooser(survey, evaluator).choose(question.k)
+        covered = _covered(evaluator, question, scope, sides)
     summary = {
         "graph": graph.name,
         "vertices": graph.num_vertices,
         "edges": graph.num_edges,
-        "target": None if target is None or target.pattern is None else str(target.pattern),
-        "target_count": None if given is None else int(given.sum()),
         "findings": len(chosen),
-        "tested": tests,
-        "passed": passed,
-        "alpha": alpha,
-        "min_count": plan.min_count,
-        "max_length": max_length,
-        "sides": len(sides) - (target is not None),
-        "labels": sum(len(route.labels) == 1 and not route.reach for route in plan.routes),
-        "labels_in_graph": len(graph.labels),
-        "longer_paths": sum(len(route.labels) > 1 or route.reach for route in plan.routes),
-        "longer_paths_left_out": plan.left_out,
-        "columns_as_ranges": view.ranged,
-        "columns_left_out_as_copies": copies,
-        "options": {name: list(value) if isinstance(value, tuple) else value for name, value in asked.items()},
+        **counts,
+        "failed": _failed(failures, counts["passed"], has_findings=bool(chosen) or not question.k),
+        **covered,
+        "options": job.options,
         "backend": machine.backend_name,
-        "seconds": time.perf_counter() - started,
+        "seconds": time.perf_counter() - job.started,
         "stage_seconds": machine.seconds,
     }
-    return Findings(graph, given, chosen, summary, choose)
+    return Findings(chosen, summary, survey, evaluator, machine.cpu_settings())

@@ -2,27 +2,23 @@
 
 import copy
 import html
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
 from types import SimpleNamespace
 
 import pyarrow as pa
 
 from gparm.base.aliases import Json
-from gparm.base.arrays import Array
 from gparm.base.files import PathLike
-from gparm.base.safe import printable
 from gparm.base.table import Records, Table
-from gparm.base.wording import counted
-from gparm.evidence.judge import Finding
-from gparm.evidence.wording import finding_sentence
-from gparm.graph.named import NamedGraph
+from gparm.base.text import printable
+from gparm.discovery.choosing import Chosen, Survey
+from gparm.discovery.reporting import Extras, extras_of, write_findings
+from gparm.discovery.summary import coverage
+from gparm.evaluation.evaluator import CpuSettings, Evaluator, Given
 from gparm.graph.names import TEXT
-from gparm.options.declaring import checked
-from gparm.options.discovery import DISCOVERING, TOP
-from gparm.report.page import Heading, call_text, write_findings
+from gparm.statistics.wording import sentence_of
 
-_IN_REPORT = 100  # rows of the report's table
 _COLUMNS = {
     "antecedent": TEXT,
     "consequent": TEXT,
@@ -33,6 +29,7 @@ _COLUMNS = {
     "expected": pa.float64(),
     "p_adjusted": pa.float64(),
     "sentence": TEXT,
+    "similar": pa.int64(),
 }
 
 
@@ -48,50 +45,28 @@ class FindingRow(SimpleNamespace):
     expected: float
     p_adjusted: float
     sentence: str
+    similar: int
 
     def __str__(self) -> str:
         return f"{self.antecedent} => {self.consequent or '(the given vertices)'}"
 
 
-def _row(graph: NamedGraph, finding: Finding) -> Json:
-    antecedent, consequent, verdict, _ = finding
+def _row(chosen: Chosen, evaluator: Evaluator) -> Json:
+    finding = chosen.finding
     return {
-        "antecedent": str(antecedent),
-        "consequent": consequent and str(consequent),
-        "count": verdict.holding,
-        "confidence": verdict.holding / verdict.matching,
-        **finding.evidence(),
-        "sentence": finding_sentence(graph, finding),
+        "antecedent": str(finding.antecedent),
+        "consequent": finding.consequent and str(finding.consequent),
+        "count": finding.evidence.holding,
+        "confidence": finding.evidence.holding / finding.evidence.matching,
+        **finding.columns(),
+        "sentence": sentence_of(finding, evaluator),
+        "similar": chosen.similar,
     }
 
 
-def coverage(summary: Json) -> list[str]:
-    """What a survey looked at and what came of it, a sentence a line."""
-    lines = []
-    if summary["target_count"] is not None:
-        target = " ".join(filter(None, ["The target", summary["target"]]))
-        lines.append(f"{target} has {counted(summary['target_count'], 'vertex', 'vertices')}.")
-    longer, left_out = summary["longer_paths"], summary["longer_paths_left_out"]
-    paths = f"{summary['labels']:,} of {counted(summary['labels_in_graph'], 'label')}"
-    paths += f" and {counted(longer, 'longer path')}" * bool(longer or left_out) + f" ({left_out:,} left out)" * bool(
-        left_out
-    )
-    lines.append(
-        f"Looked at {counted(summary['sides'], 'pattern')} of {summary['min_count']:,} or more vertices: "
-        f"attributes, {paths}."
-    )
-    for key, what in (
-        ("columns_as_ranges", "Read as ranges"),
-        ("columns_left_out_as_copies", "Left out, as copies of a neighbour's"),
-    ):
-        lines += [f"{what}: {', '.join(summary[key])}."] * bool(summary[key])
-    lines.append(
-        f"Tested {counted(summary['tested'], 'rule')}, of which {summary['passed']:,} passed, "
-        f"in {summary['seconds']:.2f} s on {summary['backend']}."
-    )
-    if not summary["findings"] and summary["options"]["k"]:
-        lines.append("No finding: nothing in what was looked at goes clearly beyond chance.")
-    return lines
+def with_similar(row: FindingRow) -> str:
+    """A finding's sentence, and how many more rules it stands for."""
+    return f"{row.sentence} (+{row.similar:,} similar)" if row.similar else row.sentence
 
 
 class Findings(Table[FindingRow]):
@@ -101,19 +76,21 @@ class Findings(Table[FindingRow]):
     _row = FindingRow
 
     def __init__(
-        self,
-        graph: NamedGraph,
-        given: Array | None,
-        found: list[Finding],
-        summary: Json,
-        choose: Callable[[int], list[Finding]] | None,
+        self, chosen: list[Chosen], summary: Json, survey: Survey, evaluator: Evaluator, settings: CpuSettings
     ) -> None:
-        """``given`` is a mask of the target's vertices, and ``choose`` gives any number of findings."""
-        self._graph, self._given, self._found, self._summary, self._choose = graph, given, found, summary, choose
-        self._records = Records(pa.Table.from_pylist([_row(graph, f) for f in found], pa.schema(_COLUMNS)), self._noun)
+        """``evaluator`` serves for now, and ``settings`` say how to open another."""
+        self._chosen = chosen
+        self._summary = summary
+        self._survey: Survey | None = survey
+        self._graph = evaluator.graph
+        self._settings = settings
+        target = survey.question.target
+        self._given = target if isinstance(target, Given) else None
+        rows = [_row(own, evaluator) for own in chosen]
+        self._records = Records(pa.Table.from_pylist(rows, pa.schema(_COLUMNS)), self._noun)
 
     def __len__(self) -> int:
-        return len(self._found)
+        return len(self._chosen)
 
     def _batches(self, size: int) -> Iterator[pa.RecordBatch]:
         return self._records._batches(size)
@@ -122,32 +99,30 @@ class Findings(Table[FindingRow]):
         """What was covered, and how many rules were ``tested`` and ``passed``, as plain values."""
         return copy.deepcopy(self._summary)
 
+    def _evaluator(self) -> Evaluator:
+        return Evaluator.on_cpu(self._graph, self._settings)
+
     @cached_property
-    def _listed(self) -> list[Finding]:
-        return self._found if self._choose is None or len(self) >= _IN_REPORT else self._choose(_IN_REPORT)
+    def _extras(self) -> Extras:
+        assert self._survey is not None
+        return extras_of(self._survey, self._chosen, self._evaluator())
 
     def __getstate__(self) -> dict[str, object]:
-        return vars(self) | {"_listed": self._listed, "_choose": None}
+        """With what a report needs in place of the survey, which is large."""
+        return vars(self) | {"_extras": self._extras, "_survey": None}
 
     def report(self, path: PathLike) -> None:
         """Write one HTML page that needs no network."""
         self._report(path, None)
 
     def _report(self, path: PathLike, command: str | None) -> None:
-        summary, defaults = self._summary, checked((TOP, *DISCOVERING), {})
-        asked = {"target": summary["target"]} | summary["options"]
-        command = command or call_text(
-            "discover", {name: value for name, value in asked.items() if value != defaults.get(name)}
-        )
-        write_findings(
-            self._graph, self._given, self._found, self._listed, Heading(summary, coverage(summary), command), path
-        )
+        write_findings(path, self._summary, command, self._extras, self._evaluator(), self._given)
 
     def __repr__(self) -> str:
-        lines = [f"{number:>2}. {row.sentence}" for number, row in enumerate(self, 1)]
+        lines = [f"{number:>2}. {with_similar(row)}" for number, row in enumerate(self, 1)]
         return "\n".join(map(printable, [*coverage(self._summary), *lines]))
 
     def _repr_html_(self) -> str:
         lines = "<br>".join(html.escape(printable(line)) for line in coverage(self._summary))
-        items = "".join(f"<li>{html.escape(printable(row.sentence))}</li>" for row in self)
+        items = "".join(f"<li>{html.escape(printable(with_similar(row)))}</li>" for row in self)
         return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p><ol>{items}</ol></div>'

@@ -1,128 +1,233 @@
-"""Which paths of labels to look at, and down to what count. Only sizes decide, never the clock."""
+"""Which paths to look at, which terms at their ends, and down to what count. Only sizes decide, never the clock."""
 
+from collections.abc import Sequence
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
-from gparm.base.arrays import Array, distinct, expand_rows, find, pack
-from gparm.evidence.reversal import walking_back
-from gparm.graph.index import Index
+from gparm.base.arrays import Floats, Indices, Integers, Mask, distinct, mask_of
+from gparm.discovery import tuning
+from gparm.discovery.question import Question
+from gparm.discovery.terms import Terms
+from gparm.evaluation import planning
+from gparm.evaluation.evaluator import Evaluator
+from gparm.graph.matrix import Matrix, Step
 from gparm.graph.named import NamedGraph
-from gparm.mining.routes import Route
+from gparm.graph.reversal import walks_back
 
-_LEAST_COUNT = 10
-_ONE_STEP_WORK = 6e9  # words that counting the one-step sides may touch
-_ONE_STEP_SIDES = 60_000
-_WALKS, _SIDES, _PATHS = 3_000_000, 15_000, 1_500  # the first two for each further step, the last in all
-_FAN_OUT = 12  # walks for each that goes on. Beyond it a further step reaches nearly everything.
-_CHAIN_DEGREE = 1.5  # a label with no more edges a vertex that goes on from its own ends is a hierarchy
+_ROUND_COUNTS = [first_digit * 10**power for power in range(1, 10) for first_digit in (1, 2, 3, 5)]
+
+
+class Route(NamedTuple):
+    """A path of steps, also known as a metapath: a simple one, or 1 to ``HOPS`` edges of one step."""
+
+    steps: tuple[Step, ...]
+    reach: bool = False
+
+    @property
+    def has_backward_step(self) -> bool:
+        return any(step.backward for step in self.steps)
 
 
 class Plan(NamedTuple):
     routes: list[Route]
+    ends: list[Indices]  # per route, the terms at which enough of its walks arrive
+    walks: list[float]  # per route
     min_count: int
     left_out: int  # longer paths that enough vertices have
-    candidates: int  # the sides along the routes that have enough walks
+    # Per route, its sides before any were left out for being rare in the target. They have all had their chance.
+    candidates: list[int]
 
 
-def holdings(index: Index) -> sparse.csr_array:
-    """Vertices by attributes."""
-    parts = np.ones(len(index.attributes), np.float32), index.attributes, index.attribute_offsets
-    return sparse.csr_array(parts, shape=(index.num_vertices, index.num_attributes))
-
-
-def _arrivals(index: Index, labels: Array) -> sparse.csr_array:
-    """For each of some labels, its edges into each vertex."""
-    parts = np.ones(len(index.targets), np.float32), index.targets, index.edge_offsets
-    edges = sparse.csr_array(parts, shape=(len(index.slot_labels), index.num_vertices))
-    parts = np.ones(len(index.slot_labels), np.float32), index.slot_labels, np.arange(len(index.slot_labels) + 1)
-    slots = sparse.csr_array(parts, shape=(len(index.slot_labels), index.num_labels)).T.tocsr()
-    return (slots[labels] @ edges).astype(np.float64)
-
-
-def _sides(index: Index, ends: sparse.csr_array, least: int) -> Array:
-    """For each route, the attributes at which ``least`` or more of its walks arrive."""
-    return np.asarray(((ends @ holdings(index)) >= least).sum(axis=1))
-
-
-def first_count(graph: NamedGraph, given: Array | None) -> int:
-    """The smallest count to look at, unless the graph is too large for it."""
-    size = graph.num_vertices // 4 if given is None else int(given.sum()) // 5
-    return max(2, min(_LEAST_COUNT, size))
-
-
-def _affordable(index: Index, labels: Array, bounds: sparse.csr_array, least: int) -> int:
-    """The lowest round count from ``least`` at which the one-step sides are few enough. ``bounds`` has their walks."""
-    costs = np.repeat((index.label_counts[labels] + index.num_vertices) / 64, np.diff(bounds.indptr))
-    for count in (least, *(step * 10**power for power in range(1, 10) for step in (1, 2, 3, 5))):
-        sides = bounds.data >= count
-        if count >= least and sides.sum() <= _ONE_STEP_SIDES and 8 * costs[sides].sum() <= _ONE_STEP_WORK:
-            break
-    return count
-
-
-def _further(
-    index: Index, routes: list[Route], ends: sparse.csr_array, allowed: Array, least: int, most: int
-) -> tuple[list[Route], sparse.csr_array, int]:
-    """The routes with one more step that are worth taking, the walks to each vertex, and how many there were.
-
-    They are at ``most`` so many. ``ends`` has the walks of ``routes`` to each vertex; ``allowed`` masks the labels.
-    """
-    shape, degrees = (index.num_vertices, index.num_labels), np.diff(index.edge_offsets).astype(float)
-    going, walks = (
-        ends @ sparse.csr_array((values, index.slot_labels, index.slot_offsets), shape=shape)
-        for values in (np.ones(len(degrees)), degrees)
-    )
-    going.sort_indices()
-    walks.sort_indices()
-    route, label, fan_out = (
-        np.repeat(np.arange(len(routes)), np.diff(going.indptr)),
-        going.indices,
-        walks.data / going.data,
-    )
-    found = (going.data >= least) & allowed[label]
-    order = np.flatnonzero(found & (fan_out <= _FAN_OUT) & (walks.data <= _WALKS / 4))
-    last = np.array([r.labels[-1] for r in routes], np.int64)[route[order]]
-    order = order[~np.isin(pack(last, label[order]), walking_back(index, distinct(np.append(last, label[order]))))]
-    # Steps that lead to one place say the most, and of those, the ones that many take.
-    order = order[np.argsort(fan_out[order] / np.log(going.data[order] + 1), kind="stable")]
-    order = order[np.cumsum(walks.data[order]) <= _WALKS][:most]
-
-    which, entry = expand_rows(ends.indptr, route[order])
-    slot = (
-        find(pack(index.slot_vertices(), index.slot_labels), pack(ends.indices[entry], label[order][which]))
-        if len(order)
-        else entry
-    )
-    owner, edge = expand_rows(index.edge_offsets, slot[slot >= 0])
-    parts = ends.data[entry[slot >= 0]][owner], (which[slot >= 0][owner], index.targets[edge])
-    new_ends = sparse.csr_array(parts, shape=(len(order), index.num_vertices))
-    sides = _sides(index, new_ends, least)
-    kept = np.flatnonzero((sides > 0) & (np.cumsum(sides) <= _SIDES))
-    longer = [Route((*routes[route[at]].labels, int(label[at]))) for at in order[kept]]
-    return longer, new_ends[kept], int(found.sum())
-
-
-def plan_for(graph: NamedGraph, allowed: Array, max_length: int, least: int, fixed: bool, given: Array | None) -> Plan:
-    """``allowed`` is a mask of labels and ``given`` one of the target's vertices. A ``fixed`` count is not raised."""
+def usable_steps(evaluator: Evaluator, question: Question, least: int) -> list[Step]:
+    """Each label with enough edges, forwards and backwards. Where another label is its exact reverse, that serves."""
+    graph = evaluator.graph
     index = graph.index
-    slots = index.slot_labels if given is None else index.slot_labels[given[index.slot_vertices()]]
-    labels = np.flatnonzero(allowed & (np.bincount(slots, minlength=index.num_labels) >= least) & (max_length > 0))
-    ends = _arrivals(index, labels)
-    if not fixed:
-        share = 1 if given is None or not len(given) else given.mean()  # of the walks, those from the target
-        least = _affordable(index, labels, (ends @ holdings(index)) * share, least)
-    routes = level = [Route((int(label),)) for label in labels]
-    left_out, candidates = 0, _sides(index, ends, least).sum()
-    for _ in range(1, max_length):
-        level, ends, found = _further(index, level, ends, allowed, least, _PATHS // (max_length - 1))
-        routes, left_out = routes + level, left_out + found - len(level)
-        candidates += _sides(index, ends, least).sum()
-    chains = (r.labels[0] for r in routes if len(r.labels) == 2 and r.labels[0] == r.labels[1])
-    routes += [
-        Route((label,), True)
-        for label in chains
-        if index.label_counts[label] <= _CHAIN_DEGREE * index.slot_counts[label]
-    ]
-    return Plan(routes, least, left_out, int(candidates))
+    labels = np.flatnonzero(question.labels & (index.label_counts >= least) & (question.max_length > 0))
+    forward = [Step(label) for label in labels.tolist() if index.slot_counts[label] >= least]
+    mirrored = set(index.mirrors(labels)[:, 0].tolist())
+    backward = [Step(label, backward=True) for label in labels.tolist() if label not in mirrored]
+    backward = [step for step in backward if graph.step(graph.step_name(step)) == step]
+    return forward + [step for step in backward if len(index.adjacency(step).sources) >= least]
+
+
+def _from_sinks(graph: NamedGraph, step: Step) -> bool:
+    """Whether a backward step is nearly all that can be said of its sources, since they have no edges of their own."""
+    sources = graph.index.adjacency(step).sources
+    offsets = graph.index.slot_offsets
+    return bool(np.mean(offsets[sources] == offsets[sources + 1]) >= tuning.SINKS)
+
+
+class _Level(NamedTuple):
+    """Routes of one length, with their arrivals: of all walks, and of those that count towards ``min_count``."""
+
+    routes: list[Route]
+    arrivals: sparse.csr_array
+    counted: sparse.csr_array  # with a target, the walks from its vertices; else the same object as ``arrivals``
+
+    def take(self, rows: Indices) -> "_Level":
+        arrivals = self.arrivals[rows]
+        counted = arrivals if self.counted is self.arrivals else self.counted[rows]
+        return _Level([self.routes[row] for row in rows], arrivals, counted)
+
+
+class _Planner:
+    def __init__(self, evaluator: Evaluator, terms: Terms, question: Question, least: int) -> None:
+        self._evaluator = evaluator
+        self._index = evaluator.graph.index
+        self._piece = evaluator.products.piece
+        self._target = question.target
+        self._max_length = question.max_length
+        self._terms = terms.original.to_scipy()
+        self._walks_back = cache(partial(walks_back, self._index))
+        self.plan = Plan([], [], [], least, 0, [])
+
+    @property
+    def _least(self) -> int:
+        return self.plan.min_count
+
+    def first_level(self, steps: Sequence[Step]) -> _Level:
+        index = self._index
+        if self._target is not None:
+            in_target = self._evaluator.mask(self._target)
+            steps = [step for step in steps if in_target[index.adjacency(step).sources].sum() >= self._least]
+        arrivals = planning.step_degrees(index, [step.reversed() for step in steps])
+        counted = arrivals
+        if self._target is not None:
+            target = Matrix.of_set(self._evaluator.matching(self._target), index.num_vertices)
+            rows = Matrix.stack([self._evaluator.products.after(step, target) for step in steps], index.num_vertices)
+            counted = rows.to_scipy(rows.weights)
+        return _Level([Route((step,)) for step in steps], arrivals, counted)
+
+    def _walks_to_terms(self, arrivals: sparse.csr_array, least: int, most_entries: float = np.inf) -> Matrix:
+        """Routes by the terms at which ``least`` or more of their walks arrive, with those numbers."""
+        parts = []
+        for _, product in planning.product_in_pieces(arrivals, self._terms, self._piece):
+            walks = np.minimum(product.data, 2**31 - 1).astype(np.int32)
+            part = Matrix(product.indptr.astype(np.int64), product.indices, product.shape[1], walks)
+            parts.append(part.where(walks >= least))
+            most_entries -= len(parts[-1].columns)
+            if most_entries < 0:
+                break
+        return Matrix.stack(parts, self._terms.shape[1])
+
+    def raise_count_to_fit(self, level: _Level) -> None:
+        """To the lowest round count at which the one-step sides are few enough."""
+        edges = self._index.label_counts[[route.steps[0].label for route in level.routes]]
+        words_a_side = (edges + self._index.num_vertices) / 64
+        counts = [self._least, *(count for count in _ROUND_COUNTS if count > self._least)]
+        num_sides = np.zeros(len(counts))
+        num_words = np.zeros(len(counts))
+        for rows, product in planning.product_in_pieces(level.counted, self._terms, self._piece):
+            highest = np.searchsorted(counts, product.data, side="right")  # the counts that each side reaches
+            words = np.repeat(words_a_side[rows], np.diff(product.indptr))
+            num_sides += np.bincount(highest, minlength=len(counts) + 1)[1:]
+            num_words += np.bincount(highest, words, minlength=len(counts) + 1)[1:]
+        sides_from, words_from = (np.cumsum(part[::-1])[::-1] for part in (num_sides, num_words))
+        fits = (sides_from <= tuning.ONE_STEP_SIDES) & (words_from <= tuning.ONE_STEP_WORDS)
+        self.plan = self.plan._replace(min_count=counts[int(np.argmax(fits)) if fits.any() else -1])
+
+    def add(self, level: _Level, most_sides: float = np.inf) -> _Level:
+        """Plan a level's routes, in their order, for as long as their sides are few enough. Returns those."""
+        counted = self._walks_to_terms(level.counted, self._least, most_sides)
+        kept = np.flatnonzero(np.cumsum(counted.sizes) <= most_sides)
+        level = level.take(kept)
+        walks = np.asarray(level.arrivals.sum(axis=1))
+        overall = counted if self._target is None else self._walks_to_terms(level.arrivals, self._least)
+        for row, route in enumerate(level.routes):
+            ends = counted.row(row)
+            if self._target is not None:  # what the target avoids is rare in it, and has to be looked at for ``not``
+                own = overall.take(slice(row, row + 1))
+                is_common = own.weights >= tuning.NOT_NEEDS_SHARE_WITH_A_TARGET * walks[row]
+                ends = np.append(ends, own.columns[is_common])
+            self.plan.routes.append(route)
+            self.plan.ends.append(distinct(ends))
+            self.plan.walks.append(float(walks[row]))
+            self.plan.candidates.append(len(overall.row(row)))
+        return level
+
+    def _best_continuations(
+        self, level: _Level, steps: Sequence[Step], degrees: sparse.csr_array, share: float
+    ) -> tuple[Indices, Indices, int]:
+        """The routes and steps that are worth taking, the best first, and how many there were to choose from."""
+        found, too_dear = planning.continuations(
+            level.counted, degrees, lambda found: found.going >= self._least, self._piece
+        )
+        walks: Floats = found.walks
+        if self._target is not None:  # all walks have to be counted, and not just the target's
+            walks = planning.product_entries(level.arrivals, degrees, found.routes, found.steps, self._piece)
+        budget = share * tuning.WALKS
+        rows = np.flatnonzero((found.fan_out <= tuning.MOST_FAN_OUT) & (walks <= budget / 4))
+        # Steps that lead to one place say the most, and of those, the ones that many take.
+        rows = rows[np.argsort((found.fan_out / np.log(found.going + 1))[rows], kind="stable")]
+        most_paths = share * tuning.PATHS / (self._max_length - 1)
+        chosen: list[int] = []
+        for row in rows.tolist():
+            if self._walks_back(level.routes[found.routes[row]].steps[-1], steps[found.steps[row]]):
+                continue
+            budget -= walks[row]
+            if budget < 0 or len(chosen) >= most_paths:
+                break
+            chosen.append(row)
+        return found.routes[chosen], found.steps[chosen], len(found.routes) + too_dear
+
+    def _onward(
+        self, arrivals: sparse.csr_array, routes: Indices, steps: Sequence[Step], numbers: Integers
+    ) -> sparse.csr_array:
+        """The arrivals of each of some routes with the step whose number is beside it."""
+        order = np.argsort(numbers, kind="stable")
+        parts = [
+            planning.onward(self._index, arrivals[routes[numbers == number]], steps[number])
+            for number in distinct(numbers)
+        ]
+        return sparse.csr_array(sparse.vstack([arrivals[:0], *parts], format="csr"))[np.argsort(order)]
+
+    def grow(self, level: _Level, steps: Sequence[Step], share: float) -> None:
+        """Plan the longer routes that begin with a level's, within this share of the budgets."""
+        degrees = planning.step_degrees(self._index, steps).T.tocsr()
+        for _ in range(1, self._max_length):
+            routes, numbers, num_found = self._best_continuations(level, steps, degrees, share)
+            longer = [Route((*level.routes[route].steps, steps[number])) for route, number in zip(routes, numbers)]
+            arrivals = self._onward(level.arrivals, routes, steps, numbers)
+            counted = arrivals if self._target is None else self._onward(level.counted, routes, steps, numbers)
+            level = self.add(_Level(longer, arrivals, counted), share * tuning.SIDES)
+            self.plan = self.plan._replace(left_out=self.plan.left_out + num_found - len(level.routes))
+
+    def add_hierarchies(self) -> None:
+        """A reachability route for each step that goes on from its own ends and hardly branches."""
+        plan = self.plan
+        for route in [route for route in plan.routes if len(route.steps) == 2 and route.steps[0] == route.steps[1]]:
+            step = route.steps[0]
+            adjacency = self._index.adjacency(step)
+            if len(adjacency.rows.columns) > tuning.HIERARCHY_DEGREE * len(adjacency.sources):
+                continue
+            hop = self.first_level([step])
+            total = hop
+            for _ in range(1, tuning.HOPS):
+                hop = _Level(hop.routes, *(planning.onward(self._index, part, step) for part in hop[1:]))
+                total = _Level(hop.routes, total.arrivals + hop.arrivals, total.counted + hop.counted)
+            self.add(total._replace(routes=[Route((step,), reach=True)] * len(total.routes)))
+
+
+def plan_for(evaluator: Evaluator, terms: Terms, steps: list[Step], question: Question, least: int) -> Plan:
+    """With a target, all ``steps`` are used. Without, a backward one only starts a route, and only from sinks."""
+    planner = _Planner(evaluator, terms, question, least)
+    if question.target is None:
+        steps = [step for step in steps if not step.backward or _from_sinks(evaluator.graph, step)]
+    level = planner.first_level(steps)
+    if question.min_count is None:
+        planner.raise_count_to_fit(level)
+    level = planner.add(level)
+    if question.target is not None:
+        planner.grow(level, steps, share=1)
+    else:
+        is_backward: Mask = mask_of(
+            np.flatnonzero([route.has_backward_step for route in level.routes]), len(level.routes)
+        )
+        forward = [step for step in steps if not step.backward]
+        planner.grow(level.take(np.flatnonzero(~is_backward)), forward, share=1)
+        planner.grow(level.take(np.flatnonzero(is_backward)), forward, share=tuning.BACKWARD_SHARE)
+    planner.add_hierarchies()
+    return planner.plan

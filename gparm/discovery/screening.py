@@ -1,159 +1,322 @@
-"""Testing all pairs of sides at once, with a baseline that counts of sides by cells give.
+"""The screen: a first test of all pairs of sides at once, with baselines that counts by strata give.
 
-It is the highest of three: among the vertices known for both sides, and by the strata of either side alone. The rules
-that are then chosen face the test of ``Judge``, which has finer strata.
+Its baseline is the highest of three: among the vertices known for both sides, and by the strata of either side alone.
+The rules that are then chosen face the full test, which knows kinds, each vertex's own degree, and whole walks.
 """
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from gparm.backends.array import ArrayBackend
 from gparm.backends.batches import Sets
-from gparm.base.arrays import Array, chunks, expand_rows, pack
+from gparm.backends.bitmaps import shared_bits
+from gparm.base.arrays import (
+    Array,
+    Floats,
+    Indices,
+    Integers,
+    Keys,
+    Mask,
+    chunks,
+    distinct,
+    expand_rows,
+    places_in_runs,
+    sum_by,
+)
 from gparm.base.progress import Meter, Report
-from gparm.discovery.plan import Plan
+from gparm.discovery import tuning
+from gparm.discovery.budget import side_levels
 from gparm.discovery.sides import Sides
-from gparm.evidence.chance import LEAST_RATIO, PRIOR, passes, surprise
-from gparm.rules.classes import shared_bits
+from gparm.discovery.templates import label_sets, template_keys, variant
+from gparm.evaluation import planning
+from gparm.evaluation.products import Products
+from gparm.graph.matrix import Step
+from gparm.statistics.chance import is_large_effect, surprise
+from gparm.statistics.tuning import MOST_SHARED, SMOOTHING
 
-_STRIP = 4_000_000  # pairs at a time, should all be frequent
-_LEAST_OBSERVED, _LEAST_FOR_A_TARGET = 0.4, 0.1
-_KEPT_A_PAIR, _KEPT_A_STRIP = 40, 4_000  # of the rules between two families, and in all
+_MOST_ROWS = 500  # sides in a strip
+_BYTES_A_PAIR = 200  # should all pairs of a strip be frequent
+_MOST_PAIRS = 4_000_000
+SAME_TERM, OTHER_TERMS, NEGATION = range(3)  # how a rule's two ends relate; see ``Screened.relation``
 
 
 class Screened(NamedTuple):
-    """Rules that passed, as rows of ``Sides``."""
+    """Rules that passed the screen, as rows of ``Sides``."""
 
-    antecedents: Array
-    consequents: Array
-    counts: Array
-    known: Array
-    by_chance: Array
-    gains: Array
+    antecedents: Indices
+    consequents: Indices
+    counts: Integers
+    known: Integers  # the antecedent's vertices that are known for the consequent
+    known_reversed: Integers  # and the other way round
+    by_chance: Floats
+    surprises: Floats
+    templates: Keys
 
-    def take(self, rows: Array) -> "Screened":
-        """Some of them."""
+    def take(self, rows: Indices | Mask) -> "Screened":
         return Screened(*(column[rows] for column in self))
+
+    def relation(self, sides: Sides) -> Integers:
+        """Whether each has ``not``, else the same term on both sides, or else different ones."""
+        is_negation = sides.is_negated[self.antecedents] | sides.is_negated[self.consequents]
+        is_same = sides.term[self.antecedents] == sides.term[self.consequents]
+        return np.select([is_negation, is_same], [NEGATION, SAME_TERM], OTHER_TERMS)
+
+
+class Outcome(NamedTuple):
+    best: Screened
+    passed: int
+    variants: Keys  # sorted: the ``variant`` of a template by ``relation``
+    variant_counts: Integers  # how many rules passed with each
+
+
+class _Pairs(NamedTuple):
+    """Pairs of a side of a strip, ``a``, and an earlier side, ``b``."""
+
+    a: Indices
+    b: Indices
+    counts: Integers
+    a_known: Integers  # the vertices of a that are known for b
+    b_known: Integers
+    by_chance: Floats
+
+    def take(self, rows: Indices | Mask) -> "_Pairs":
+        return _Pairs(*(column[rows] for column in self))
+
+    @property
+    def trials(self) -> Integers:
+        return np.minimum(self.a_known, self.b_known)
+
+
+class _Tables(NamedTuple):
+    """The counts of one strip, as dense int32."""
+
+    rows: slice  # the strip's sides
+    first_stratum: int  # of its families
+    strip_by_strata: Array  # its sides by all strata up to its own
+    strata_by_sides: Array  # its strata by all sides up to its own
+    strata_by_strata: Array
 
 
 class Screen:
-    def __init__(self, sides: Sides, backend: ArrayBackend, plan: Plan, alpha: float, aimed: bool) -> None:
-        self._sides, self._backend, self._min_count, self._alpha, self._aimed = (
-            sides,
-            backend,
-            plan.min_count,
-            alpha,
-            aimed,
+    def __init__(self, sides: Sides, products: Products, min_count: int, needed: Floats, has_target: bool) -> None:
+        """``needed`` is the surprise that a rule of each level must have."""
+        self._sides = sides
+        self._products = products
+        self._backend = backend = products.backend
+        self._min_count = min_count
+        self._needed = needed
+        self._has_target = has_target
+        self._levels = side_levels(sides)
+        self._sets = backend.upload_sets(sides.sets)
+        self._strata = backend.upload_sets(sides.strata)
+        self._own_rates = self._rates_in_own_strata()
+        first_steps = [route.steps[0] if route.steps else Step(-1) for route in sides.routes]
+        self._steps = sorted(set(first_steps))
+        number_of = {step: number for number, step in enumerate(self._steps)}
+        self._first_step = sides.per_side([number_of[step] for step in first_steps])
+        self._has_one_edge = np.array(
+            [products.index.adjacency(step).degrees.max(initial=0) == 1 for step in self._steps]
         )
-        self._sets, self._edges, cells = map(backend.upload_sets, (sides.sets, sides.edges, sides.cells))
-        self._cell_sizes = backend.count_bits(cells)
-        self._own_column = np.array([isinstance(family, str) for family in sides.families], bool)
-        self._without_paths = bool(self._own_column.all())
-        attributes = int(self._own_column[sides.family].sum())
-        if aimed:  # the paths that were dropped for being rare in the target have had their chance too
-            self.tests = max(len(sides) - 1, attributes + plan.candidates)
-        else:
-            self.tests = math.comb(len(sides), 2) - math.comb(attributes, 2) * (not self._without_paths)
-        self._cells = cells
-        self._in_own_cells = self._own_shares()
+
+    def _rates_in_own_strata(self) -> Floats:
+        """(sides, most strata of a family): each side's share of each stratum of its own family."""
+        sides = self._sides
+        offsets = sides.stratum_offsets
+        side, stratum = expand_rows(offsets, sides.family)
+        counts = shared_bits(self._sets, side, self._strata, stratum, self._backend)
+        sizes = self._backend.count_bits(self._strata)
+        rates = np.zeros((len(sides), np.diff(offsets).max()), np.float32)
+        rates[side, stratum - offsets[sides.family[side]]] = counts / sizes[stratum]
+        return rates
 
     def _table(self, left: Sets, right: Sets) -> Array:
-        """The bits that each of ``left`` shares with each of ``right``, as (rows, columns) of int32."""
-        found, table = self._backend.overlaps(left, right, 0), np.zeros((len(left), len(right)), np.int32)
+        """The bits that each of ``left`` shares with each of ``right``."""
+        found = self._backend.overlaps(left, right, 0)
+        table = np.zeros((len(left), len(right)), np.int32)
         table[found.rows, found.columns] = found.counts
         return table
 
+    def _tables(self, rows: slice) -> _Tables:
+        sides = self._sides
+        first = sides.stratum_offsets[sides.family[rows.start]]
+        end = sides.stratum_offsets[sides.family[rows.stop - 1] + 1]
+        own_strata = self._strata.take(slice(first, end))
+        all_strata = self._strata.take(slice(end))
+        return _Tables(
+            rows=rows,
+            first_stratum=first,
+            strip_by_strata=self._table(self._sets.take(rows), all_strata),
+            strata_by_sides=self._table(own_strata, self._sets.take(slice(rows.stop))),
+            strata_by_strata=self._table(own_strata, all_strata),
+        )
+
+    def _can_be_rules(self, a: Indices, b: Indices) -> Mask:
+        sides = self._sides
+        allowed = b < a
+        if not self._has_target:
+            allowed &= ~(sides.is_own[a] & sides.is_own[b]) | sides.is_own.all()
+            allowed &= ~(sides.is_negated[a] & sides.is_negated[b])
+        # Along one step, a vertex with one edge says both things of the same neighbour, and so does any ``not``.
+        step = self._first_step[a]
+        is_same_step = (step == self._first_step[b]) & ~sides.is_own[a]
+        allowed &= ~(is_same_step & (self._has_one_edge[step] | sides.is_negated[a] | sides.is_negated[b]))
+        return np.asarray(allowed)
+
+    def _frequent_pairs(self, tables: _Tables) -> _Pairs:
+        """With the first baseline: the rate among the vertices that are known for both sides."""
+        sides = self._sides
+        rows = tables.rows
+        found = self._backend.overlaps(self._sets.take(rows), self._sets.take(slice(rows.stop)), self._min_count - 1)
+        allowed = self._can_be_rules(found.rows + rows.start, found.columns)
+        row, b, counts = (column[allowed] for column in found)
+        a = row + rows.start
+
+        first_family = sides.family[rows.start]
+        all_starts = sides.stratum_offsets[: sides.family[rows.stop - 1] + 1]
+        own_starts = all_starts[first_family:] - tables.first_stratum
+        a_family = sides.family[a] - first_family
+        b_family = sides.family[b]
+        a_known = np.add.reduceat(tables.strip_by_strata, all_starts, axis=1)[row, b_family]
+        b_known = np.add.reduceat(tables.strata_by_sides, own_starts, axis=0)[a_family, b]
+        families_by_strata = np.add.reduceat(tables.strata_by_strata, own_starts, axis=0)
+        both_known = np.add.reduceat(families_by_strata, all_starts, axis=1)[a_family, b_family]
+
+        smaller = np.minimum(a_known, b_known)
+        larger = np.maximum(a_known, b_known)
+        overall_rate = larger / both_known
+        rate_in_rest = (larger - counts) / (both_known - smaller + SMOOTHING)
+        both_are_paths = ~(sides.is_own[a] | sides.is_own[b])
+        return _Pairs(a, b, counts, a_known, b_known, smaller * np.where(both_are_paths, rate_in_rest, overall_rate))
+
+    def _by_strata(self, pairs: _Pairs, tables: _Tables) -> Floats:
+        """The other two baselines: one side's vertices in each of the other's strata, at that one's rate there."""
+        offsets = self._sides.stratum_offsets
+
+        def expected(side: Indices, others_in: Callable[[Indices, Indices], Integers]) -> Floats:
+            family = self._sides.family[side]
+            pair, stratum = expand_rows(offsets, family)
+            rates = self._own_rates[side[pair], stratum - offsets[family[pair]]]
+            return np.bincount(pair, others_in(pair, stratum) * rates.astype(np.float64), len(side))
+
+        def a_in(pair: Indices, stratum: Indices) -> Integers:
+            return np.asarray(tables.strip_by_strata[pairs.a[pair] - tables.rows.start, stratum])
+
+        def b_in(pair: Indices, stratum: Indices) -> Integers:
+            return np.asarray(tables.strata_by_sides[stratum - tables.first_stratum, pairs.b[pair]])
+
+        return np.maximum(expected(pairs.b, a_in), expected(pairs.a, b_in))
+
+    def _shared(self, pairs: _Pairs) -> Floats:
+        """For sides with the same first step, the edges to neighbours that satisfy both.
+
+        A vertex with several such edges is counted for each, which can only be too careful.
+        """
+        sides = self._sides
+        shared = np.zeros(len(pairs.a))
+        left_rows = sides.neighbour_row[pairs.a]
+        right_rows = sides.neighbour_row[pairs.b]
+        steps = self._first_step[pairs.a]
+        may_share = (steps == self._first_step[pairs.b]) & (left_rows >= 0) & (right_rows >= 0)
+        for step in distinct(steps[may_share]):
+            own = np.flatnonzero(may_share & (steps == step))
+            edges_back = self._products.index.adjacency(self._steps[step].reversed())
+            left, rows = np.unique(left_rows[own], return_inverse=True)
+            right, columns = np.unique(right_rows[own], return_inverse=True)
+            left_sets, right_sets = (edges_back.rows_of(sides.neighbours.take(part)) for part in (left, right))
+            weighted = left_sets.to_scipy(edges_back.degrees[left_sets.columns])
+            transposed = right_sets.to_scipy().T.tocsr()
+            shared[own] = planning.product_entries(weighted, transposed, rows, columns, self._products.piece)
+        return shared
+
+    def _reads_forward(self, pairs: _Pairs) -> Mask:
+        """Whether ``a`` is the antecedent. That is the smaller side, but never a target, or else a ``not``."""
+        if self._has_target:
+            return np.zeros(len(pairs.a), bool)
+        is_negated = self._sides.is_negated
+        return np.asarray(is_negated[pairs.b] | ((pairs.a_known < pairs.b_known) & ~is_negated[pairs.a]))
+
+    def _passing(self, pairs: _Pairs, shared: Floats | int = 0) -> Indices:
+        known = np.where(self._reads_forward(pairs), pairs.a_known, pairs.b_known)
+        counts = pairs.counts - shared
+        if self._has_target:
+            is_reliable = pairs.counts >= tuning.LEAST_OBSERVED_WITH_A_TARGET * pairs.trials
+        else:
+            is_reliable = pairs.counts >= tuning.LEAST_OBSERVED * known
+        is_large = is_large_effect(counts, pairs.by_chance, known, by_odds=self._has_target)
+        rows = np.flatnonzero(is_reliable & is_large & (shared <= MOST_SHARED * pairs.counts))
+        rest = pairs.take(rows)
+        needed = self._needed[np.maximum(self._levels[rest.a], self._levels[rest.b])]
+        return rows[surprise(counts[rows], rest.by_chance, rest.trials) >= needed]
+
     def _strip(self, rows: slice) -> Screened:
-        """The rules that pass between some sides and all earlier ones."""
-        family, offsets = self._sides.family, self._sides.cell_offsets
-        a, b, counts = self._backend.overlaps(
-            self._sets.take(rows), self._sets.take(slice(rows.stop)), self._min_count - 1
-        )
-        first, end = family[rows.start], family[rows.stop - 1] + 1
-        own_cells, all_cells = (
-            self._cells.take(slice(offsets[first], offsets[end])),
-            self._cells.take(slice(offsets[end])),
-        )
-        mine = self._table(self._sets.take(rows), all_cells)
-        theirs = self._table(own_cells, self._sets.take(slice(rows.stop)))
-        known = np.add.reduceat(self._table(own_cells, all_cells), offsets[first:end] - offsets[first], axis=0)
-        own, other = family[rows][a], family[b]
-        x = np.add.reduceat(mine, offsets[:end], axis=1)[a, other]  # each side's vertices that are known for the other
-        y = np.add.reduceat(theirs, offsets[first:end] - offsets[first], axis=0)[own - first, b]
-        both_known = np.add.reduceat(known, offsets[:end], axis=1)[own - first, other]
-        trials, paths = np.minimum(x, y), ~(self._own_column[own] | self._own_column[other])
-        by_chance = trials * ((np.maximum(x, y) - counts * paths) / (both_known - (trials - PRIOR) * paths))
-        wanted = (b < a + rows.start) & (counts >= LEAST_RATIO * by_chance)
-        wanted &= counts >= (_LEAST_FOR_A_TARGET if self._aimed else _LEAST_OBSERVED) * trials
-        wanted &= ~(self._own_column[own] & self._own_column[other]) | self._without_paths
-        at = np.flatnonzero(wanted)
-        at = at[self._passing(counts[at], 0, by_chance[at], trials[at])]
-        a, b, counts, x, y, trials, by_chance, own, other = (
-            c[at] for c in (a, b, counts, x, y, trials, by_chance, own, other)
-        )
+        """The rules that pass between some sides and all earlier ones. Each baseline is worked out for fewer pairs."""
+        sides = self._sides
+        tables = self._tables(rows)
+        pairs = self._frequent_pairs(tables)
+        pairs = pairs.take(self._passing(pairs))
+        pairs = pairs._replace(by_chance=np.maximum(pairs.by_chance, self._by_strata(pairs, tables)))
+        pairs = pairs.take(self._passing(pairs))
+        shared = self._shared(pairs)
+        passing = self._passing(pairs, shared)
+        pairs = pairs.take(passing)
 
-        # By the other side's strata: the strip's side meets its cells, and its own share of each is the chance there.
-        in_own_cells = self._in_own_cells
-        rule, cell = expand_rows(offsets, other)
-        chances = in_own_cells[b[rule], cell - offsets[other[rule]]]
-        by_chance = np.maximum(by_chance, np.bincount(rule, mine[a[rule], cell] * chances, len(a)))
-        rule, cell = expand_rows(offsets, own)
-        chances = in_own_cells[a[rule] + rows.start, cell - offsets[own[rule]]]
-        by_chance = np.maximum(by_chance, np.bincount(rule, theirs[cell - offsets[first], b[rule]] * chances, len(a)))
-        at = np.flatnonzero(self._passing(counts, 0, by_chance, trials))
-        a, b, counts, x, y, trials, by_chance = (c[at] for c in (a + rows.start, b, counts, x, y, trials, by_chance))
-
-        # A vertex with several such neighbours is counted for each, which can only be too careful.
-        shared = shared_bits(self._edges, b, self._edges, a, self._backend)
-        at = np.flatnonzero(self._passing(counts, shared, by_chance, trials))
-        forward = (x < y) & (not self._aimed)
-        gains = surprise(counts - shared, by_chance, trials)
+        forward = self._reads_forward(pairs)
+        labels = label_sets(sides.labels[sides.family[pairs.a]], sides.labels[sides.family[pairs.b]])
         return Screened(
-            np.where(forward, a, b), np.where(forward, b, a), counts, np.where(forward, x, y), by_chance, gains
-        ).take(at)
-
-    def _own_shares(self) -> Array:
-        """(sides, most cells of a family): each side's share of each cell of its own family."""
-        sides, offsets = self._sides, self._sides.cell_offsets
-        side, cell = expand_rows(offsets, sides.family)
-        shares = np.zeros((len(sides), np.diff(offsets).max()))
-        shares[side, cell - offsets[sides.family[side]]] = (
-            shared_bits(self._sets, side, self._cells, cell, self._backend) / self._cell_sizes[cell]
+            antecedents=np.where(forward, pairs.a, pairs.b),
+            consequents=np.where(forward, pairs.b, pairs.a),
+            counts=pairs.counts,
+            known=np.where(forward, pairs.a_known, pairs.b_known),
+            known_reversed=np.where(forward, pairs.b_known, pairs.a_known),
+            by_chance=pairs.by_chance,
+            surprises=surprise(pairs.counts - shared[passing], pairs.by_chance, pairs.trials),
+            templates=template_keys(labels, sides.column[pairs.a], sides.column[pairs.b]),
         )
-        return shares
 
-    def _passing(self, counts: Array, shared: Array | int, by_chance: Array, trials: Array) -> Array:
-        """A mask of the rules that pass."""
-        gains = surprise(counts - shared, by_chance, trials)
-        return passes(counts, np.asarray(shared), by_chance, gains, self.tests, self._alpha)
+    def _strips(self) -> list[slice]:
+        """The dearest first. With a target, there is just that side."""
+        count = len(self._sides)
+        if self._has_target:
+            return [slice(count - 1, count)]
+        pairs = min(_MOST_PAIRS, self._products.memory / 2 / self._backend.threads.count / _BYTES_A_PAIR)
+        rows = min(_MOST_ROWS, int(pairs / max(count, len(self._strata))))
+        return list(chunks(count, rows))[::-1]
 
-    def run(self, rate: Callable[[Screened], Array], report: Report) -> tuple[Screened, int]:
-        """The best of the rules that pass, as ``rate`` scores them, and how many pass in all."""
-        count, family = len(self._sides), self._sides.family
-        strips = list(
-            chunks(count, min(500, _STRIP // max(count, len(self._cell_sizes))), count - 1 if self._aimed else 0)
-        )
-        strips.reverse()  # the dearest first
+    def run(self, rate: Callable[[Screened], Floats], keeps_all: bool, report: Report) -> Outcome:
+        """``rate`` scores rules. Unless it ``keeps_all``, a template keeps only its best."""
+        strips = self._strips()
         meter = Meter(report, "Testing rules", sum(rows.stop for rows in strips))
 
-        def best(found: Screened, most: int) -> Screened:
-            ends = family[found.antecedents], family[found.consequents]
-            pairs, scores = pack(np.minimum(*ends), np.maximum(*ends)), rate(found)
-            order = np.lexsort((-scores, pairs))
-            place = np.arange(len(order)) - np.searchsorted(pairs[order], pairs[order])
-            order = order[place < _KEPT_A_PAIR]
-            return found.take(
-                order[np.argsort(-scores[order] / (1 + place[place < _KEPT_A_PAIR]), kind="stable")[:most]]
-            )
+        def variants_of(found: Screened) -> Keys:
+            return variant(found.templates, found.relation(self._sides))
 
-        def strip(rows: slice) -> tuple[Screened, int]:
+        def best(found: Screened) -> Screened:
+            """The same rules, however they are divided into strips."""
+            found = found.take(np.lexsort((found.consequents, found.antecedents, -rate(found))))
+            variants = variants_of(found)
+            by_variant = np.argsort(variants, kind="stable")
+            places = np.empty(len(variants), np.int64)
+            places[by_variant] = places_in_runs(variants[by_variant])
+            return found.take(np.flatnonzero((places < tuning.KEPT_A_TEMPLATE) | keeps_all)[: tuning.KEPT])
+
+        def strip(rows: slice) -> Outcome:
             found = self._strip(rows)
             meter.advance(rows.stop)
-            return best(found, _KEPT_A_STRIP), len(found.counts)
+            return Outcome(best(found), len(found.counts), *np.unique(variants_of(found), return_counts=True))
 
-        parts = self._backend.map(strip, strips)
-        joined = Screened(*map(np.concatenate, zip(*(found for found, _ in parts))))
-        return best(joined, 5 * _KEPT_A_STRIP), sum(passed for _, passed in parts)
+        def joined(parts: list[Outcome]) -> Outcome:
+            found, passed, variants, counts = zip(*parts)
+            rules = Screened(*map(np.concatenate, zip(*found)))
+            return Outcome(best(rules), sum(passed), *sum_by(np.concatenate(variants), np.concatenate(counts)))
+
+        outcomes: list[Outcome] = []
+        for some in chunks(len(strips), 16 * self._backend.threads.count):
+            outcomes = [joined(outcomes + self._backend.map(strip, strips[some]))]
+        return outcomes[0]
+
+
+def no_outcome() -> Outcome:
+    """That of a survey with fewer than two sides."""
+    none = np.empty(0, np.int64)
+    return Outcome(Screened(none, none, none, none, none, np.empty(0), np.empty(0), none), 0, none, none)

@@ -1,170 +1,232 @@
-"""The sides that a survey looks at: the paths that the engine counted, and attributes, with what testing needs."""
+"""The sides that a survey looks at, with what the screen needs to know of each."""
 
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from gparm.backends.array_sets import HOST
 from gparm.backends.batches import Sets
-from gparm.base.arrays import Array, distinct, join, offsets_of, pack, unpack
-from gparm.base.progress import Meter
-from gparm.base.threads import Threads
-from gparm.discovery.first_edges import FirstEdges, sets_of_bits
-from gparm.discovery.plan import Plan
-from gparm.discovery.view import GIVEN, View
-from gparm.evidence.chance import degree_strata
-from gparm.evidence.judge import Judge, Side
+from gparm.base.arrays import (
+    Array,
+    Indices,
+    Integers,
+    Mask,
+    Offsets,
+    VertexIds,
+    distinct,
+    offsets_of,
+    slices,
+    words_for,
+)
+from gparm.discovery import tuning
+from gparm.discovery.plan import Plan, Route
+from gparm.discovery.question import ADVICE
+from gparm.discovery.route_sides import (
+    NOT,
+    SOME,
+    Found,
+    Known,
+    Planned,
+    SideCollector,
+    Wanted,
+    evaluate_routes,
+    is_telling,
+    negations,
+)
+from gparm.discovery.terms import Terms
+from gparm.evaluation.evaluator import Evaluator, Side
+from gparm.graph.matrix import Matrix
 from gparm.graph.named import NamedGraph
-from gparm.mining.machine import Machine
-from gparm.mining.routes import HOPS, Route, last_attributes
-from gparm.patterns.pattern import Pattern
-from gparm.rules.classes import sets_of, shared_bits
-from gparm.rules.mined import Mined
-from gparm.search.sources import attribute_sets
+from gparm.language.pattern import Pattern, path_pattern
+from gparm.language.text import QUANTIFIERS
+from gparm.runtime.machine import Machine
+from gparm.runtime.tasks import Arrays, Stage, run_stage
+from gparm.search.sources import Sources
 
-_MOST_OF_KNOWN = 0.9  # a side that nearly all have tells nothing
-_STAND_IN = 0.7  # of a side's vertices may match through one neighbour. With more, that neighbour is the real side.
-_COPY = 0.9
+OWN = Route(())  # the route of a vertex's own attributes
+NO_TERM = -1  # of the target
+
+_WALKS_A_TASK = 500_000
+_WALKS_A_ROUTE = 5_000  # what a route costs beside its walks
+_COPIES_HELD = 3  # of the sides' arrays: as they come, joined, and in the screen's batches
 
 
 @dataclass(frozen=True)
 class Sides:
-    """Sorted by family. A *family* is a route or a column, and its *cells* are its known vertices by stratum."""
+    """Sorted by family, with any target last. A *family* is the sides that have the same known vertices: those of one
+    route, or of one of the vertex's own columns. Its *strata* are those vertices by their number of branches.
+    """
 
-    sets: Sets  # bit i is the vertex ``vertices[i]``
-    vertices: Array
-    family: Array
-    attribute: Array  # of the view; -1 for the target
-    edges: Sets  # the (vertex, neighbour) pairs by which each is matched, in one numbering for all labels
-    families: list[Route | str | None]  # a route, a column, or the target
-    cells: Sets
-    cell_offsets: Array  # per family, and one more
+    terms: Terms
+    routes: list[Route]  # per family
+    family: Indices
+    term: Indices
+    quantifier: Indices
+    sets: Sets
+    neighbours: Matrix  # the vertices to which first edges may lead
+    neighbour_row: Indices  # per side, its row of those; -1 if it has none
+    strata: Sets
+    stratum_offsets: Offsets  # per family
 
     def __len__(self) -> int:
         return len(self.family)
 
-    def pattern(self, graph: NamedGraph, row: int) -> Pattern:
-        family, names = self.families[self.family[row]], frozenset(graph.attributes.take(self.attribute[row : row + 1]))
-        if not isinstance(family, Route):
-            return Pattern((names,))
-        labels = tuple(graph.labels.take(np.array(family.labels)))
-        return Pattern((*[frozenset[str]()] * len(labels), names), labels, HOPS if family.reach else None)
+    @cached_property
+    def sizes(self) -> Integers:
+        """Per side, its vertices."""
+        return HOST.count_bits(self.sets)
+
+    @cached_property
+    def column(self) -> Indices:
+        """Per side, that of its term; -1 for the target."""
+        return np.append(self.terms.columns, -1)[self.term]
+
+    @cached_property
+    def labels(self) -> Array:
+        """Per family, a row with the label of each step, filled up with -1."""
+        return route_labels(self.routes)
+
+    @cached_property
+    def is_own(self) -> Mask:
+        """Per side, whether it has no step."""
+        return np.asarray(self.labels[self.family, 0] < 0)
+
+    @cached_property
+    def is_negated(self) -> Mask:
+        return np.asarray(self.quantifier == NOT)
+
+    def per_side(self, of_route: Sequence[float]) -> Array:
+        """From one value for each family."""
+        return np.array(of_route)[self.family]
+
+    def pattern(self, graph: NamedGraph, side: int) -> Pattern:
+        route = self.routes[self.family[side]]
+        end = [self.terms.name(graph, self.term[side])]
+        hops = tuning.HOPS if route.reach else None
+        return path_pattern(map(graph.step_name, route.steps), end, hops, QUANTIFIERS[self.quantifier[side]])
 
 
-class _Cells:
-    def __init__(self, vertices: Array, size: int) -> None:
-        """Bit i of a set is ``vertices[i]``, of a graph of ``size`` vertices."""
-        self._bits, self._width = np.full(size + 1, -1), len(vertices) // 64
-        self._bits[vertices] = np.arange(len(vertices))
-
-    def of(self, known: Array, branches: Array) -> Sets:
-        """The known vertices of a family by stratum, from the branches of each."""
-        strata, bits = unpack(np.sort(pack(degree_strata(branches), self._bits[known])))
-        present = distinct(strata)
-        return sets_of_bits(np.searchsorted(present, strata), bits, len(present), self._width)
-
-    def of_side(self, branches: Array) -> Sets:
-        """The same from the branches of every vertex."""
-        known = np.flatnonzero(branches)
-        return self.of(known, branches[known])
+def route_labels(routes: list[Route]) -> Array:
+    """A row for each route, with the label of each step, filled up with -1."""
+    labels = np.full((len(routes), max([1, *(len(route.steps) for route in routes)])), -1)
+    for row, route in zip(labels, routes):
+        row[: len(route.steps)] = [step.label for step in route.steps]
+    return labels
 
 
-class _Family(NamedTuple):
-    what: Route | str | None
-    attributes: Array
-    sets: Sets
-    edges: Sets
-    cells: Sets
-
-    def take(self, rows: Array) -> "_Family":
-        """With only some of its sides."""
-        return self._replace(attributes=self.attributes[rows], sets=self.sets.take(rows), edges=self.edges.take(rows))
-
-
-def _path_families(view: View, mined: Mined, edges: FirstEdges, cells: _Cells, meter: Meter) -> list[_Family]:
-    catalogue, tails = mined.catalogue, mined.catalogue.tails
-    attribute = last_attributes(catalogue)
-    rows = np.flatnonzero((catalogue.tail > 0) & (attribute >= 0))
-    labels = np.vstack([tails.hops[catalogue.tail[rows]] > 0, tails.label[catalogue.steps(rows)]]).T
-    order = np.lexsort((attribute[rows], *labels.T[::-1]))
-    rows, labels = rows[order], labels[order]
-    firsts = np.flatnonzero(np.diff(labels, axis=0, prepend=-2).any(axis=1))
-    families = []
-    for (reach, *steps), own in zip(labels[firsts].tolist(), np.split(rows, firsts[1:])):
-        route = Route(tuple(label for label in steps if label >= 0), bool(reach))
-        first_edges, most = edges.of(route, attribute[own])
-        known, branches = edges.branches(route)
-        direct = view.names[attribute[own]] & (len(route.labels) == 1) & (not reach)
-        telling = catalogue.count[own] <= _MOST_OF_KNOWN * len(known)
-        if len(kept := np.flatnonzero(telling & (direct | (most <= _STAND_IN * catalogue.count[own])))):
-            sets = mined.classes.sets.take(catalogue.class_id[own])
-            families.append(_Family(route, attribute[own], sets, first_edges, cells.of(known, branches)).take(kept))
-        meter.advance(1)
-    return families
+def _wanted(graph: NamedGraph, terms: Terms, least: int, has_target: bool) -> Wanted:
+    columns = graph.columns
+    no_attributes = np.empty(0, np.int64)
+    bit_order = Sources.choose(graph.index, least - 1, wildcard=True, required=no_attributes).vertices
+    # The opposite of a range is a range, and that of a kind says nothing.
+    is_kind = terms.columns == (columns.number_of(columns.kind_column) if columns.kind_column else -1)
+    can_be_negated = ~terms.is_range(np.arange(len(terms))) & ~is_kind
+    is_binary = np.append(columns.by_column.sizes == 2, False)[terms.columns] & (terms.columns != columns.number_of(""))
+    share = tuning.NOT_NEEDS_SHARE_WITH_A_TARGET if has_target else tuning.NOT_NEEDS_SHARE
+    return Wanted(terms, bit_order, least, share, can_be_negated, is_binary)
 
 
-def _column_families(
-    view: View, judge: Judge, vertices: Array, cells: _Cells, least: int, width: int, threads: Threads
-) -> list[_Family]:
-    """Each column's attributes with ``least`` vertices or more. Bit i is ``vertices[i]``; ``width`` is for edges."""
-    graph = view.graph
-    counts, families = graph.index.attribute_counts, []
-    wanted = np.flatnonzero((counts >= least) & (np.arange(len(counts)) != graph.attributes.find([GIVEN])[0]))
-    sets, column = attribute_sets(graph.index, vertices, wanted, threads), graph.columns.of[wanted]
-    for number in distinct(column):
-        name, own = graph.columns.names[number], np.flatnonzero(column == number)
-        known = judge.in_column(name)
-        if len(own := own[counts[wanted[own]] <= _MOST_OF_KNOWN * known.sum()]):
-            none = np.empty(0, np.int64)
-            families.append(
-                _Family(
-                    name, wanted[own], sets.take(own), sets_of_bits(none, none, len(own), width), cells.of_side(known)
-                )
-            )
-    return families
+def _own_sides(evaluator: Evaluator, wanted: Wanted, routes: list[Route]) -> Arrays:
+    """A family for each column of the vertices' own attributes. They are added to ``routes``."""
+    graph = evaluator.graph
+    terms = wanted.terms
+    collector = SideCollector(evaluator.products, wanted.bit_order)
+    originals = np.bincount(terms.original.columns, minlength=len(terms))
+    frequent = np.flatnonzero((originals >= wanted.least) & (2 * originals > terms.holders.sizes))
+    for column in distinct(terms.columns[frequent]):
+        vertices = graph.with_value_in(graph.columns.names[column])
+        known = Known(vertices, np.ones(len(vertices), np.int32))
+        own = frequent[terms.columns[frequent] == column]
+        collector.add(len(routes), known, _column_sides(wanted, known, own, evaluator.products.piece))
+        routes.append(OWN)
+    return collector.arrays()
 
 
-def _is_copy(column: _Family, paths: list[_Family], values: Array) -> bool:
-    """Whether a column only repeats what one step finds. ``values`` numbers the attributes by value."""
-    order = np.argsort(values[column.attributes])
-    sizes = HOST.count_bits(column.sets)
-    for path in paths:
-        theirs, mine = join(values[path.attributes], values[column.attributes][order])
-        if sizes[order[mine]].sum() >= sizes.sum() / 2:
-            both = shared_bits(column.sets, order[mine], path.sets, theirs)
-            same = both >= _COPY * (sizes[order[mine]] + HOST.count_bits(path.sets.take(theirs)) - both)
-            if both[same].sum() >= sizes.sum() / 2:
-                return True
-    return False
+def _column_sides(wanted: Wanted, known: Known, terms: Indices, piece: int) -> Iterator[Found]:
+    holders = wanted.terms.holders
+    sizes = holders.sizes[terms]
+    telling = terms[is_telling(wanted, known, sizes)]
+    for rows in slices(holders.sizes[telling], piece):
+        yield Found(SOME, telling[rows], holders.take(telling[rows]))
+    for term in terms[sizes >= wanted.not_needs_share * len(known.vertices), None]:
+        yield negations(wanted, known, term, holders.take(term))
 
 
-def sides_of(
-    view: View, plan: Plan, mined: Mined, judge: Judge, target: Side | None, machine: Machine
-) -> tuple[Sides, list[str]]:
-    """The sides, with the target last if there is one; and the columns that were left out as copies."""
-    graph, vertices, edges = view.graph, mined.classes.vertices, FirstEdges(view.graph.index)
-    cells = _Cells(vertices, graph.num_vertices)
-    paths = _path_families(view, mined, edges, cells, Meter(machine.report, "Sides", len(plan.routes)))
-    columns = _column_families(view, judge, vertices, cells, plan.min_count, edges.width, machine.backend.threads)
-    steps = [family for family in paths if isinstance(family.what, Route) and len(family.what.labels) == 1]
-    copies = [str(family.what) for family in columns if family.what and _is_copy(family, steps, view.values)]
-    families = [*(family for family in columns if family.what not in copies), *paths]
-    if target is not None:
-        numbers = np.sort(edges.numbers(*unpack(judge.neighbours(target, target.matching))))
-        own = sets_of_bits(np.zeros_like(numbers[numbers >= 0]), numbers[numbers >= 0], 1, edges.width)
-        families.append(
-            _Family(None, np.array([-1]), sets_of([target.matching], vertices), own, cells.of_side(target.branches))
-        )
-    none, sizes = sets_of([], vertices), [len(family.attributes) for family in families]
-    sides = Sides(
-        HOST.gather([none, *(family.sets for family in families)]),
-        vertices,
-        np.repeat(np.arange(len(families)), np.array(sizes, np.int64)),
-        np.concatenate([np.empty(0, np.int64), *(family.attributes for family in families)]),
-        HOST.gather([replace(none, width=edges.width), *(family.edges for family in families)]),
-        [family.what for family in families],
-        HOST.gather([none, *(family.cells for family in families)]),
-        offsets_of(np.array([len(family.cells) for family in families], np.int64)),
+def _target_side(evaluator: Evaluator, wanted: Wanted, target: Side, routes: list[Route]) -> Arrays:
+    """The target as a family of its own, which is added to ``routes``."""
+    size = evaluator.graph.num_vertices
+    vertices = evaluator.known(target)
+    known = Known(vertices, evaluator.branches(target)[vertices])
+    quantifier = QUANTIFIERS.index(target.quantifier)
+    neighbours = None
+    if isinstance(target, Pattern) and target.labels and quantifier != NOT:
+        neighbours = Matrix.of_set(evaluator.first_neighbours(target), size)
+    found = Found(quantifier, np.array([NO_TERM]), Matrix.of_set(evaluator.matching(target), size), neighbours)
+    collector = SideCollector(evaluator.products, wanted.bit_order)
+    collector.add(len(routes), known, [found])
+    routes.append(Route(tuple(map(evaluator.step, target.labels))))
+    return collector.arrays()
+
+
+def _batches(plan: Plan, routes: list[Route]) -> list[list[Planned]]:
+    """The planned routes that have ends, in tasks. They are added to ``routes``, sorted by their last step."""
+    rows = [row for row, ends in enumerate(plan.ends) if len(ends)]
+    rows.sort(key=lambda row: plan.routes[row].steps[::-1])
+    planned = [Planned(len(routes) + at, plan.routes[row], plan.ends[row]) for at, row in enumerate(rows)]
+    routes += [own.route for own in planned]
+    costs = np.array([plan.walks[row] + _WALKS_A_ROUTE for row in rows])
+    return [planned[part] for part in slices(costs, _WALKS_A_TASK)]
+
+
+def _joined(parts: list[Arrays], name: str) -> Array:
+    """One array of all parts, which let go of it."""
+    return np.concatenate([part.pop(name) for part in parts])
+
+
+def _sets_in(parts: list[Arrays], name: str, bit_order: VertexIds) -> Sets:
+    sizes, places, words = (_joined(parts, f"{name}_{what}") for what in ("sizes", "places", "words"))
+    return Sets.adjacent(offsets_of(sizes), places, words, words_for(len(bit_order)))
+
+
+def _assemble(parts: list[Arrays], wanted: Wanted, routes: list[Route]) -> Sides:
+    terms = wanted.terms
+    width = terms.holders.width
+    family, term, quantifier, lists_neighbours = _joined(parts, "sides").T
+    with_sides = distinct(family)
+    family = np.searchsorted(with_sides, family)
+    routes = [routes[number] for number in with_sides]
+
+    listed = [Matrix(part.pop("neighbour_offsets"), part.pop("neighbours"), width) for part in parts]
+    neighbour_row = np.where(lists_neighbours, len(terms) + np.cumsum(lists_neighbours) - 1, term)
+    has_steps = np.array([bool(route.steps) for route in routes], bool)
+    neighbour_row[~has_steps[family] | (quantifier == NOT)] = -1
+    stratum_families = np.searchsorted(with_sides, _joined(parts, "stratum_families"))
+    return Sides(
+        terms=terms,
+        routes=routes,
+        family=family,
+        term=term,
+        quantifier=quantifier,
+        sets=_sets_in(parts, "set", wanted.bit_order),
+        neighbours=Matrix.stack([terms.holders, *listed], width),
+        neighbour_row=neighbour_row,
+        strata=_sets_in(parts, "stratum", wanted.bit_order),
+        stratum_offsets=offsets_of(np.bincount(stratum_families, minlength=len(routes))),
     )
-    return sides, copies
+
+
+def evaluate_sides(evaluator: Evaluator, terms: Terms, plan: Plan, target: Side | None, machine: Machine) -> Sides:
+    wanted = _wanted(evaluator.graph, terms, plan.min_count, has_target=target is not None)
+    routes: list[Route] = []
+    parts = [_own_sides(evaluator, wanted, routes)]
+    stage = Stage("sides", "Evaluating sides", evaluate_routes, wanted, _batches(plan, routes))
+    held = 0
+    for arrays in run_stage(machine, evaluator.products, stage):
+        parts.append(arrays)
+        held += sum(array.nbytes for array in arrays.values())
+        machine.need(_COPIES_HELD * held, "Holding the sides", ADVICE)
+    if target is not None:
+        parts.append(_target_side(evaluator, wanted, target, routes))
+    return _assemble(parts, wanted, routes)

@@ -36,6 +36,10 @@ def _arrays(graph: NamedGraph) -> dict[str, pa.Array]:
     return arrays
 
 
+def checksum_of(index: Index) -> int:
+    return _checksum({name: pa.array(getattr(index, name)) for name in Index.ARRAYS})
+
+
 def identity(graph: NamedGraph) -> list[int]:
     """Sizes and a checksum that tell this graph, with its numbering of vertices, from another."""
     return [graph.num_vertices, graph.num_edges, _checksum(_arrays(graph))]

@@ -1,95 +1,106 @@
-"""Attributes as columns: ``age=30`` and ``age>=18`` are both of the column ``age``, and a bare attribute of none."""
+"""A graph's attributes by column, with their values, and the kind of each vertex."""
 
-import re
 from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gparm.base.arrays import Array, expand_rows, offsets_of, pack, unpack
+from gparm.base.arrays import AttributeIds, Floats, Indices, Integers, Mask, VertexIds, distinct, mask_of
 from gparm.graph.index import Index
+from gparm.graph.matrix import Matrix
 from gparm.graph.names import Names, text_array
+from gparm.language.attributes import NUMBER, Range, column_of, value_of
 
-NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
-_RANGES = (
-    re.compile(rf"(?P<low>{NUMBER})<=(?P<column>[^=]+)<(?P<high>{NUMBER})"),
-    re.compile(rf"(?P<column>[^=]+)<(?P<high>{NUMBER})"),
-    re.compile(rf"(?P<column>[^=]+)>=(?P<low>{NUMBER})"),
-)
 _KIND_COLUMNS = ("kind", "type", "class", "label", "labels", "node_type", "nodetype")
-NAME_COLUMNS = ("name", "title", "label", "desc", "description")
-_NAMESAKES = 3  # a value that more vertices have is no name
-_CODES = re.compile(r"(?i:(^|[\W_])(id|index|code|key|zip|postcode))$|[a-z](Id|ID)$")
-_MOST_KINDS = 100
-
-
-def range_of(name: str) -> tuple[str, float, float] | None:
-    """The column and the ends of a range that is spelt as ``bins`` spells it. The lower end belongs to it."""
-    for spelling in _RANGES:
-        if found := spelling.fullmatch(name):
-            parts = found.groupdict()
-            return parts["column"], float(parts.get("low", "-inf")), float(parts.get("high", "inf"))
-    return None
-
-
-def is_code(column: str) -> bool:
-    """Whether a column's name says that its numbers are names."""
-    return bool(_CODES.search(column))
-
-
-def column_of(name: str) -> str:
-    """An attribute's column, or "" if it is bare."""
-    return ranged[0] if (ranged := range_of(name)) else name.partition("=")[0] if "=" in name else ""
+_MOST_KINDS = 100  # a column of such a name with more values says something else
+_FEW_ATTRIBUTES = 8  # have their vertices looked up one by one; more share one pass over all vertices
 
 
 class Columns:
+    """The bare attributes are the column ""."""
+
     def __init__(self, index: Index, attributes: Names) -> None:
-        self._index, texts = index, attributes.array
-        columns = pc.if_else(pc.match_substring(texts, "="), pc.replace_substring_regex(texts, "(?s)=.*", ""), "")
-        maybe = pc.match_substring_regex(texts, "<|>=")
-        ranges = text_array(map(column_of, texts.filter(maybe).to_pylist()))
-        encoded = pc.replace_with_mask(columns, maybe, ranges).dictionary_encode()
+        self._index = index
+        texts = attributes.array
+        before_equals = pc.replace_substring_regex(texts, "(?s)=.*", "")
+        columns = pc.if_else(pc.match_substring(texts, "="), before_equals, "")
+        after_equals = pc.replace_substring_regex(texts, "^[^=]*=", "")
+        # What may be a range is rare, and is left to the language's own functions.
+        maybe_range = pc.match_substring_regex(texts, "<|>=")
+        doubtful = texts.filter(maybe_range).to_pylist()
+        columns = pc.replace_with_mask(columns, maybe_range, text_array(map(column_of, doubtful)))
+        encoded = columns.dictionary_encode()
+
         self.names: list[str] = encoded.dictionary.to_pylist()
-        self.of: Array = encoded.indices.to_numpy()  # per attribute
-        self.values = pc.replace_substring_regex(texts, "^[^=]*=", "")  # per attribute; a bare one is its own value
-        numeric = pc.and_(pc.match_substring_regex(texts, rf"^[^=<>]+=\s*{NUMBER}\s*$"), pc.invert(maybe))
-        self.numbers: Array = np.full(len(texts), np.nan)  # per attribute
-        self.numbers[np.asarray(numeric)] = pc.ascii_trim_whitespace(self.values.filter(numeric)).cast(pa.float64())
+        self.of: Indices = encoded.indices.to_numpy()  # per attribute, its column
+        self.values = pc.replace_with_mask(after_equals, maybe_range, text_array(map(value_of, doubtful)))
+        self.numbers: Floats = np.full(len(texts), np.nan)  # per attribute, its value if that is a number
+        is_number = pc.and_not(pc.match_substring_regex(texts, rf"^[^=<>]+=\s*{NUMBER}\s*$"), maybe_range)
+        digits = pc.ascii_trim_whitespace(self.values.filter(is_number))
+        self.numbers[np.asarray(is_number)] = digits.cast(pa.float64())
+        self._number_of = {name: number for number, name in enumerate(self.names)}
 
-    def members(self, column: str) -> Array:
-        """A mask of the attributes of a column."""
-        return np.asarray(self.of == (self.names.index(column) if column in self.names else -1))
+    def __contains__(self, column: str) -> bool:
+        return column in self._number_of
 
-    def holding(self, attributes: Array) -> Array:
-        """A mask of the vertices that have any of a mask of attributes."""
-        return np.diff(offsets_of(attributes[self._index.attributes])[self._index.attribute_offsets]) > 0
+    def number_of(self, column: str) -> int:
+        """A column's place in ``names``, or -1."""
+        return self._number_of.get(column, -1)
 
     @cached_property
-    def _naming(self) -> Array:
-        """Per attribute, how good a name it is; 0 for none."""
-        ranks = [NAME_COLUMNS[::-1].index(n) + 1 if n in NAME_COLUMNS else 0 for n in map(str.casefold, self.names)]
-        return np.asarray(np.array(ranks, np.int64)[self.of] * (self._index.attribute_counts <= _NAMESAKES))
+    def by_column(self) -> Matrix:
+        """Columns by their attributes."""
+        return Matrix.of_singletons(self.of, len(self.names)).transpose()
 
-    def names_of(self, vertices: Array) -> Array:
-        """For each vertex, its attribute in a column such as ``name``, or -1."""
-        owner, at = expand_rows(self._index.attribute_offsets, vertices)
-        held, best = self._index.attributes[at], np.zeros(len(vertices), np.int64)
-        np.maximum.at(best, owner, pack(self._naming[held], held))
-        return np.where(best >> 32 > 0, unpack(best)[1], -1)
+    def members(self, column: str) -> AttributeIds:
+        """The attributes of a column, ascending."""
+        return self.by_column.row(self._number_of[column]) if column in self else np.empty(0, np.int32)
+
+    def within(self, ranged: Range) -> AttributeIds | None:
+        """The attributes whose numbers lie in a range, or None if its column has no numbers."""
+        members = self.members(ranged.column)
+        numbers = self.numbers[members]
+        if np.isnan(numbers).all():
+            return None
+        return members[(ranged.low <= numbers) & (numbers < ranged.high)]
+
+    def holders(self, attributes: AttributeIds) -> Matrix:
+        """For each of some distinct attributes, the vertices that have it."""
+        index = self._index
+        if len(attributes) <= _FEW_ATTRIBUTES:
+            rows = [Matrix.of_set(index.vertices_with(attribute), index.num_vertices) for attribute in attributes]
+            return Matrix.stack(rows, index.num_vertices)
+        row_of = np.full(index.num_attributes, -1, np.int32)
+        row_of[attributes] = np.arange(len(attributes))
+        held = Matrix(index.attribute_offsets, row_of.take(index.attributes), len(attributes))
+        return held.where(held.columns >= 0).transpose()
+
+    def holding_any(self, attributes: AttributeIds) -> VertexIds:
+        """The vertices that have any of some attributes."""
+        if len(attributes) <= _FEW_ATTRIBUTES:
+            return distinct(self.holders(attributes).columns)
+        holdings = self._index.holdings
+        is_wanted: Mask = mask_of(attributes, holdings.width).take(holdings.columns)
+        return np.flatnonzero(holdings.row_sums(is_wanted)).astype(np.int32)
 
     @cached_property
     def kind_column(self) -> str:
         """The column that says what sort of thing a vertex is: one with such a name, or else the bare attributes."""
-        named = (name for wanted in _KIND_COLUMNS for name in self.names if name.casefold() == wanted)
-        return next((name for name in named if self.members(name).sum() <= _MOST_KINDS), "")
+        by_name = {name.casefold(): name for name in reversed(self.names)}
+        named = (by_name[wanted] for wanted in _KIND_COLUMNS if wanted in by_name)
+        return next((name for name in named if len(self.members(name)) <= _MOST_KINDS), "")
 
     @cached_property
-    def kinds(self) -> Array:
-        """Per vertex, a number for the commonest attribute that it has in that column, or 0 for none."""
-        index, own = self._index, np.flatnonzero(self.members(self.kind_column))
-        rank = np.zeros(index.num_attributes, np.int32)
-        rank[own[np.argsort(index.attribute_counts[own], kind="stable")]] = np.arange(1, len(own) + 1)
-        kinds = np.zeros(index.num_vertices, np.int32)
-        np.maximum.at(kinds, index.attribute_vertices(), rank[index.attributes])
-        return kinds
+    def kind_attributes(self) -> AttributeIds:
+        """The attributes of the kind column, the rarest first. Kind k is the attribute at place k - 1."""
+        members = self.members(self.kind_column)
+        return members[np.argsort(self._index.attribute_counts[members], kind="stable")]
+
+    @cached_property
+    def kinds(self) -> Integers:
+        """Per vertex, its kind: the commonest attribute that it has in the kind column, or 0 for none."""
+        index = self._index
+        kind_of = np.zeros(index.num_attributes, np.int32)
+        kind_of[self.kind_attributes] = np.arange(1, len(self.kind_attributes) + 1)
+        return index.holdings.row_maxima(kind_of.take(index.attributes))

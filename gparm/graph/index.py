@@ -1,16 +1,32 @@
 """The index arrays of a graph, which are all that a search reads."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from gparm.base.arrays import Array, chunks, expand_rows, find, join, mix, offsets_of, pack, run_starts
-
-if TYPE_CHECKING:
-    from scipy.sparse import csr_array
+from gparm.base.arrays import (
+    Array,
+    Grouping,
+    Indices,
+    Keys,
+    LabelIds,
+    Mask,
+    Offsets,
+    VertexIds,
+    chunks,
+    expand_rows,
+    find,
+    join,
+    mask_of,
+    mix,
+    offsets_of,
+    pack,
+    run_starts,
+)
+from gparm.graph.matrix import Adjacency, Matrix, Step
 
 _PIECE = 1 << 22
 
@@ -98,44 +114,91 @@ class Index:
     def in_degrees(self) -> "InDegrees":
         return InDegrees(self)
 
-    def vertices_with(self, attribute: int) -> Array:
-        """The vertices that have an attribute, ascending."""
-        at = np.flatnonzero(self.attributes == attribute)
-        return np.searchsorted(self.attribute_offsets, at, side="right") - 1
+    @cached_property
+    def holdings(self) -> Matrix:
+        """Vertices by attributes."""
+        return Matrix(self.attribute_offsets, self.attributes, self.num_attributes)
 
-    def edges_of(self, label: int) -> tuple[Array, Array]:
+    @cached_property
+    def slots_by_label(self) -> Grouping:
+        return Grouping(self.slot_labels, self.num_labels)
+
+    @cached_property
+    def _entries_by_attribute(self) -> Grouping:
+        return Grouping(self.attributes, self.num_attributes)
+
+    @cached_property
+    def _adjacencies(self) -> dict[Step, Adjacency]:
+        return {}
+
+    def vertices_with(self, attribute: int) -> VertexIds:
+        """The vertices that have an attribute."""
+        return _rows_at(self.attribute_offsets, self._entries_by_attribute.positions(attribute))
+
+    def vertices_of(self, slots: Indices) -> VertexIds:
+        """The vertex of each of some slots."""
+        return _rows_at(self.slot_offsets, slots)
+
+    def edges(self) -> "Edges":
+        """All edges, sorted."""
+        degrees = np.diff(self.edge_offsets)
+        return Edges(np.repeat(self.slot_vertices(), degrees), np.repeat(self.slot_labels, degrees), self.targets)
+
+    def adjacency(self, step: Step) -> Adjacency:
+        """One label's adjacency matrix, or its transpose. It is built when first asked for, and kept."""
+        if step not in self._adjacencies:
+            self._adjacencies[step] = self._build_adjacency(step)
+        return self._adjacencies[step]
+
+    def _build_adjacency(self, step: Step) -> Adjacency:
+        if step.backward:
+            return self.adjacency(step.reversed()).transpose()
+        slots = self.slots_by_label.positions(step.label) if step.label >= 0 else np.empty(0, np.int64)
+        rows = Matrix(self.edge_offsets, self.targets, self.num_vertices).take(slots)
+        return Adjacency(self.vertices_of(slots), rows)
+
+    def edges_of(self, label: int) -> tuple[VertexIds, VertexIds]:
         """The sources and targets of one label's edges."""
-        slots = np.flatnonzero(self.slot_labels == label)
-        owner, edges = expand_rows(self.edge_offsets, slots)
-        return (np.searchsorted(self.slot_offsets, slots, side="right") - 1)[owner], self.targets[edges]
+        return self._build_adjacency(Step(label)).edges()
 
-    def adjacency(self, label: int) -> "csr_array":
-        """One label's adjacency as a SciPy sparse matrix."""
-        from scipy.sparse import csr_array
-
-        sources, targets = self.edges_of(label)
-        size = self.num_vertices
-        offsets = offsets_of(np.bincount(sources, minlength=size))
-        if len(targets) < 2**31:  # before 1.15, SciPy's graph routines take only 32-bit indices
-            offsets = offsets.astype(np.int32)
-        return csr_array((np.ones(len(targets), np.float32), targets, offsets), shape=(size, size))
-
-    def mirrors(self, labels: Array) -> Array:
+    def mirrors(self, labels: LabelIds) -> Array:
         """A pair (l, m) for any two of ``labels`` where m's edges are exactly l's reversed; l may be m."""
-        slots = np.flatnonzero(np.isin(np.arange(self.num_labels), labels)[self.slot_labels])
-        vertices, hashes = self.slot_vertices(), np.zeros((2, self.num_labels), np.uint64)
+        slots = np.flatnonzero(mask_of(labels, self.num_labels)[self.slot_labels])
+        slot_vertices = self.slot_vertices()
+        forward_hashes = np.zeros(self.num_labels, np.uint64)
+        backward_hashes = np.zeros(self.num_labels, np.uint64)
         for piece in chunks(len(slots), 1 << 15):
             owner, edges = expand_rows(self.edge_offsets, slots[piece])
-            label, source, target = (
-                self.slot_labels[slots[piece]][owner],
-                vertices[slots[piece]][owner],
-                self.targets[edges],
-            )
-            for sums, keys in zip(hashes, (pack(source, target), pack(target, source))):
-                np.add.at(sums, label, mix((keys + 1).view(np.uint64)))
-        order = labels[np.argsort(hashes[0, labels])]
-        reversed_label, same = join(hashes[1, labels], hashes[0, order])
-        return np.stack([labels[reversed_label], order[same]], axis=1).astype(np.int32)
+            label = self.slot_labels[slots[piece]][owner]
+            source = slot_vertices[slots[piece]][owner]
+            target = self.targets[edges]
+            np.add.at(forward_hashes, label, _edge_hashes(source, target))
+            np.add.at(backward_hashes, label, _edge_hashes(target, source))
+        by_hash = labels[np.argsort(forward_hashes[labels])]
+        reversed_label, same = join(backward_hashes[labels], forward_hashes[by_hash])
+        return np.stack([labels[reversed_label], by_hash[same]], axis=1).astype(np.int32)
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what it has cached."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+class Edges(NamedTuple):
+    sources: VertexIds
+    labels: LabelIds
+    targets: VertexIds
+
+    def take(self, rows: Indices | Mask) -> "Edges":
+        return Edges(self.sources[rows], self.labels[rows], self.targets[rows])
+
+
+def _edge_hashes(sources: VertexIds, targets: VertexIds) -> Keys:
+    return mix((pack(sources, targets) + 1).view(np.uint64))
+
+
+def _rows_at(offsets: Offsets, positions: Indices) -> VertexIds:
+    """The row of a compressed sparse table in which each position lies."""
+    return (np.searchsorted(offsets, positions, side="right") - 1).astype(np.int32)
 
 
 class InDegrees:

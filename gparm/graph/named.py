@@ -1,27 +1,48 @@
-"""A graph as the library holds it: its index, and the names behind the numbers."""
+"""A graph as the library holds it: its index, and what the names in a pattern mean on it."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from gparm.base.aliases import Json
-from gparm.base.arrays import Array
+from gparm.base.arrays import Mask, VertexIds
+from gparm.base.errors import OptionError, near
 from gparm.base.files import name_as_text
-from gparm.graph.columns import Columns, range_of
+from gparm.graph.columns import Columns
+from gparm.graph.display import DisplayNames
 from gparm.graph.index import Index
+from gparm.graph.matrix import Step
 from gparm.graph.names import Names
+from gparm.language.attributes import ID, OWN_ID, range_of, variable_column, vertex_id
+from gparm.language.text import BACKWARD
+
+
+class Excluded(NamedTuple):
+    """What ``exclude_attributes`` leaves out."""
+
+    attributes: Mask
+    vertices: Mask  # those that no pattern may name by id
+    ranges: set[str]
 
 
 @dataclass(frozen=True, eq=False)
 class NamedGraph:
+    """A name that the graph really has always means that label or attribute, whatever else it might spell."""
+
     index: Index
     vertices: Names
     labels: Names  # labels and attributes are numbered in code-point order
     attributes: Names
     origin: Json = field(default_factory=dict)  # how it was read, for `gparm info`
     schema: object = None  # the one that it was read by, if that can be written down
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what it has cached."""
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
     @property
     def num_vertices(self) -> int:
@@ -35,22 +56,87 @@ class NamedGraph:
     def columns(self) -> Columns:
         return Columns(self.index, self.attributes)
 
+    @cached_property
+    def display_names(self) -> DisplayNames:
+        return DisplayNames(self.index, self.vertices, self.columns)
+
     @property
     def name(self) -> str | None:
         """That of the one file that it was read from, or of the folder of several."""
         paths = [Path(file["file"]) for file in self.origin.get("files", ()) if file["form"] != "frame"]
-        return None if not paths else name_as_text(paths[0].name if len(paths) == 1 else paths[0].resolve().parent.name)
-
-    def implied(self, name: str) -> Array | None:
-        """For ``id=X`` or a range of a column of numbers, the vertices that it stands for. Else None."""
-        if name.startswith("id=") and (vertex := self.vertices.find([name[3:]]))[0] >= 0:
-            return vertex
-        if (ranged := range_of(name)) is None:
+        if not paths:
             return None
-        column, low, high = ranged
-        numbers = np.where(self.columns.members(column), self.columns.numbers, np.nan)
-        return (
-            None
-            if np.isnan(numbers).all()
-            else np.flatnonzero(self.columns.holding((low <= numbers) & (numbers < high)))
-        )
+        return name_as_text(paths[0].name if len(paths) == 1 else paths[0].resolve().parent.name)
+
+    @cached_property
+    def id_column(self) -> str:
+        """The column that stands for the vertex itself: ``id``, unless the graph has one that is not its key."""
+        members = self.columns.members(ID)
+        if not len(members):
+            return ID
+        if (self.index.attribute_counts[members] != 1).any():
+            return OWN_ID
+        holders = self.columns.holders(members).columns
+        is_key = self.columns.values.take(members).equals(self.vertices.array.take(holders))
+        return ID if is_key else OWN_ID
+
+    def is_own_id(self, column: str) -> bool:
+        """Whether a column stands for the vertex itself."""
+        return column == self.id_column or (column == OWN_ID and column not in self.columns)
+
+    def id_attribute(self, vertex: int) -> str:
+        """The attribute that stands for one vertex."""
+        return f"{self.id_column}={self.vertices[vertex]}"
+
+    def step(self, label: str) -> Step:
+        """A label or ``^label`` as a step. One that the graph lacks has the label -1."""
+        number = self.labels.number_of(label)
+        if number >= 0 or not label.startswith(BACKWARD):
+            return Step(number)
+        return self.step(label.removeprefix(BACKWARD)).reversed()
+
+    def step_name(self, step: Step) -> str:
+        return BACKWARD * step.backward + self.labels[step.label]
+
+    def variable_in(self, attributes: Iterable[str]) -> list[str]:
+        """Those of some attributes that are ``column=?x``."""
+        return [name for name in attributes if variable_column(name) and self.attributes.number_of(name) < 0]
+
+    def implied(self, name: str) -> VertexIds | None:
+        """The vertices that ``id=X``, a range or ``column=?x`` stands for, or None if it stands for nothing here."""
+        if column := variable_column(name):
+            return self.with_value_in(column) if column in self.columns or self.is_own_id(column) else None
+        if (own_id := vertex_id(name)) is not None:
+            vertex = self.vertices.number_of(own_id)
+            return np.array([vertex], np.int32) if vertex >= 0 else None
+        ranged = range_of(name)
+        members = None if ranged is None else self.columns.within(ranged)
+        return None if members is None else self.columns.holding_any(members)
+
+    def with_value_in(self, column: str) -> VertexIds:
+        """The vertices that are known for a column. All are, for ids and for the bare attributes."""
+        if not column or self.is_own_id(column):
+            return np.arange(self.num_vertices, dtype=np.int32)
+        return self.columns.holding_any(self.columns.members(column))
+
+    def excluded(self, names: Iterable[str], columns_first: bool = False) -> Excluded:
+        """Each name is an attribute, a column, ``id=X`` or a range. ``columns_first`` settles one that is two."""
+        found = Excluded(np.zeros(len(self.attributes), bool), np.zeros(self.num_vertices, bool), set())
+        for name in names:
+            attribute = self.attributes.number_of(name)
+            if attribute >= 0 and not (columns_first and name and name in self.columns):
+                found.attributes[attribute] = True
+                if name.startswith(f"{self.id_column}="):
+                    found.vertices[self.index.vertices_with(attribute)] = True
+            elif name and (name in self.columns or self.is_own_id(name)):
+                found.attributes[self.columns.members(name)] = True
+                found.vertices[:] |= self.is_own_id(name)
+            elif vertex_id(name) is not None and (vertex := self.implied(name)) is not None:
+                found.vertices[vertex] = True
+            elif (ranged := range_of(name)) and (members := self.columns.within(ranged)) is not None:
+                found.attributes[members] = True
+                found.ranges.add(name)
+            else:
+                known = [*filter(None, self.columns.names), *self.attributes.array.to_pylist()]
+                raise OptionError(f"The graph has no attribute {name!r}, and no such column. {near(name, known)}")
+        return found

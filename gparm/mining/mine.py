@@ -5,22 +5,23 @@ import time
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from gparm.base.errors import OptionError, option
 from gparm.base.files import PathLike
 from gparm.base.progress import Report
+from gparm.graph.graph import Graph, unwrap
 from gparm.graph.named import NamedGraph
-from gparm.mining.checkpoint import claim_folder, saved_version
-from gparm.mining.machine import Machine
-from gparm.mining.opening import job_size, on_machine
+from gparm.language.pattern import Pattern
+from gparm.mining.result.result import Result
 from gparm.mining.run import Search, explore
 from gparm.mining.support import choose_support, support_with_rules
-from gparm.options.declaring import checked, known_keywords
+from gparm.options.declaring import known_keywords
 from gparm.options.mining import MIN_SUPPORT, RULES, Options, threshold_of
 from gparm.options.running import Running
-from gparm.patterns.pattern import Pattern
-from gparm.reading.graph import Graph, unwrap
-from gparm.result.result import Result
+from gparm.runtime.checkpoint import claim_folder, saved_version
+from gparm.runtime.machine import Machine
+from gparm.runtime.opening import job_size, on_machine
 from gparm.search.limits import Limits
 
 
@@ -64,21 +65,57 @@ def mine(
     ``source_attributes`` constrain them; ``reduction`` and ``sample`` make the run approximate. The other
     options change how it runs and never what it finds. docs/options.md describes each.
     """
-    given, named = locals(), unwrap(graph)
-    options, running = Options.check(given, named.num_edges > 0), Running.check(given)
-    asked = checked([MIN_SUPPORT, RULES], given)
-    threshold = threshold_of(asked["min_support"], named.num_vertices)
-    if options.target is not None and not asked["rules"]:
+    named = unwrap(graph)
+    searching = {
+        "target": target,
+        "max_length": max_length,
+        "max_hops": max_hops,
+        "min_length": min_length,
+        "max_attributes": max_attributes,
+        "wildcards": wildcards,
+        "pruning": pruning,
+        "reduction": reduction,
+        "sample": sample,
+        "seed": seed,
+        "interval_level": interval_level,
+        "verify": verify,
+        "labels": labels,
+        "exclude_labels": exclude_labels,
+        "exclude_attributes": exclude_attributes,
+        "source_attributes": source_attributes,
+    }
+    options = Options.check(searching, has_edges=named.num_edges > 0)
+    running = Running.check(
+        backend=backend,
+        reachability=reachability,
+        threads=threads,
+        memory_limit=memory_limit,
+        max_patterns=max_patterns,
+        max_classes=max_classes,
+        progress=progress,
+        checkpoint=checkpoint,
+        client=client,
+    )
+    threshold = threshold_of(MIN_SUPPORT.value(min_support), named.num_vertices)
+    with_rules = RULES.value(rules)
+    if options.target is not None and not with_rules:
         raise OptionError(f"{option('target')} asks for rules, and rules=False (--no-rules) for none. Leave one out.")
+    work = partial(_mine, named, _Request(options, running, threshold, with_rules, started=time.perf_counter()))
     with claim_folder(running.checkpoint):
-        work = partial(_mine, named, options, running, threshold, asked["rules"], time.perf_counter())
         return on_machine(named, running, work, job_size(named, threshold, options.max_length))
 
 
-def _search(
-    graph: NamedGraph, options: Options, running: Running, threshold: int | None, limits: Limits, machine: Machine
-) -> tuple[int, Search]:
-    """The patterns at ``threshold``, or if that is None, at one that is chosen."""
+class _Request(NamedTuple):
+    options: Options
+    running: Running
+    threshold: int | None  # None if it is to be chosen
+    with_rules: bool
+    started: float
+
+
+def _search(graph: NamedGraph, request: _Request, limits: Limits, machine: Machine) -> tuple[int, Search]:
+    """The threshold, as given or chosen, and the patterns at it."""
+    options, running, threshold = request[:3]
     folder = running.checkpoint
     if threshold is None:
         own = folder / "verify" if folder is not None and options.verify and options.sampled else folder
@@ -94,26 +131,21 @@ def _search(
     return threshold, explore(graph, options, machine, threshold, limits, folder)
 
 
-def _mine(
-    graph: NamedGraph,
-    asked: Options,
-    running: Running,
-    given: int | None,
-    with_rules: bool,
-    started: float,
-    machine: Machine,
-) -> Result:
-    limits = Limits(running.max_patterns, running.max_classes if with_rules and asked.target is None else math.inf)
-    threshold, search = _search(graph, asked, running, given, limits, machine)
-    options, folder, mined = search.options, running.checkpoint, search.finish(with_rules, limits)
-    rules = search.count_rules(mined) if with_rules else None
+def _mine(graph: NamedGraph, request: _Request, machine: Machine) -> Result:
+    running = request.running
+    pairs_classes = request.with_rules and request.options.target is None
+    limits = Limits(running.max_patterns, running.max_classes if pairs_classes else math.inf)
+    threshold, search = _search(graph, request, limits, machine)
+    options = search.options
+    mined = search.finish(request.with_rules, limits)
+    rules = search.count_rules(mined) if request.with_rules else None
     summary = {
         "graph": graph.name,
         "vertices": graph.num_vertices,
         "edges": graph.num_edges,
         "threshold": threshold,
-        "automatic_support": given is None,
-        "automatic_max_attributes": options != asked,
+        "automatic_support": request.threshold is None,
+        "automatic_max_attributes": options != request.options,
         **({} if options.target is None else {"target_count": search.target_count}),
         **mined.catalogue.counts_by_kind(),
         "classes": len(mined.classes),
@@ -122,13 +154,15 @@ def _mine(
         "approximation": mined.approximation,
         "backend": machine.backend_name,
         **({} if machine.cluster is None else {"workers": machine.cluster.shares}),
-        **({} if folder is None else {"resumed": search.resumed}),
+        **({} if running.checkpoint is None else {"resumed": search.resumed}),
         "candidates": int(search.found.progress["candidates"][-1]),
         "pairing_operations": search.pairing_operations,
-        "seconds": time.perf_counter() - started,
+        "seconds": time.perf_counter() - request.started,
         "stage_seconds": machine.seconds,
         "options": options.to_json(),
     }
+    if rules != 0:
+        return Result(mined, summary)
     here = replace(running, backend="auto" if machine.cluster else machine.backend.name, client=None, progress=False)
-    suggest = partial(on_machine, graph, here, partial(support_with_rules, graph, options, below=threshold))
-    return Result(mined, summary, suggest if rules == 0 else None)
+    look_for_support = partial(support_with_rules, graph, options, below=threshold)
+    return Result(mined, summary, suggest=partial(on_machine, graph, here, look_for_support))

@@ -9,21 +9,19 @@ import numpy as np
 from gparm.base.arrays import Array
 from gparm.base.memory import Spool
 from gparm.base.progress import Meter
-from gparm.base.wording import size_text
-from gparm.cluster.spread import SpreadWorkspace
 from gparm.graph.binary import identity
 from gparm.graph.named import NamedGraph
 from gparm.mining import sampling
-from gparm.mining.checkpoint import Checkpoint
-from gparm.mining.machine import Machine
+from gparm.mining.rules.classes import Classes
+from gparm.mining.rules.counting import count_rules
+from gparm.mining.rules.mined import Mined
 from gparm.mining.target import match_target, with_target
 from gparm.options.mining import Options
-from gparm.patterns.catalogue import Catalogue
-from gparm.rules.classes import Classes
-from gparm.rules.counting import count_rules
-from gparm.rules.measures import Scale
-from gparm.rules.mined import Mined
+from gparm.runtime.checkpoint import Checkpoint
+from gparm.runtime.machine import Machine
 from gparm.search.automaton.listing import BYTES_PER_PATTERN, list_patterns
+from gparm.search.catalogue.catalogue import Catalogue
+from gparm.search.cluster.spread import SpreadWorkspace
 from gparm.search.explorer import Explorer
 from gparm.search.limits import Limits
 from gparm.search.pairs import find_pairs
@@ -31,6 +29,7 @@ from gparm.search.pruning import Pruning
 from gparm.search.record import Goal, Record
 from gparm.search.sources import Sources, attribute_sets
 from gparm.search.workspace import Workspace
+from gparm.statistics.measures import Scale
 
 
 class Search:
@@ -44,7 +43,7 @@ class Search:
         self.resumed, self.pairing_operations, self.target_count = False, 0, 0
         with machine.stage("prepare", partial(goal.limits.what_helps, goal.options, 0)):
             index, wildcard = graph.index, goal.options.wildcards != "none"
-            self._target = match_target(graph, goal.options.target)
+            self._target = match_target(graph, goal.options.target, machine)
             self._sources = Sources.choose(index, goal.threshold, wildcard, goal.pruning.required, sample, self._target)
             if machine.cluster is None:
                 self._workspace = Workspace(machine.backend, index, self._sources, goal.threshold, machine.memory)
@@ -57,11 +56,11 @@ class Search:
     def _advice(self) -> str:
         return self._goal.limits.what_helps(self.options, int(self.found.progress["length"][-1]))
 
-    def keep_checkpoint(self, folder: Path, threshold: int, **more: int) -> None:
-        """Go on from what the folder holds, and save there from now on. ``more`` tells this run from others."""
+    def keep_checkpoint(self, folder: Path, threshold: int) -> None:
+        """Go on from what the folder holds, and save there from now on."""
         shares = 1 if self._machine.cluster is None else self._machine.cluster.shares
         run = {"graph": identity(self._graph), "min_support": threshold, **self.options.to_json(), "workers": shares}
-        self._checkpoint = Checkpoint(folder, run | more, self._record, self._pairs, self._workspace)
+        self._checkpoint = Checkpoint(folder, run, self._record, self._pairs, self._workspace)
         self.resumed = self._checkpoint.resume()
 
     def save(self, force: bool = False) -> None:
@@ -79,8 +78,7 @@ class Search:
     def _list(self) -> tuple[Catalogue, Array]:
         """The patterns, and each class's vertex set."""
         machine, patterns = self._machine, int(self.found.progress["patterns"][-1])
-        if (needed := patterns * BYTES_PER_PATTERN) > machine.memory:
-            raise machine.too_large(f"Listing {patterns:,} patterns needs {size_text(needed)}", self._advice())
+        machine.need(patterns * BYTES_PER_PATTERN, f"Listing {patterns:,} patterns", self._advice())
         meter = Meter(machine.report, "Listing patterns", patterns)
         return list_patterns(
             self.found, self._graph, self.options, self._goal.pruning.required, machine.backend.threads, meter
@@ -108,7 +106,9 @@ class Search:
             scale = Scale(graph.num_vertices)
             if self._sample is not None and options.sample is not None:
                 scale = Scale(graph.num_vertices, int(self._sample.sum()), options.sample, options.interval_level)
-            mined = Mined(catalogue, classes, scale, pairs, graph, approximation(options))
+            mined = Mined(
+                catalogue, classes, scale, pairs, graph, approximation(options), settings=machine.cpu_settings()
+            )
             if options.target is None or self._target is None:
                 return mined
             self.target_count = int(self._target.sum())

@@ -12,10 +12,10 @@ import numpy as np
 
 from gparm.base.errors import LimitError, option
 from gparm.graph.named import NamedGraph
-from gparm.mining.machine import Machine
 from gparm.mining.run import Search, explore
 from gparm.mining.target import match_target
 from gparm.options.mining import Options
+from gparm.runtime.machine import Machine
 from gparm.search.limits import Limits, TooMany
 
 _PATTERNS = 1_000_000
@@ -71,7 +71,7 @@ def choose_support(
     def first_that_fits(threshold: int) -> Search | None:
         return next(filter(None, (attempt(way, threshold) for way in ways)), None)
 
-    target = match_target(graph, options.target)
+    target = match_target(graph, options.target, machine)
     threshold = first_support(graph, options.wildcards != "none") if target is None else round_down(target.sum() // 3)
     if (search := first_that_fits(threshold)) is None:
         for higher in np.linspace(threshold, graph.num_vertices, 9)[1:]:

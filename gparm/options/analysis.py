@@ -15,5 +15,6 @@ COMPARING = (
     names("target_attributes", "Use only these attributes."),
     switch("own_attributes", "Compare the members' own attributes too."),
     switch("distinct", "Leave out rows that only repeat an earlier one."),
-    *only(RUNNING, "backend", "threads", "memory_limit", "max_patterns"),
+    switch("shares", "Compare the share of each member's edges that match, and not whether any does."),
 )
+RUNNING_A_COMPARISON = only(RUNNING, "backend", "threads", "memory_limit", "max_patterns")

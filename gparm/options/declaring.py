@@ -7,7 +7,7 @@ from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
 from gparm.base import checks
-from gparm.base.aliases import Values
+from gparm.base.aliases import Json, Values
 from gparm.base.errors import OptionError, UnknownOption, near, option
 
 P = ParamSpec("P")
@@ -25,6 +25,10 @@ class Option:
     help: str
     metavar: str | None = None
     default_text: str | None = None  # for the help, where the default is None and stands for something
+
+    def value(self, given: object) -> Any:
+        """The plain value of what a user gave. None stands for the default."""
+        return self.default if given is None else self.check(self.name, given)
 
 
 def whole(name: str, default: int | None, help: str, least: int = 0, default_text: str | None = None) -> Option:
@@ -55,7 +59,7 @@ def only(options: Iterable[Option], *wanted: str) -> tuple[Option, ...]:
 
 def checked(options: Iterable[Option], given: Mapping[str, object]) -> Values:
     """The plain value of each option. One that is missing or None has its default."""
-    return {o.name: o.default if given.get(o.name) is None else o.check(o.name, given[o.name]) for o in options}
+    return {declared.name: declared.value(given.get(declared.name)) for declared in options}
 
 
 def known_keywords(refused: Iterable[Option] = (), what: str = "") -> Callable[[Callable[P, R]], Callable[P, R]]:
@@ -78,3 +82,8 @@ def known_keywords(refused: Iterable[Option] = (), what: str = "") -> Callable[[
         return call
 
     return decorate
+
+
+def as_json(values: Values) -> Json:
+    """Checked options as they stand in a summary."""
+    return {name: list(value) if isinstance(value, tuple) else value for name, value in values.items()}

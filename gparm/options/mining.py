@@ -9,8 +9,8 @@ from numbers import Integral, Real
 from gparm.base import checks
 from gparm.base.aliases import Json
 from gparm.base.errors import OptionError, note, option
+from gparm.language.pattern import Pattern
 from gparm.options.declaring import Option, checked, choice, names, only, share, switch, whole
-from gparm.patterns.pattern import Pattern
 
 MAX_HOPS = 2**31 - 2  # the largest finite limit; no walk needs more steps than there are vertices
 
@@ -72,7 +72,7 @@ SEARCHING = (
     choice("wildcards", ("none", "source", "all"), "none", "Where {} may stand."),
     names("labels", "Use only these labels."),
     names("exclude_labels", "Leave out these labels."),
-    names("exclude_attributes", "Leave out these attributes."),
+    names("exclude_attributes", "Leave out these attributes, or whole columns."),
     names("source_attributes", "Attributes that every pattern starts with."),
     choice("pruning", ("walks", "suffix", "prefix"), "walks", "How candidates are bounded."),
     share("reduction", None, "Approximate: candidate reduction, from 0 to 1.", zero=True, one=True),

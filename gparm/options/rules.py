@@ -1,8 +1,8 @@
 """The options of queries on a rule table, and of questions about given rules."""
 
 from gparm.base import checks
+from gparm.language.pattern import KINDS, Pattern
 from gparm.options.declaring import Option, choice, names, share, whole
-from gparm.patterns.pattern import KINDS, Pattern
 
 MAX_IN_MEMORY = 10_000_000
 MAX_IN_FILE = 100_000_000

@@ -1,7 +1,6 @@
 """The options that say where and how a search runs. None of them changes what is found."""
 
 import re
-from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -64,5 +63,5 @@ class Running:
     client: object  # a Dask client, or None
 
     @staticmethod
-    def check(given: Mapping[str, object]) -> "Running":
+    def check(**given: object) -> "Running":
         return Running(**checked(RUNNING, given), client=given.get("client"))

@@ -1,73 +1,73 @@
 """The field's filtered protocol: where does each test edge come in the ranking, asked from either end?"""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from gparm.base.aliases import Json
-from gparm.base.arrays import Array, distinct, find, join, pack, unpack
-from gparm.base.progress import Report
-from gparm.base.threads import Threads
+from gparm.base.arrays import Floats, Mask, contains, distinct, find, join, pack
+from gparm.graph.facts import Facts
+from gparm.graph.index import Edges
 from gparm.graph.named import NamedGraph
-from gparm.prediction.facts import Facts, edges_of
-from gparm.prediction.model import Model
-from gparm.prediction.votes import Answers
+from gparm.prediction.model import Model, Workers
+from gparm.prediction.votes import Answers, Queries
+
+_HITS_AT = (1, 3, 10)
 
 
-class _Asked(NamedTuple):
-    """Edges in both directions, in the numbers of some facts; -1 for a name that those lack."""
-
-    vertices: Array
-    labels: Array
-    answers: Array
-
-
-def _both_ways(facts: Facts, other: NamedGraph) -> _Asked:
+def _both_ways(facts: Facts, other: NamedGraph) -> Edges:
+    """Another graph's edges in both directions, in the numbers of some facts; -1 for a name that those lack."""
     own = facts.graph
-    vertex = np.append(own.vertices.ranks, -1)[own.vertices.find(other.vertices.array.to_pylist())]
-    label = own.labels.find(other.labels.array.to_pylist())
-    sources, labels, targets = edges_of(other.index)
-    sources, labels, targets = vertex[sources], label[labels], vertex[targets]
-    back = np.append(facts.inverse, -1)[labels]
-    return _Asked(np.append(sources, targets), np.append(labels, back), np.append(targets, sources))
+    node_of = np.append(own.vertices.ranks, -1)[own.vertices.find(other.vertices.array)]
+    label_of = own.labels.find(other.labels.array)
+    edges = other.index.edges()
+    sources = node_of[edges.sources]
+    targets = node_of[edges.targets]
+    labels = label_of[edges.labels]
+    labels_back = np.append(facts.inverse, -1)[labels]
+    return Edges(np.append(sources, targets), np.append(labels, labels_back), np.append(targets, sources))
 
 
-def evaluate(
-    model: Model, predicted: Array, test: NamedGraph, known: list[NamedGraph], threads: Threads, report: Report
-) -> Json:
-    """``predicted`` is a mask of the labels that the model has learnt."""
-    facts, every = model.facts, _both_ways(model.facts, test)
-    named = (np.min(every, axis=0) >= 0) & np.append(predicted, False)[every.labels]
-    seen = np.zeros(len(named), bool)
-    seen[named] = facts.find(*(column[named] for column in every)) >= 0
-    asked = _Asked(*(column[named & ~seen] for column in every))
-    keys, query = np.unique(pack(asked.labels, asked.vertices), return_inverse=True)
-    labels, vertices = unpack(keys)
-    wanted = np.sort(pack(query, asked.answers))
+def _has_known_names(edges: Edges) -> Mask:
+    return np.asarray(np.min(edges, axis=0) >= 0)
 
-    true = _Asked(*map(np.concatenate, zip(every, *(_both_ways(facts, graph) for graph in known))))
-    true = _Asked(*(column[np.min(true, axis=0) >= 0] for column in true))
-    query = find(keys, pack(true.labels, true.vertices))
-    taken = distinct(np.append(pack(query[query >= 0], true.answers[query >= 0]), pack(*facts.held(vertices, labels))))
-    rivals = facts.graph.num_vertices - np.bincount(taken >> 32, minlength=len(keys))
 
-    def ranks(part: slice, answers: Answers) -> Array:
-        ranked = model.rank(part, answers, vertices, labels)
-        own = wanted[slice(*np.searchsorted(wanted >> 32, [part.start, part.stop]))]
-        cells = pack(ranked.queries, ranked.values)
-        row, others = find(cells, own), find(taken, cells) < 0
-        score = np.append(ranked.scores, -1.0)[row]
-        edge, rival = join(own >> 32, ranked.queries[others])
-        theirs = ranked.scores[others][rival]
-        above, tied = (np.bincount(edge, mask, len(own)) for mask in (theirs > score[edge], theirs == score[edge]))
+def _ranks(model: Model, asked: Edges, true: Edges, workers: Workers) -> Floats:
+    """The rank of each ``asked`` edge's target among the answers that are not ``true``, in some order."""
+    facts = model.facts
+    keys, query = np.unique(pack(asked.labels, asked.sources), return_inverse=True)
+    wanted = Queries.of_keys(keys)._replace(spared=np.sort(pack(query, asked.targets)))
+    query = find(keys, pack(true.labels, true.sources))
+    held = pack(*facts.held(wanted.vertices, wanted.labels))
+    taken = distinct(np.append(pack(query, true.targets)[query >= 0], held))
+    queries = wanted._replace(spared=taken)
+    num_rivals = facts.graph.num_vertices - np.bincount(taken >> 32, minlength=len(keys))
+
+    def ranks(rows: slice, answers: Answers) -> Floats:
+        scores = model.rank(queries, rows, answers).scores
+        proposed = pack(answers.queries, answers.values)
+        own = wanted.take(rows).spared
+        own_rows = find(proposed, own)
+        own_scores = np.append(scores, -1.0)[own_rows]
+        rivals = np.flatnonzero(~contains(queries.take(rows).spared, proposed))
+        edge, rival = join(own >> 32, answers.queries[rivals])
+        rival_scores = scores[rivals[rival]]
+        above = np.bincount(edge, rival_scores > own_scores[edge], len(own))
+        level = np.bincount(edge, rival_scores == own_scores[edge], len(own))
         # An answer that no rule proposes ties with all others of that kind.
-        return np.asarray(1 + above + np.where(row >= 0, tied, rivals[own >> 32] - above) / 2)
+        unproposed = num_rivals[rows][own >> 32] - above
+        return np.asarray(1 + above + np.where(own_rows >= 0, level, unproposed) / 2)
 
-    found, total = np.concatenate(model.vote(vertices, labels, ranks, threads, report)), len(named)
-    return {
-        "mrr": float(np.sum(1 / np.sort(found)) / total),
-        **{f"hits_at_{k}": float((found <= k).sum() / total) for k in (1, 3, 10)},
-        "queries": total,
-        "not_asked": int(total - len(found)),
-        "already_known": int(seen.sum()),
-    }
+    return np.concatenate(model.vote(queries, ranks, workers))
+
+
+def evaluate(model: Model, predicted: Mask, test: NamedGraph, known: list[NamedGraph], workers: Workers) -> Json:
+    """``predicted`` masks the labels that the model has learnt."""
+    facts = model.facts
+    tested = _both_ways(facts, test)
+    learnt = tested.take(_has_known_names(tested) & np.append(predicted, False)[tested.labels])
+    is_held = facts.find(learnt) >= 0
+    true = Edges(*map(np.concatenate, zip(tested, *(_both_ways(facts, graph) for graph in known))))
+    ranks = np.sort(_ranks(model, learnt.take(~is_held), true.take(_has_known_names(true)), workers))
+    total = len(tested.labels)
+    hits = {f"hits_at_{k}": np.count_nonzero(ranks <= k) / total for k in _HITS_AT}
+    counts = {"queries": total, "not_asked": total - len(ranks), "already_known": int(is_held.sum())}
+    return {"mrr": float(np.sum(1 / ranks) / total), **hits, **counts}

@@ -1,116 +1,137 @@
 """Learning: the rules of all facts, and a ranking that is fitted on the rules of all but a few."""
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
 from gparm.base.aliases import Json
-from gparm.base.arrays import Array, find, join, mix, pack
-from gparm.mining.machine import Machine
-from gparm.mining.routes import ADVICE
-from gparm.options.running import Running
-from gparm.prediction.facts import Facts, shuffled
-from gparm.prediction.model import Model
+from gparm.base.arrays import Floats, Indices, Mask, contains, find, join, mix, pack, places_in_runs, shuffled
+from gparm.base.progress import prefixed
+from gparm.graph.facts import Facts
+from gparm.graph.index import Edges
+from gparm.prediction import tuning
+from gparm.prediction.closed_rules import learn_closed
+from gparm.prediction.features import FEATURES
+from gparm.prediction.model import Model, Workers
 from gparm.prediction.named_rules import learn_named
 from gparm.prediction.ranking import Examples, Ranking
-from gparm.prediction.rulebook import Rulebook, places_in_runs
-from gparm.prediction.same_end import learn_same_end
-from gparm.prediction.votes import FEATURES, Answers
+from gparm.prediction.rulebook import Rulebook
+from gparm.prediction.settings import ADVICE, Settings
+from gparm.prediction.votes import Answers, Queries
+from gparm.runtime.machine import Machine
 
-_HELD_OUT, _MOST_HELD_OUT, _FEWEST_HELD_OUT = 0.08, 8000, 30  # a share of the facts, and bounds on their number
-_RIVALS, _DRAWN = 16, 16  # of a held-out answer's rivals, the strongest are learnt from, and about so many others
-
-
-class Settings(NamedTuple):
-    predicted: Array  # a mask of the labels
-    max_length: int
-    min_count: int
-    seed: int
+_BYTES_AN_EXAMPLE = 2 * (4 * FEATURES + 8)  # a row is held twice while the batches are joined
 
 
-def _rules(facts: Facts, settings: Settings, machine: Machine, running: Running) -> tuple[Rulebook, Json]:
-    """The rules, and what was covered."""
-    predicted, max_length, min_count, seed = settings
-    named = learn_named(facts, predicted, max_length, min_count, machine, running)
+def _learn_rules(facts: Facts, settings: Settings, machine: Machine) -> tuple[Model, Json]:
+    """A model with no fitted ranking, and what was covered."""
+    named = learn_named(facts, settings, machine)
     with machine.stage("same_end", lambda: ADVICE):
-        paths = learn_same_end(facts, predicted, max_length, min_count, seed, machine)
-        book = Rulebook.of(named.sides, named.members, named.rules, paths.sides, paths.rules)
-    return book, {
+        closed = learn_closed(facts, settings, machine)
+        book = Rulebook.of(
+            named=named.antecedents.sides,
+            members=named.antecedents.members,
+            named_rules=named.rules,
+            paths=closed.sides,
+            path_rules=closed.rules,
+            is_column=facts.to_values,
+        )
+    covered = {
         "named_rules": len(named.rules.counts),
-        "same_end_rules": len(paths.rules.counts),
+        "same_end_rules": len(closed.rules.counts),
         "least_side": named.least,
         "sides_left_out": named.left_out,
-        "paths": len(paths.sides.ends),
-        "paths_left_out": paths.left_out,
+        "paths": len(closed.sides.ends),
+        "paths_left_out": closed.left_out,
     }
+    memory = machine.memory / 3 / machine.backend.threads.count
+    return Model(facts, book, Ranking.unfitted(FEATURES, settings.seed), memory), covered
 
 
-def _held_out(facts: Facts, settings: Settings) -> tuple[Array, Array, Array]:
+def held_out_facts(facts: Facts, settings: Settings) -> Edges:
     """Some facts, each in one of its directions. A value that hardly any other vertex has could teach nothing."""
-    sources, labels, targets = facts.edges()
-    back = facts.inverse[labels]
-    usable = settings.predicted[labels] & ((labels < back) | ((labels == back) & (sources <= targets)))
-    usable = np.flatnonzero(usable & (~facts.to_values[labels] | (facts.all_degrees[targets] > 2)))
-    count = min(int(_HELD_OUT * len(usable)), _MOST_HELD_OUT)
-    chosen = np.sort(usable[shuffled(len(usable), settings.seed)[: count * (count >= _FEWEST_HELD_OUT)]])
-    return sources[chosen], labels[chosen], targets[chosen]
+    edges = facts.index.edges()
+    sources, labels, targets = edges
+    labels_back = facts.inverse[labels]
+    is_first_direction = (labels < labels_back) | ((labels == labels_back) & (sources <= targets))
+    is_rare_value = facts.to_values[labels] & (facts.all_degrees[targets] <= 2)
+    usable = np.flatnonzero(settings.predicted[labels] & is_first_direction & ~is_rare_value)
+    count = min(int(tuning.HELD_OUT_SHARE * len(usable)), tuning.MOST_HELD_OUT)
+    if count < tuning.FEWEST_HELD_OUT:
+        count = 0
+    return edges.take(np.sort(usable[shuffled(len(usable), settings.seed)[:count]]))
 
 
-def _examples(model: Model, held_out: tuple[Array, Array, Array], predicted: Array, machine: Machine) -> Examples:
+def _rivals(answers: Answers, is_true: Mask, first_query: int) -> tuple[Indices, Floats]:
+    """The false answers to learn from, by query: the strongest, and a few that each stand for many of the others."""
+    rivals = np.flatnonzero(~is_true)
+    strengths = answers.evidence[rivals, : len(tuning.FIRST_WEIGHTS)].sum(axis=1)
+    rivals = rivals[np.lexsort((-strengths, answers.queries[rivals]))]
+    query = answers.queries[rivals]
+    others = np.bincount(query, minlength=1)[query] - tuning.STRONGEST_RIVALS
+    is_strongest = places_in_runs(query) < tuning.STRONGEST_RIVALS
+    stands_for = np.where(is_strongest, 1, np.maximum(1, others / tuning.DRAWN_RIVALS))
+    lots = mix(pack(query + first_query, answers.values[rivals]).astype(np.uint64)) / 2.0**64
+    is_drawn = lots * stands_for < 1
+    return rivals[is_drawn], stands_for[is_drawn]
+
+
+def _examples_of(held_out: Queries, rows: slice, answers: Answers) -> Examples:
+    """From the answers to some rows of the queries, whose ``spared`` answers are the held-out ones."""
+    queries = held_out.take(rows)
+    true = queries.spared
+    proposed = pack(answers.queries, answers.values)
+    rivals, stands_for = _rivals(answers, contains(true, proposed), rows.start)
+
+    own_rows = find(proposed, true)
+    found = own_rows >= 0
+    rival_examples, at = join(true >> 32, answers.queries[rivals])
+    example = np.append(np.flatnonzero(found), rival_examples)
+    order = np.argsort(example, kind="stable")
+    answer_rows = np.append(own_rows[found], rivals[at])[order]
+    weights = np.append(np.ones(found.sum()), stands_for[at])[order]
+    sizes = np.bincount(example, minlength=len(true))
+    has_rows = sizes > 0
+    labels = queries.labels[true >> 32]
+    return Examples(labels[has_rows], sizes[has_rows], found[has_rows], answers.evidence[answer_rows], weights)
+
+
+def _examples(model: Model, held_out: Edges, predicted: Mask, machine: Machine) -> Examples:
     """Ask for each held-out fact in both directions."""
-    sources, labels, targets = held_out
-    vertices, wanted = np.append(sources, targets), np.append(targets, sources)
-    labels = np.append(labels, model.facts.inverse[labels])
-    vertices, labels, wanted = (column[predicted[labels]] for column in (vertices, labels, wanted))
-    keys, asked = np.unique(pack(labels, vertices), return_inverse=True)
-    true = np.sort(pack(asked, wanted))
+    both_ways = Edges(*map(np.append, held_out, model.facts.turned(held_out)))
+    asked = both_ways.take(predicted[both_ways.labels])
+    keys, query = np.unique(pack(asked.labels, asked.sources), return_inverse=True)
+    queries = Queries.of_keys(keys)
+    with_answers = queries._replace(spared=np.sort(pack(query, asked.targets)))
+    num_rows = 0
 
-    def pick(part: slice, answers: Answers) -> Examples:
-        is_true = find(true, pack(answers.queries + part.start, answers.values)) >= 0
-        rivals = np.flatnonzero(~is_true)
-        rivals = rivals[np.lexsort((-answers.evidence[rivals, :3].sum(axis=1), answers.queries[rivals]))]
-        query = answers.queries[rivals]
-        others = np.maximum(1, (np.bincount(query, minlength=part.stop - part.start)[query] - _RIVALS) / _DRAWN)
-        stands_for = np.where(places_in_runs(query) < _RIVALS, 1, others)
-        drawn = mix(pack(query + part.start, answers.values[rivals]).astype(np.uint64)) / 2.0**64 * stands_for < 1
-        rivals, query, stands_for = rivals[drawn], query[drawn], stands_for[drawn]
+    def pick(rows: slice, answers: Answers) -> Examples:
+        nonlocal num_rows
+        examples = _examples_of(with_answers, rows, answers)
+        num_rows += len(examples.stands_for)
+        machine.need(num_rows * _BYTES_AN_EXAMPLE, "Fitting the ranking", ADVICE)
+        return examples
 
-        own = true[slice(*np.searchsorted(true >> 32, [part.start, part.stop]))] - (part.start << 32)
-        row = find(pack(answers.queries, answers.values), own)
-        example, at = join(own >> 32, query)
-        example = np.append(np.flatnonzero(row >= 0), example)
-        order = np.argsort(example, kind="stable")
-        rows, weights = np.append(row[row >= 0], rivals[at]), np.append(np.ones((row >= 0).sum()), stands_for[at])
-        sizes = np.bincount(example, minlength=len(own))
-        some = sizes > 0
-        return Examples(
-            (keys[part] >> 32)[own >> 32][some],
-            sizes[some],
-            (row >= 0)[some],
-            answers.evidence[rows[order]],
-            weights[order],
-        )
-
-    parts = model.vote(keys & 0xFFFFFFFF, keys >> 32, pick, machine.backend.threads, machine.report)
+    parts = model.vote(queries, pick, Workers(machine.backend.threads, machine.report))
     return Examples(*map(np.concatenate, zip(*parts)))
 
 
-def learn(facts: Facts, settings: Settings, running: Running, machine: Machine) -> tuple[Model, Json]:
+def _fit_ranking(facts: Facts, held_out: Edges, settings: Settings, machine: Machine) -> Ranking:
+    """On rules that were learnt without the held-out facts, as a real query's answer is not among the facts."""
+    trial, _ = _learn_rules(facts.without(held_out), settings, machine)
+    with machine.stage("examples", lambda: ADVICE):
+        examples = _examples(trial, held_out, settings.predicted, machine)
+    with machine.stage("tuning", lambda: ADVICE):
+        machine.report("Fitting the ranking", 0, 0)
+        return Ranking.fitted(examples, settings.seed)
+
+
+def learn(facts: Facts, settings: Settings, machine: Machine) -> tuple[Model, Json]:
     """The model, and what it covers."""
-
-    def within(name: str) -> Running:
-        return replace(running, checkpoint=running.checkpoint and running.checkpoint / name)
-
-    held_out, ranking = _held_out(facts, settings), Ranking.unfitted(FEATURES, len(facts.names), settings.seed)
-    if len(held_out[0]):
-        rest = facts.without(*held_out)
-        trial = Model(rest, _rules(rest, settings, machine, within("tuning"))[0], ranking)
-        with machine.stage("examples", lambda: ADVICE):
-            examples = _examples(trial, held_out, settings.predicted, machine)
-        with machine.stage("tuning", lambda: ADVICE):
-            machine.report("Fitting the ranking", 0, 0)
-            ranking = ranking.fitted(examples, settings.seed)
-        del rest, trial, examples
-    book, covered = _rules(facts, settings, machine, within("all"))
-    return Model(facts, book, ranking), covered | {"held_out": len(held_out[0])}
+    held_out = held_out_facts(facts, settings)
+    ranking = None
+    if len(held_out.labels):
+        trial_machine = replace(machine, report=prefixed(machine.report, "Trial without some facts"))
+        ranking = _fit_ranking(facts, held_out, settings, trial_machine)
+    model, covered = _learn_rules(facts, settings, machine)
+    return replace(model, ranking=ranking or model.ranking), covered | {"held_out": len(held_out.labels)}

@@ -3,97 +3,137 @@
 There are too many queries to ask them all, so the strongest rules say which ones to ask.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from gparm.backends.paths import Walker
-from gparm.base.arrays import Array, distinct, expand_rows, pack, slices, unpack
-from gparm.base.progress import Report
-from gparm.base.threads import Threads
-from gparm.prediction.facts import Facts
-from gparm.prediction.model import Model, Ranked
-from gparm.prediction.rulebook import SAME_END, places_in_runs
-from gparm.prediction.votes import Answers
+from gparm.base.arrays import Indices, Keys, Mask, distinct, pack, places_in_runs, slices, unpack
+from gparm.base.memory import in_pieces
+from gparm.graph.index import Edges
+from gparm.prediction import tuning
+from gparm.prediction.model import Model, Ranked, Workers
+from gparm.prediction.rulebook import SAME_END
+from gparm.prediction.votes import Answers, Queries
 
-_QUERIES = 5000  # are asked, and two more for each fact that is wanted
-_AT_ONCE, _MOST_PROPOSALS = 200_000, 30_000_000
-
-
-def conflicts(facts: Facts, vertices: Array, labels: Array) -> Array:
-    """A mask of the vertices that have their one value of a label already."""
-    return np.asarray(facts.single_valued[labels] & (facts.slots(vertices, labels) >= 0))
+_PROPOSALS_AT_ONCE = 200_000
+_SPARE = 4  # a batch keeps so many times the facts that are wanted, since some are repeats
 
 
-def _contradict(facts: Facts, vertices: Array, labels: Array, values: Array) -> Array:
-    """A mask of the absent facts that would give either end a second value of a label that has one."""
-    return conflicts(facts, vertices, labels) | conflicts(facts, values, facts.inverse[labels])
+class Wish(NamedTuple):
+    """Which facts to list."""
+
+    labels: Mask
+    k: int
+    contradicting: bool
 
 
-def _proposals(model: Model, walker: Walker, rules: Array) -> tuple[Array, Array, Array]:
-    """The vertices, labels and values of all that some rules say, in the order of the rules."""
-    facts, book = model.facts, model.book
-    sides, found = book.rules.antecedents[rules], []
-    owner, at = expand_rows(book.member_offsets, sides)
-    found.append(np.stack([rules[owner], book.members[at], book.rules.values[rules[owner]]]))
-    for rule, path in zip(*(c[book.sides.ends[sides] == SAME_END] for c in (rules, book.sides.paths[sides]))):
-        starts = facts.vertices_of(facts.slots_of(path[:1])[1])
-        rows, values = unpack(walker.joined(starts, np.tile(path[path >= 0], (len(starts), 1))))
-        found.append(np.stack([np.full(len(rows), rule), starts[rows], values]))
-    table = np.concatenate(found, axis=1)
-    rules, vertices, values = table[:, np.argsort(table[0], kind="stable")]
-    return vertices, book.rules.labels[rules], values
+def _contradict(model: Model, edges: Edges) -> Mask:
+    """The absent facts that would give either end a second value of a label that has one."""
+    turned = model.facts.turned(edges)
+    return model.has_its_value(edges.sources, edges.labels) | model.has_its_value(turned.sources, turned.labels)
 
 
-def worth_asking(model: Model, wanted: Array, k: int, contradicting: bool) -> Array:
-    """Packed labels and vertices. Each fact is asked for from the end at which fewer edges of its label meet."""
-    facts, book, counts = model.facts, model.book, model.facts.index.slot_counts
-    sizes, walker = book.sides.sizes[book.rules.antecedents], Walker.on_host(facts.index)
-    rules = np.flatnonzero((wanted | wanted[facts.inverse])[book.rules.labels] & (book.rules.counts < sizes))
-    rules = rules[: 1 + np.searchsorted(np.cumsum(sizes[rules]), _MOST_PROPOSALS)]
-    turned = ((counts < counts[facts.inverse]) & ~facts.to_values) | facts.from_values
-    queries, enough = np.empty(0, np.int64), _QUERIES + 2 * k
-    for part in slices(sizes[rules], _AT_ONCE):
-        vertices, labels, values = _proposals(model, walker, rules[part])
-        new = (facts.find(vertices, labels, values) < 0) & ((vertices != values) | facts.has_loops[labels])
-        new &= _contradict(facts, vertices, labels, values) == contradicting
-        keys = np.where(turned[labels], pack(facts.inverse[labels], values), pack(labels, vertices))
-        queries = np.append(queries, keys[new])
-        queries = queries[np.sort(np.unique(queries, return_index=True)[1])]
+def _path_proposals(model: Model, rule: int) -> Edges:
+    """All that one closed-path rule says."""
+    book = model.book
+    path = book.sides.paths[book.rules.antecedents[rule]]
+    path = path[path >= 0]
+    _, starts = model.facts.sources_of(path[:1])
+
+    def piece(rows: slice) -> Keys:
+        paths = np.tile(path, (rows.stop - rows.start, 1))
+        row, values = unpack(model.walker.ends(model.walker.along(starts[rows], paths)))
+        return pack(starts[rows][row], values)
+
+    vertices, values = unpack(np.concatenate(list(in_pieces(len(starts), piece))))
+    return Edges(vertices, np.full(len(values), book.rules.labels[rule]), values)
+
+
+def _proposals(model: Model, rules: Indices) -> Edges:
+    """All that some rules say, in the order of the rules."""
+    book = model.book
+    members = book.members.take(book.rules.antecedents[rules])
+    owners = [rules[members.entry_rows()]]
+    parts = [Edges(members.columns, book.rules.labels[owners[0]], book.rules.values[owners[0]])]
+    for rule in rules[book.rules.values[rules] == SAME_END]:
+        parts.append(_path_proposals(model, rule))
+        owners.append(np.full(len(parts[-1].labels), rule))
+    proposals = Edges(*map(np.concatenate, zip(*parts)))
+    return proposals.take(np.argsort(np.concatenate(owners), kind="stable"))
+
+
+def _first_occurrences(keys: Keys) -> Indices:
+    """Where each distinct key, or row of keys, first stands; ascending."""
+    return np.sort(np.unique(keys, axis=0 if keys.ndim > 1 else None, return_index=True)[1])
+
+
+def worth_asking(model: Model, wish: Wish) -> Keys:
+    """``pack(label, vertex)``. Each fact is asked for from the end at which fewer edges of its label meet."""
+    facts = model.facts
+    book = model.book
+    sizes = book.sides.sizes[book.rules.antecedents]
+    either_way = wish.labels | wish.labels[facts.inverse]
+    rules = np.flatnonzero(either_way[book.rules.labels] & (book.rules.counts < sizes))
+    rules = rules[: 1 + np.searchsorted(np.cumsum(sizes[rules]), tuning.MOST_PROPOSALS)]
+    sources = facts.index.slot_counts
+    is_asked_backward = ((sources < sources[facts.inverse]) & ~facts.to_values) | facts.from_values
+
+    queries = np.empty(0, np.int64)
+    enough = tuning.QUERIES + 2 * wish.k
+    for part in slices(sizes[rules], _PROPOSALS_AT_ONCE):
+        edges = _proposals(model, rules[part])
+        is_possible = (edges.sources != edges.targets) | facts.has_loops[edges.labels]
+        edges = edges.take(is_possible & (facts.find(edges) < 0))
+        edges = edges.take(_contradict(model, edges) == wish.contradicting)
+        turned = facts.turned(edges)
+        forward_keys = pack(edges.labels, edges.sources)
+        backward_keys = pack(turned.labels, turned.sources)
+        queries = np.append(queries, np.where(is_asked_backward[edges.labels], backward_keys, forward_keys))
+        queries = queries[_first_occurrences(queries)]
         if len(queries) >= enough:
             break
     return distinct(queries[:enough])
 
 
-def most_likely(
-    model: Model, queries: Array, wanted: Array, k: int, contradicting: bool, threads: Threads, report: Report
-) -> Ranked:
-    """The best ``k`` answers to some packed labels and vertices, each fact once and with a label that is ``wanted``."""
-    facts, (labels, vertices) = model.facts, unpack(queries)
-
-    def best(part: slice, answers: Answers) -> Ranked:
-        found = model.rank(part, answers, vertices, labels)
-        found = found.take(_contradict(facts, found.vertices, found.labels, found.values) == contradicting)
-        # The ranking takes it that the query lacks an answer. The rule says how often such vertices do have this one.
-        found = found._replace(scores=found.scores * model.book.weights[found.rules])
-        return found.take(found.scores >= np.sort(found.scores)[-4 * k :][:1].sum())
-
-    found = Ranked.join(model.vote(vertices, labels, best, threads, report))
-    back = facts.inverse[found.labels]
-    turn = wanted[back] & (~wanted[found.labels] | (pack(back, found.values) < pack(found.labels, found.vertices)))
-    found = found._replace(
+def _in_wanted_direction(model: Model, found: Ranked, wanted: Mask) -> Ranked:
+    """Each fact with a label that is wanted; of two such, with the first."""
+    back = model.facts.inverse[found.labels]
+    comes_first = pack(back, found.values) < pack(found.labels, found.vertices)
+    turn = wanted[back] & (comes_first | ~wanted[found.labels])
+    return found._replace(
         vertices=np.where(turn, found.values, found.vertices),
         labels=np.where(turn, back, found.labels),
         values=np.where(turn, found.vertices, found.values),
         backward=found.backward ^ turn,
     )
-    found = found.take(np.lexsort((found.values, found.labels, found.vertices, -found.scores)))
-    found = found.take(
-        np.sort(np.unique(np.stack([found.vertices, found.labels, found.values]), axis=1, return_index=True)[1])
-    )
-    # Two values for a vertex that has one would contradict each other, so the better stands.
-    ends = np.stack(
-        [pack(found.labels, found.vertices), pack(facts.inverse[found.labels], found.values)], axis=1
-    ).ravel()
+
+
+def _without_second_values(model: Model, found: Ranked) -> Ranked:
+    """Two values for a vertex that has one would contradict each other, so the earlier stands."""
+    own_ends = pack(found.labels, found.vertices)
+    other_ends = pack(model.facts.inverse[found.labels], found.values)
+    ends = np.stack([own_ends, other_ends], axis=1).ravel()
     order = np.argsort(ends, kind="stable")
-    repeated = np.empty(len(ends), bool)
-    repeated[order] = (places_in_runs(ends[order]) > 0) & facts.single_valued[ends[order] >> 32]
-    return found.take(np.flatnonzero(~repeated.reshape(-1, 2).any(axis=1))[:k])
+    is_second = np.empty(len(ends), bool)
+    is_second[order] = places_in_runs(ends[order]) > 0
+    is_second &= model.single_valued[ends >> 32]
+    return found.take(~(is_second[::2] | is_second[1::2]))
+
+
+def most_likely(model: Model, keys: Keys, wish: Wish, workers: Workers) -> Ranked:
+    """The best answers to some packed labels and vertices, each fact once."""
+    queries = Queries.of_keys(keys)
+
+    def best(rows: slice, answers: Answers) -> Ranked:
+        found = model.rank(queries, rows, answers)
+        found = found.take(_contradict(model, Edges(found.vertices, found.labels, found.values)) == wish.contradicting)
+        # The ranking takes it that the query lacks an answer. The rule says how often such vertices do have this one.
+        found = found._replace(scores=found.scores * model.book.weights[found.rules])
+        highest = np.sort(found.scores)[-_SPARE * wish.k :]
+        return found.take(found.scores >= highest.min(initial=np.inf))
+
+    found = _in_wanted_direction(model, Ranked.join(model.vote(queries, best, workers)), wish.labels)
+    found = found.take(np.lexsort((found.values, found.labels, found.vertices, -found.scores)))
+    found = found.take(_first_occurrences(np.stack([found.vertices, found.labels, found.values], axis=1)))
+    found = _without_second_values(model, found)
+    return found.take(np.arange(min(wish.k, len(found.scores))))

@@ -1,19 +1,23 @@
 """What a predictor is made of, and asking it a batch of queries at a time."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from gparm.base.arrays import Array, chunks
+from gparm.backends.array import ArrayBackend
+from gparm.base.arrays import Floats, Indices, LabelIds, Mask, VertexIds, chunks
+from gparm.base.memory import in_pieces
 from gparm.base.progress import Meter, Report
 from gparm.base.threads import Threads
-from gparm.prediction.facts import Facts
+from gparm.evaluation.walks import Walker
+from gparm.graph.facts import Facts
 from gparm.prediction.ranking import Ranking
 from gparm.prediction.rulebook import Rulebook
-from gparm.prediction.votes import Answers, Voter
+from gparm.prediction.settings import single_valued
+from gparm.prediction.votes import Answers, Queries, Voter
 
 T = TypeVar("T")
 
@@ -21,16 +25,15 @@ T = TypeVar("T")
 class Ranked(NamedTuple):
     """Answers with their scores. See ``Answers``."""
 
-    queries: Array
-    vertices: Array
-    labels: Array
-    values: Array
-    rules: Array
-    backward: Array
-    scores: Array
+    queries: Indices
+    vertices: VertexIds
+    labels: LabelIds
+    values: VertexIds
+    rules: Indices
+    backward: Mask
+    scores: Floats
 
-    def take(self, rows: Array) -> "Ranked":
-        """Some of them."""
+    def take(self, rows: Indices | Mask) -> "Ranked":
         return Ranked(*(column[rows] for column in self))
 
     @staticmethod
@@ -38,34 +41,70 @@ class Ranked(NamedTuple):
         return Ranked(*map(np.concatenate, zip(*parts)))
 
 
+class Workers(NamedTuple):
+    """Where queries are answered, and who is told how far that has come."""
+
+    threads: Threads
+    report: Report
+
+
 @dataclass(frozen=True, eq=False)
 class Model:
     facts: Facts
     book: Rulebook
     ranking: Ranking
+    memory: float  # for one thread's batch
+
+    def __getstate__(self) -> dict[str, object]:
+        """Without what it has cached."""
+        return {own.name: getattr(self, own.name) for own in fields(self)}
+
+    @cached_property
+    def walker(self) -> Walker:
+        return Walker(self.facts, ArrayBackend(), self.memory)
+
+    @cached_property
+    def single_valued(self) -> Mask:
+        """Of the labels."""
+        return single_valued(self.facts)
 
     @cached_property
     def _voter(self) -> Voter:
-        return Voter(self.facts, self.book)
+        return Voter(self.facts, self.book, self.walker, self.memory)
 
-    def __reduce__(self) -> tuple[object, ...]:
-        return Model, (replace(self.facts), replace(self.book), self.ranking)  # without what they have cached
+    def has_its_value(self, vertices: VertexIds, labels: LabelIds) -> Mask:
+        """Whether each vertex has its one value of a label already."""
+        return np.asarray(self.single_valued[labels] & (self.facts.slots(vertices, labels) >= 0))
 
-    def vote(
-        self, vertices: Array, labels: Array, use: Callable[[slice, Answers], T], threads: Threads, report: Report
-    ) -> list[T]:
+    def vote(self, queries: Queries, use: Callable[[slice, Answers], T], workers: Workers) -> list[T]:
         """``use`` on the answers to each batch of some queries. There is at least one batch."""
-        voter, meter = self._voter, Meter(report, "Answering queries", len(vertices))
+        voter = self._voter
+        count = len(queries.vertices)
+        meter = Meter(workers.report, "Answering queries", count)
 
-        def work(part: slice) -> T:
-            result = use(part, voter.answers(vertices[part], labels[part]))
-            meter.advance(part.stop - part.start)
+        def answer(rows: slice) -> T:
+            result = use(rows, voter.answers(queries.take(rows)))
+            meter.advance(rows.stop - rows.start)
             return result
 
-        return threads.map(work, list(chunks(len(vertices), voter.at_once)) or [slice(0, 0)])
+        def work(batch: slice) -> list[T]:
+            first = batch.start
+            return list(
+                in_pieces(batch.stop - first, lambda rows: answer(slice(first + rows.start, first + rows.stop)))
+            )
 
-    def rank(self, part: slice, answers: Answers, vertices: Array, labels: Array) -> Ranked:
-        """Score the answers to a ``part`` of some queries, which are these vertices and labels."""
-        scores = self.ranking.scores(answers.evidence, answers.queries, labels[part])
-        query = answers.queries + part.start
-        return Ranked(query, vertices[query], labels[query], answers.values, answers.rules, answers.backward, scores)
+        batches = workers.threads.map(work, chunks(count, voter.at_once))
+        return [result for results in batches for result in results] or [answer(slice(0, 0))]
+
+    def rank(self, queries: Queries, rows: slice, answers: Answers) -> Ranked:
+        """Score the answers to some ``rows`` of the queries."""
+        query = answers.queries + rows.start
+        return Ranked(
+            queries=query,
+            vertices=queries.vertices[query],
+            labels=queries.labels[query],
+            values=answers.values,
+            rules=answers.rules,
+            backward=answers.backward,
+            scores=self.ranking.scores(answers.evidence, answers.queries, queries.labels[rows]),
+        )

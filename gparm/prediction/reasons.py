@@ -5,111 +5,100 @@ from functools import cache
 import numpy as np
 import pyarrow as pa
 
-from gparm.backends.paths import Walker
-from gparm.base.arrays import Array, chunks, distinct, run_starts
-from gparm.evidence.walks import walk_text
-from gparm.graph.columns import range_of
+from gparm.base.arrays import Array, Indices, Integers, LabelIds, VertexIds, distinct
+from gparm.evaluation.witness import Walk, shown_node, shown_value
 from gparm.graph.names import text_array
-from gparm.patterns.pattern import arrow_text, set_text
+from gparm.language.pattern import Pattern, acyclic_pattern, path_pattern
+from gparm.language.rule import Rule
+from gparm.prediction import tuning
 from gparm.prediction.model import Model, Ranked
-from gparm.prediction.rulebook import ANYWHERE, LONGEST, SAME_END
+from gparm.prediction.rulebook import ANYWHERE, SAME_END
 
 
 class Reasons:
     def __init__(self, model: Model) -> None:
-        self._facts, self._book, self._walker = model.facts, model.book, Walker.on_host(model.facts.index)
-        self._name, self.rule = cache(self._name_of), cache(self._rule)
+        self._model = model
+        self._facts = facts = model.facts
+        self._book = model.book
+        self._node_name = cache(facts.node_name)
+        self._step_name = cache(facts.step_name)
+        self._shown = cache(lambda node: shown_node(facts, node))
+        self._rule_text = cache(lambda rule: str(self.rule(rule)))
 
-    def _name_of(self, vertex: int) -> str:
-        """A vertex's id, or a value's whole attribute."""
-        graph = self._facts.graph
-        if vertex < graph.num_vertices:
-            return str(graph.vertices.array[self._facts.order[vertex]])
-        return str(graph.attributes.array[vertex - graph.num_vertices])
-
-    def value(self, vertex: int) -> str:
-        """A vertex's id, or a value without its column."""
-        name = self._name(vertex)
-        return name if vertex < self._facts.graph.num_vertices or range_of(name) else name.partition("=")[2]
-
-    def _step(self, label: int) -> str:
-        """A label's name. That of a column ends in =."""
-        return self._facts.names[label] + "=" * (label >= self._facts.columns.start)
-
-    def _side(self, path: list[int], end: int) -> str:
+    def _pattern(self, path: list[int], end: int) -> Pattern:
+        facts = self._facts
+        labels = [self._step_name(label) for label in path]
         if end == SAME_END:
-            return "".join(arrow_text(self._step(label)).lstrip() for label in path) + "?x"
-        if self._facts.to_values[path[-1]]:
-            path, last = path[:-1], [self._name(end)]
-        else:
-            last = [] if end == ANYWHERE else [f"id={self._name(end)}"]
-        return "".join("{}" + arrow_text(self._step(label)) for label in path) + set_text(last)
+            return acyclic_pattern(labels)
+        if facts.to_values[path[-1]]:
+            return path_pattern(labels[:-1], [self._node_name(end)])
+        return path_pattern(labels, [] if end == ANYWHERE else [facts.graph.id_attribute(facts.vertex_of(end))])
 
     def _path(self, side: int) -> list[int]:
         return [label for label in self._book.sides.paths[side].tolist() if label >= 0]
 
-    def _rule(self, rule: int) -> str:
-        side, label, value = (int(column[rule]) for column in self._book.rules[:3])
-        return f"{self._side(self._path(side), int(self._book.sides.ends[side]))} => {self._side([label], value)}"
+    def rule(self, number: int) -> Rule:
+        """One of the book's rules in the language of all others."""
+        rules = self._book.rules
+        side = int(rules.antecedents[number])
+        antecedent = self._pattern(self._path(side), int(self._book.sides.ends[side]))
+        return Rule(antecedent, self._pattern([int(rules.labels[number])], int(rules.values[number])))
 
-    def _walks(self, starts: Array, paths: Array, ends: Array, repeats: bool) -> Array:
-        """The vertices of the first walk by name from each start, along paths of one length, to its end."""
-        facts, trails = self._facts, self._walker.start(starts)
-        for labels in paths.T[:-1]:
-            trails = self._walker.advance(trails, self._walker.exits(trails, labels), repeats)
-        here, last, end = trails.vertices[-1], paths[trails.rows, -1], ends[trails.rows]
-        slots = facts.slots(here, last)
-        end = np.where(end == ANYWHERE, facts.index.targets[facts.index.edge_offsets[np.maximum(slots, 0)]], end)
-        arrives = facts.find(here, last, end) >= 0
-        if not repeats:
-            arrives &= np.all([position != end for position in trails.vertices], axis=0)
-        first = np.flatnonzero(arrives)[run_starts(trails.rows[arrives])]
-        return np.stack([*trails.vertices, end], axis=1)[first]
+    def _walk_text(self, nodes: list[int], path: list[int], is_closed: bool) -> str:
+        """A value at the end of a side with a named end is an attribute of the last vertex."""
+        deciding = frozenset[str]()
+        if self._facts.to_values[path[-1]] and not is_closed:
+            deciding = frozenset([self._node_name(nodes[len(path)])])
+            path = path[:-1]
+        nodes = nodes[: len(path) + 1]
+        names = [self._shown(node) for node in nodes]
+        return str(Walk(names, [self._step_name(label) for label in path], names, deciding))
 
-    def because(self, subjects: Array, objects: Array, rules: Array) -> list[str]:
-        """For facts in the direction of their rules' consequents, the walks along the antecedents."""
-        sides, antecedents = self._book.sides, self._book.rules.antecedents[rules]
-        same_end, walks = sides.ends[antecedents] == SAME_END, np.zeros((len(rules), LONGEST + 1), np.int64)
-        ends, shapes = np.where(same_end, objects, sides.ends[antecedents]), 2 * sides.lengths()[antecedents] + same_end
-        for shape in distinct(shapes).tolist():
-            alike, length = np.flatnonzero(shapes == shape), shape // 2
-            for rows in (alike[part] for part in chunks(len(alike), 500)):
-                paths = sides.paths[antecedents[rows], :length]
-                walks[rows, : length + 1] = self._walks(subjects[rows], paths, ends[rows], not shape % 2)
-        return [
-            self._walk_text(walk, self._path(side), same)
-            for walk, side, same in zip(walks.tolist(), antecedents.tolist(), same_end.tolist())
-        ]
+    def _first_walks(self, subjects: VertexIds, objects: VertexIds, antecedents: Indices) -> Array:
+        """The nodes of a walk along each antecedent from its subject; for a closed path, to its object."""
+        sides = self._book.sides.take(antecedents)
+        is_closed = sides.ends == SAME_END
+        ends = np.where(is_closed, objects, sides.ends)
+        lengths = sides.lengths()
+        walks = np.zeros((len(antecedents), tuning.LONGEST + 1), np.int64)
+        for length in distinct(lengths).tolist():
+            for acyclic in (False, True):
+                rows = np.flatnonzero((lengths == length) & (is_closed == acyclic))
+                paths = sides.paths[rows, :length]
+                walks[rows, : length + 1] = self._model.walker.first_walks(subjects[rows], paths, ends[rows], acyclic)
+        return walks
 
-    def _walk_text(self, vertices: list[int], path: list[int], same_end: bool) -> str:
-        attribute = ""
-        if self._facts.to_values[path[-1]] and not same_end:
-            attribute, path = " " + set_text([self._name(vertices[len(path)])]), path[:-1]
-        steps = [part for label, vertex in zip(path, vertices[1:]) for part in (self._step(label), self.value(vertex))]
-        return walk_text([self._name(vertices[0]), *steps]) + attribute
+    def because(self, found: Ranked) -> list[str]:
+        """For each answer, the walk along the antecedent of its best rule."""
+        subjects = np.where(found.backward, found.values, found.vertices)
+        objects = np.where(found.backward, found.vertices, found.values)
+        antecedents = self._book.rules.antecedents[found.rules]
+        walks = self._first_walks(subjects, objects, antecedents).tolist()
+        is_closed = (self._book.sides.ends[antecedents] == SAME_END).tolist()
+        path_of = cache(self._path)
+        return list(map(self._walk_text, walks, map(path_of, antecedents.tolist()), is_closed))
 
-    def table(self, rows: Ranked, labels: list[str], ranks: Array, notes: list[str] | None = None) -> pa.Table:
-        """The public columns. ``notes`` are added to the walks."""
-        book, rules = self._book, rows.rules
-        subjects, objects = np.where(rows.backward, [rows.values, rows.vertices], [rows.vertices, rows.values])
-        because = self.because(subjects, objects, rules)
-        return pa.table(
-            {
-                "vertex": text_array(map(self._name, rows.vertices.tolist())),
-                "label": text_array(labels),
-                "value": text_array(map(self.value, rows.values.tolist())),
-                "rank": ranks.astype(np.int64),
-                "score": rows.scores.astype(np.float64),
-                "rule": text_array(map(self.rule, rules.tolist())),
-                "confidence": book.rules.counts[rules] / book.sides.sizes[book.rules.antecedents[rules]],
-                "because": text_array(because if notes is None else map(str.__add__, because, notes)),
-            }
-        )
-
-    def against(self, vertices: Array, labels: Array) -> list[str]:
+    def held(self, vertices: VertexIds, labels: LabelIds) -> list[str]:
         """The first edge of a label from each vertex, which has one."""
-        values = self._facts.index.targets[self._facts.index.edge_offsets[self._facts.slots(vertices, labels)]]
-        return [
-            self._walk_text([vertex, value], [label], False)
-            for vertex, label, value in zip(vertices.tolist(), labels.tolist(), values.tolist())
-        ]
+        values = self._facts.first_targets(vertices, labels)
+        edges = zip(vertices.tolist(), labels.tolist(), values.tolist())
+        return [self._walk_text([vertex, value], [label], is_closed=False) for vertex, label, value in edges]
+
+    def _value(self, node: int) -> str:
+        """A vertex's id, or a value without its column."""
+        name = self._node_name(node)
+        return shown_value(name) if self._facts.is_value(node) else name
+
+    def table(self, found: Ranked, labels: list[str], ranks: Integers, because: list[str]) -> pa.Table:
+        """The public columns."""
+        columns = {
+            "vertex": text_array(map(self._node_name, found.vertices.tolist())),
+            "label": text_array(labels),
+            "value": text_array(map(self._value, found.values.tolist())),
+            "rank": ranks.astype(np.int64),
+            "score": found.scores.astype(np.float64),
+            "rule": text_array(map(self._rule_text, found.rules.tolist())),
+            "confidence": self._book.confidences(found.rules),
+            "because": text_array(because),
+        }
+        return pa.table(columns)

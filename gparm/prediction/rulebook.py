@@ -1,122 +1,153 @@
 """The rules that a predictor has learnt, best first, and the ways to look them up."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from gparm.base.arrays import Array, expand, offsets_of, pack
+from gparm.base.arrays import (
+    Array,
+    Floats,
+    Indices,
+    Integers,
+    Keys,
+    LabelIds,
+    Mask,
+    VertexIds,
+    expand,
+    offsets_of,
+    pack,
+    tie_spans,
+)
+from gparm.graph.matrix import Matrix
+from gparm.prediction import tuning
 
-LONGEST = 3  # steps of an antecedent
-ANYWHERE, SAME_END = -1, -2  # in place of the vertex at which a side ends
-DOUBT = 5  # misses that every rule is assumed to have, so that 2 of 2 counts for less than 90 of 100
-_A_STEP = 1.04  # so that of two rules that are about as good, the shorter is given as the reason
+# In place of the node at which a side ends: anywhere at all, or the same node as the other side of a closed-path rule.
+ANYWHERE, SAME_END = -1, -2
 
 
 class Sides(NamedTuple):
-    """Paths of labels that end at a named vertex or value, ``ANYWHERE``, or at the ``SAME_END`` as the other side."""
+    """Paths of labels, each with its end."""
 
     paths: Array  # (n, LONGEST), filled up with -1
-    ends: Array
-    sizes: Array  # the vertices that match; for a same-end side, the pairs that it joins
+    ends: VertexIds  # a node, ANYWHERE or SAME_END
+    sizes: Integers  # the vertices that match; for a closed path, the pairs that it joins
 
-    def lengths(self) -> Array:
-        """The steps of each."""
+    @staticmethod
+    def join(parts: "list[Sides]") -> "Sides":
+        none = Sides(np.empty((0, tuning.LONGEST), np.int32), np.empty(0, np.int32), np.empty(0, np.int64))
+        return Sides(*map(np.concatenate, zip(none, *parts)))
+
+    def take(self, rows: Indices | Mask) -> "Sides":
+        return Sides(self.paths[rows], self.ends[rows], self.sizes[rows])
+
+    def lengths(self) -> Integers:
         return np.asarray((self.paths >= 0).sum(axis=1))
 
 
-class RuleTable(NamedTuple):
-    antecedents: Array  # rows of some ``Sides``
-    labels: Array  # the one step of the consequent
-    values: Array  # where that ends, or ``SAME_END``
-    counts: Array
-    known: Array  # of the antecedent's size, what falls to vertices that have the consequent's label at all
+def padded(paths: Array) -> Array:
+    """Rows of labels, all of one length, as ``Sides`` holds them."""
+    return np.pad(paths.astype(np.int32), ((0, 0), (0, tuning.LONGEST - paths.shape[1])), constant_values=-1)
 
-    def take(self, rows: Array) -> "RuleTable":
-        """Some of the rules."""
+
+class RuleTable(NamedTuple):
+    antecedents: Indices  # rows of some ``Sides``
+    labels: LabelIds  # the one step of the consequent
+    values: VertexIds  # where that ends, or SAME_END
+    counts: Integers
+    known: Integers  # of the antecedent's size, what falls to vertices that have the consequent's label at all
+
+    def take(self, rows: Indices | Mask) -> "RuleTable":
         return RuleTable(*(column[rows] for column in self))
 
     @staticmethod
     def join(parts: "list[RuleTable]") -> "RuleTable":
         """The rules of all parts, as int32."""
         none = RuleTable(*np.empty((5, 0), np.int32))
-        return RuleTable(
-            *(np.concatenate(columns, dtype=np.int32, casting="same_kind") for columns in zip(none, *parts))
-        )
+        return RuleTable(*(np.concatenate(own, dtype=np.int32, casting="same_kind") for own in zip(none, *parts)))
 
-
-def _weights(sides: Sides, rules: RuleTable) -> Array:
-    """Each rule's confidence, had it ``DOUBT`` more misses, and a little less for each further step."""
-    return np.asarray(rules.counts / ((sides.sizes + DOUBT) * _A_STEP ** (sides.lengths() - 1))[rules.antecedents])
+    def smoothed_confidences(self, sides: Sides, is_column: Mask) -> Floats:
+        """``is_column`` masks the labels. A vertex without a value in a column says nothing against a rule for it."""
+        cases = np.where(is_column[self.labels], self.known, sides.sizes[self.antecedents])
+        return np.asarray(self.counts / (cases + tuning.SMOOTHING))
 
 
 class Lookup:
     """The numbers that are filed under each key, ascending."""
 
-    def __init__(self, keys: Array, numbers: Array) -> None:
+    def __init__(self, keys: Keys, numbers: Indices, weights: Floats | None = None) -> None:
+        """With ``weights``, which fall as the numbers rise, the list under a key can be cut."""
         order = np.argsort(keys, kind="stable")
-        self._keys, self._numbers = keys[order], numbers[order].astype(np.int32)
+        self._keys = keys[order]
+        self._numbers = numbers[order].astype(np.int32)
+        if weights is not None:
+            self._tie_ends = tie_spans(self._keys, weights[self._numbers])[1].astype(np.int32)
 
-    def __call__(self, keys: Array, most: int | None = None) -> tuple[Array, Array]:
-        """For the first ``most`` numbers under each key: the key's position, and the number."""
-        first = np.searchsorted(self._keys, keys)
-        sizes = np.searchsorted(self._keys, keys, side="right") - first
-        owner, at = expand(first, sizes if most is None else np.minimum(sizes, most))
+    def __call__(self, keys: Keys, most: int | None = None) -> tuple[Indices, Indices]:
+        """For the numbers under each key: the key's position, and the number. The first ``most``, with their equals."""
+        starts = np.searchsorted(self._keys, keys)
+        ends = np.searchsorted(self._keys, keys, side="right")
+        if most is not None:
+            is_long = ends - starts > most
+            ends[is_long] = self._tie_ends[starts[is_long] + most - 1]
+        owner, at = expand(starts, ends - starts)
         return owner, self._numbers[at]
 
 
 @dataclass(frozen=True, eq=False)
 class Rulebook:
     sides: Sides
-    member_offsets: Array  # per side, and one more. A same-end side lists no members.
-    members: Array
-    rules: RuleTable  # by descending weight
+    members: Matrix  # the vertices of each side. A closed path lists none.
+    rules: RuleTable  # by falling weight
+    weights: Floats  # each rule's smoothed confidence, and a little less for each further step
 
     @staticmethod
-    def of(named: Sides, members: Array, named_rules: RuleTable, paths: Sides, path_rules: RuleTable) -> "Rulebook":
-        """From the rules of both kinds with their sides, and the vertices of the ``named`` sides end to end."""
-        sides = Sides(*map(np.concatenate, zip(named, paths)))
+    def of(
+        *, named: Sides, members: Matrix, named_rules: RuleTable, paths: Sides, path_rules: RuleTable, is_column: Mask
+    ) -> "Rulebook":
+        """From the rules of both kinds with their sides, and the vertices of the ``named`` sides."""
+        sides = Sides.join([named, paths])
         path_rules = path_rules._replace(antecedents=path_rules.antecedents + len(named.ends))
         rules = RuleTable.join([path_rules, named_rules])
-        order = np.argsort(-_weights(sides, rules), kind="stable")
-        return Rulebook(sides, offsets_of(sides.sizes * (sides.ends != SAME_END)), members, rules.take(order))
+        discounts = tuning.PER_STEP ** (sides.lengths() - 1)
+        weights = rules.smoothed_confidences(sides, is_column) / discounts[rules.antecedents]
+        order = np.argsort(-weights, kind="stable")
+        offsets = offsets_of(np.where(sides.ends == SAME_END, 0, sides.sizes))
+        return Rulebook(sides, Matrix(offsets, members.columns, members.width), rules.take(order), weights[order])
 
     def __len__(self) -> int:
-        return len(self.rules.counts)
+        return len(self.weights)
 
-    @cached_property
-    def weights(self) -> Array:
-        """How good each rule is."""
-        return _weights(self.sides, self.rules)
+    def __getstate__(self) -> dict[str, object]:
+        """Without what it has cached."""
+        return {own.name: getattr(self, own.name) for own in fields(self)}
 
-    @cached_property
-    def _named(self) -> Array:
-        """The rules that are not same-end rules."""
-        return np.flatnonzero(self.rules.values != SAME_END)
+    def confidences(self, rules: Indices) -> Floats:
+        """The exact confidence of some rules."""
+        return np.asarray(self.rules.counts[rules] / self.sides.sizes[self.rules.antecedents[rules]])
+
+    def _named_by(self, second_key: Integers) -> Lookup:
+        rules = np.flatnonzero(self.rules.values != SAME_END)
+        return Lookup(pack(self.rules.labels[rules], second_key[rules]), rules, self.weights)
 
     @cached_property
     def by_antecedent(self) -> Lookup:
-        """Named rules by their packed label and antecedent."""
-        return Lookup(pack(self.rules.labels[self._named], self.rules.antecedents[self._named]), self._named)
+        """Rules with named ends by their packed label and antecedent."""
+        return self._named_by(self.rules.antecedents)
 
     @cached_property
     def by_consequent(self) -> Lookup:
-        """Named rules by their packed label and value."""
-        return Lookup(pack(self.rules.labels[self._named], self.rules.values[self._named]), self._named)
+        """Rules with named ends by their packed label and value."""
+        return self._named_by(self.rules.values)
 
     @cached_property
     def by_label(self) -> Lookup:
-        """Same-end rules by their label."""
+        """Closed-path rules by their label."""
         rules = np.flatnonzero(self.rules.values == SAME_END)
         return Lookup(self.rules.labels[rules], rules)
 
     @cached_property
     def by_member(self) -> Lookup:
         """Sides by the vertices that match them."""
-        return Lookup(self.members, np.repeat(np.arange(len(self.sides.ends)), np.diff(self.member_offsets)))
-
-
-def places_in_runs(sorted_keys: Array) -> Array:
-    """For each element, how many equal ones come before it."""
-    return np.arange(len(sorted_keys)) - np.searchsorted(sorted_keys, sorted_keys)
+        return Lookup(self.members.columns, self.members.entry_rows())

@@ -4,160 +4,206 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gparm.backends.paths import Exits, Walker
-from gparm.base.arrays import Array, expand_rows, find, offsets_of, pack, run_starts, unpack
-from gparm.prediction.facts import Facts
-from gparm.prediction.rulebook import ANYWHERE, DOUBT, SAME_END, Rulebook
+from gparm.base.arrays import (
+    Array,
+    Floats,
+    Indices,
+    Integers,
+    Keys,
+    LabelIds,
+    Mask,
+    VertexIds,
+    contains,
+    expand_rows,
+    find,
+    mask_of,
+    offsets_of,
+    pack,
+    run_starts,
+    tie_spans,
+    unpack,
+)
+from gparm.base.errors import TooLarge, option
+from gparm.evaluation.walks import Exits, Walker
+from gparm.graph.facts import Facts
+from gparm.prediction import tuning
+from gparm.prediction.features import BYTES_AN_ANSWER, Features
+from gparm.prediction.rulebook import Rulebook
 
-MOST_ANSWERS = 300  # a query's answers are those with the best rules
-_VOTES = 8000  # for one query, of each of the three ways to vote; the weaker rules beyond that do not fire
-_RULES_A_SIDE = 60
-# A rule's kind: named with one step, with two, ending anywhere, the same three from the consequent's end; same-end.
-_KINDS = 9
-FEATURES = 13 + 3 * _KINDS
+_MOST_QUERIES = 128  # at a time
+_BYTES_A_QUERY = 1e6  # of its votes, as a rule
+
+
+class Queries(NamedTuple):
+    vertices: VertexIds  # nodes of the facts
+    labels: LabelIds
+    # pack(query, answer), sorted, for answers that are known to be true. They are ranked, but crowd out no others.
+    spared: Keys = np.empty(0, np.int64)
+
+    @staticmethod
+    def of_keys(keys: Keys) -> "Queries":
+        """From ``pack(label, vertex)``."""
+        labels, vertices = unpack(keys)
+        return Queries(vertices, labels)
+
+    def take(self, rows: slice) -> "Queries":
+        """Some of them, numbered from 0."""
+        first, end = np.searchsorted(self.spared, [rows.start << 32, rows.stop << 32])
+        return Queries(self.vertices[rows], self.labels[rows], self.spared[first:end] - (rows.start << 32))
 
 
 class Answers(NamedTuple):
     """Sorted by query and value."""
 
-    queries: Array
-    values: Array
-    rules: Array  # the best that proposes it
-    backward: Array  # whether that rule's consequent is the inverse of the query
+    queries: Indices
+    values: VertexIds
+    rules: Indices  # the best that proposes it
+    backward: Mask  # whether that rule's consequent is the inverse of the query
     evidence: Array  # (n, features) of float32
-    cut: Array  # per query, whether it had more than ``MOST_ANSWERS``
+    cut: Mask  # per query, whether it had more answers than are ranked
 
 
-def _within_budget(queries: Array, sizes: Array) -> Array:
-    """A mask of the rules that fire, of some that are sorted by query and then best first, with so many votes each."""
-    sizes = np.where(sizes <= _VOTES / 2, sizes, 0)
-    spent = offsets_of(sizes)
-    return np.asarray((sizes > 0) & (spent[1:] - spent[np.searchsorted(queries, queries)] <= _VOTES))
+class _Tally(NamedTuple):
+    """Sorted votes, in runs of one query and value. A run's first vote is that of its best rule."""
+
+    ballots: Integers  # per vote: twice its rule, and one more if that fired backward
+    offsets: Array  # per run, and one more
+    queries: Indices  # per run
+    values: VertexIds
 
 
 class Voter:
-    def __init__(self, facts: Facts, book: Rulebook) -> None:
-        self._facts, self._book, self._walker = facts, book, Walker.on_host(facts.index)
-        sides, rules = book.sides, book.rules
-        self._lengths = sides.lengths()
-        kinds = np.select([sides.ends == SAME_END, sides.ends == ANYWHERE], [5 + self._lengths, 2], self._lengths - 1)
-        self._kinds = kinds.astype(np.int8)[rules.antecedents]
-        self._among_known = (rules.counts / (rules.known + DOUBT)).astype(np.float32)
+    def __init__(self, facts: Facts, book: Rulebook, walker: Walker, memory: float) -> None:
+        """``memory`` is for one batch of queries."""
+        self._facts = facts
+        self._book = book
+        self._walker = walker
+        self._features = Features(facts, book)
+        self._most_answers = memory / 2 / BYTES_AN_ANSWER
+        self._lengths = book.sides.lengths()
         self._weights = book.weights.astype(np.float32)
-        self._rule_bits, self._value_bits = (2 * len(book)).bit_length(), facts.index.num_vertices.bit_length()
-        self.at_once = min(128, 1 << (63 - self._rule_bits - self._value_bits))  # queries, to fit a vote in an int64
-        self._lookups = book.by_member, book.by_antecedent, book.by_consequent, book.by_label
+        self._ballot_bits = (2 * len(book)).bit_length()
+        self._value_bits = facts.index.num_vertices.bit_length()
+        queries_in_a_key = 1 << (63 - self._ballot_bits - self._value_bits)
+        self.at_once = int(max(1, min(_MOST_QUERIES, queries_in_a_key, memory / 2 / _BYTES_A_QUERY)))
+        self._lookups = book.by_member, book.by_antecedent, book.by_consequent, book.by_label  # built before any thread
 
-    def _keys(self, queries: Array, values: Array | int, ballots: Array | int) -> Array:
-        """Votes as int64 that sort by query, value and ballot. A ballot is twice the rule, and one more backward."""
-        return np.asarray((((queries.astype(np.int64) << self._value_bits) | values) << self._rule_bits) | ballots)
+    def _keys(self, queries: Indices, values: VertexIds | int, ballots: Integers) -> Keys:
+        """Votes as int64 that sort by query, value and ballot."""
+        cells = (queries.astype(np.int64) << self._value_bits) | values
+        return np.asarray((cells << self._ballot_bits) | ballots)
 
-    def _forward(self, vertices: Array, labels: Array) -> Array:
-        """The votes of named rules whose antecedent the vertex matches."""
-        query, sides = self._book.by_member(vertices)
-        owner, rules = self._book.by_antecedent(pack(labels[query], sides), _RULES_A_SIDE)
-        query = query[owner]
-        if np.bincount(query).max(initial=0) > _VOTES:
-            query, rules = unpack(np.sort(pack(query, rules)))
-            fires = _within_budget(query, np.ones_like(query))
-            query, rules = query[fires], rules[fires]
-        return self._keys(query, self._book.rules.values[rules], 2 * rules)
+    def _within_budget(self, queries: Indices, rules: Indices, votes: Integers) -> Mask:
+        """Which rules fire, of some that are sorted by query and then best first, and have so many votes each.
 
-    def _backward(self, vertices: Array, labels: Array) -> Array:
-        """The votes of named rules whose consequent leads to the vertex: one for all that match the antecedent."""
+        Rules of equal weight fire together or not at all.
+        """
+        votes = np.where(votes <= tuning.VOTES / 2, votes, 0)
+        spent = offsets_of(votes)
+        query_starts = np.searchsorted(queries, queries)
+        tie_starts, tie_ends = tie_spans(queries, self._weights[rules])
+        spent_at_middle = (spent[tie_starts] + spent[tie_ends]) / 2 - spent[query_starts]
+        return np.asarray((votes > 0) & (spent_at_middle <= tuning.VOTES))
+
+    def _forward(self, queries: Queries) -> Keys:
+        """The votes of rules with named ends whose antecedent the vertex matches."""
         book = self._book
-        query, rules = book.by_consequent(pack(self._facts.inverse[labels], vertices), _VOTES // 4)
-        fires = _within_budget(query, book.sides.sizes[book.rules.antecedents[rules]])
-        query, rules = query[fires], rules[fires]
-        owner, at = expand_rows(book.member_offsets, book.rules.antecedents[rules])
-        return np.asarray(
-            self._keys(query, 0, 2 * rules + 1)[owner] | (book.members[at].astype(np.int64) << self._rule_bits)
-        )
+        query, sides = book.by_member(queries.vertices)
+        owner, rules = book.by_antecedent(pack(queries.labels[query], sides), tuning.RULES_A_SIDE)
+        query = query[owner]
+        if np.bincount(query).max(initial=0) > tuning.VOTES:
+            query, rules = unpack(np.sort(pack(query, rules)))
+            fires = self._within_budget(query, rules, np.ones_like(query))
+            query = query[fires]
+            rules = rules[fires]
+        return self._keys(query, book.rules.values[rules], 2 * rules)
 
-    def _same_end(self, vertices: Array, labels: Array) -> list[Array]:
-        """The votes of same-end rules, by their length."""
-        book, walker, votes = self._book, self._walker, []
-        every_query, every_rule = book.by_label(labels)
-        for length in range(1, int(self._lengths.max(initial=0)) + 1):
-            own = self._lengths[book.rules.antecedents[every_rule]] == length
-            query, rules = every_query[own], every_rule[own]
-            trails = walker.start(vertices[query])
-            for step in book.sides.paths[book.rules.antecedents[rules], :length].T:
-                exits = walker.exits(trails, step)
-                rows = trails.rows[exits.walks]
-                fires = _within_budget(query, np.bincount(rows, exits.sizes, len(query)).astype(np.int64))[rows]
-                trails = walker.advance(trails, Exits(*(column[fires] for column in exits)))
-            rows, values = unpack(walker.ends(trails))
+    def _backward(self, queries: Queries) -> Keys:
+        """The votes of rules whose consequent leads to the vertex: one for each that matches the antecedent."""
+        book = self._book
+        consequents = pack(self._facts.inverse[queries.labels], queries.vertices)
+        query, rules = book.by_consequent(consequents, tuning.VOTES // 4)
+        sides = book.rules.antecedents[rules]
+        fires = self._within_budget(query, rules, book.sides.sizes[sides])
+        owner, at = expand_rows(book.members.offsets, sides[fires])
+        without_values = self._keys(query[fires], 0, 2 * rules[fires] + 1)
+        values = book.members.columns[at].astype(np.int64)
+        return np.asarray(without_values[owner] | (values << self._ballot_bits))
+
+    def _along_paths(self, queries: Queries) -> list[Keys]:
+        """The votes of closed-path rules, by their length."""
+        book = self._book
+        walker = self._walker
+        every_query, every_rule = book.by_label(queries.labels)
+        lengths = self._lengths[book.rules.antecedents[every_rule]]
+        votes = []
+        for length in range(1, int(lengths.max(initial=0)) + 1):
+            query = every_query[lengths == length]
+            rules = every_rule[lengths == length]
+            walks = walker.start(queries.vertices[query])
+            for labels in book.sides.paths[book.rules.antecedents[rules], :length].T:
+                exits = walker.exits(walks, labels)
+                rows = walks.rows[exits.walks]
+                walks_a_rule = np.bincount(rows, exits.sizes, len(query)).astype(np.int64)
+                fires = self._within_budget(query, rules, walks_a_rule)[rows]
+                walks = walker.advance(walks, Exits(*(column[fires] for column in exits)))
+            rows, values = unpack(walker.ends(walks))
             votes.append(self._keys(query[rows], values, 2 * rules[rows]))
         return votes
 
-    def answers(self, vertices: Array, labels: Array) -> Answers:
-        """For up to ``at_once`` queries. What the facts hold already is no answer."""
-        facts, mask = self._facts, (1 << self._rule_bits) - 1
-        votes = np.concatenate(
-            [self._forward(vertices, labels), self._backward(vertices, labels), *self._same_end(vertices, labels)]
-        )
+    def _tally(self, queries: Queries) -> _Tally:
+        votes = np.concatenate([self._forward(queries), self._backward(queries), *self._along_paths(queries)])
         votes.sort()
-        cells = votes >> self._rule_bits
+        cells = votes >> self._ballot_bits
         starts = run_starts(cells)
-        cells, counts = cells[starts], np.diff(starts, append=len(votes))
-        held, loopless = facts.held(vertices, labels), np.flatnonzero(~facts.has_loops[labels])
-        taken = np.append(held[0] << self._value_bits | held[1], loopless << self._value_bits | vertices[loopless])
-        kept = np.ones(len(cells) + 1, bool)
-        kept[find(cells, taken)] = False
-        kept = np.flatnonzero(kept[:-1])
+        cells = cells[starts]
+        votes &= (1 << self._ballot_bits) - 1
+        values = cells & ((1 << self._value_bits) - 1)
+        return _Tally(votes, np.append(starts, len(votes)), cells >> self._value_bits, values)
 
-        ends = np.searchsorted(cells[kept] >> self._value_bits, np.arange(len(vertices) + 1))
-        cut = np.diff(ends) > MOST_ANSWERS
-        if cut.any():
-            leading = starts[kept], starts[kept] + (counts[kept] > 1)
-            first, second = (self._weights[(votes[at] & mask) >> 1] for at in leading)
-            strength = (first + 0.5 * second * (counts[kept] > 1)) * (1 + 0.05 * np.log(counts[kept]))
-            best = np.ones(len(kept), bool)
-            for query in np.flatnonzero(cut).tolist():
-                own = slice(ends[query], ends[query + 1])
-                least = np.partition(strength[own], -MOST_ANSWERS)[-MOST_ANSWERS]
-                best[own] = strength[own] > least
-                best[own][np.flatnonzero(strength[own] == least)[: MOST_ANSWERS - best[own].sum()]] = True
-            kept = kept[best]
-        answer, at = expand_rows(np.append(starts, len(votes)), kept)
-        queries, values = cells[kept] >> self._value_bits, cells[kept] & ((1 << self._value_bits) - 1)
-        evidence = self._evidence(vertices, labels, queries, values, answer, votes[at] & mask)
-        ballots = votes[starts[kept]] & mask
-        return Answers(queries, values, ballots >> 1, (ballots & 1) > 0, evidence, cut)
+    def _new_answers(self, queries: Queries, tally: _Tally) -> Indices:
+        """The runs whose answer the facts do not hold already, and is not the vertex itself unless that can be."""
+        held = pack(*self._facts.held(queries.vertices, queries.labels))
+        loopless = np.flatnonzero(~self._facts.has_loops[queries.labels])
+        taken = np.append(held, pack(loopless, queries.vertices[loopless]))
+        runs = find(pack(tally.queries, tally.values), taken)
+        return np.flatnonzero(~mask_of(runs[runs >= 0], len(tally.queries)))
 
-    def _evidence(
-        self, vertices: Array, labels: Array, queries: Array, values: Array, answer: Array, ballots: Array
-    ) -> Array:
-        """What the ranking knows of each answer, from its ``ballots``: its votes by kind, and its ends' degrees."""
-        facts, rules, count = self._facts, ballots >> 1, len(values)
-        weights, among_known = self._weights[rules], self._among_known[rules]
-        cell = (self._kinds[rules] + 3 * (ballots & 1)) * count + answer
-        best, known = np.zeros((2, _KINDS * count), np.float32)
-        np.maximum.at(best, cell, weights)
-        np.maximum.at(known, cell, among_known)
-        total = np.bincount(cell, weights, len(best)).astype(np.float32)
-        firsts = run_starts(answer)
-        sizes = np.diff(firsts, append=len(answer))
-        top = [weights[firsts + np.minimum(n, sizes - 1)] * (sizes > n) for n in range(3)]
-        overall = np.stack(
-            [*top, np.bincount(answer, among_known, count), np.bincount(answer, weights**2, count)],
-            dtype=np.float32,
-            casting="same_kind",
-        )
-        shares = (
-            np.log1p(
-                np.vstack([overall, best.reshape(_KINDS, -1), known.reshape(_KINDS, -1), total.reshape(_KINDS, -1)])
-                * np.float32(100)
-            )
-            / 4
-        )
-        back, index = facts.inverse[labels], facts.index
-        fan = index.label_counts / np.maximum(1, index.slot_counts)
-        arrivals = facts.degrees(values, back[queries])
-        of_query = np.stack([facts.degrees(vertices, labels), facts.all_degrees[vertices], fan[labels], fan[back]])
-        degrees = (
-            np.log1p(np.vstack([arrivals, facts.all_degrees[values], sizes, of_query[:, queries]]).astype(np.float32))
-            / 4
-        )
-        return np.ascontiguousarray(np.vstack([shares, degrees, arrivals == 0]).T)
+    def _strengths(self, tally: _Tally, runs: Indices) -> Floats:
+        """A rough score for some answers, by which the weakest are left unranked."""
+        starts = tally.offsets[runs]
+        votes = tally.offsets[runs + 1] - starts
+        has_second = votes > 1
+        best = self._weights[tally.ballots[starts] >> 1]
+        second = self._weights[tally.ballots[starts + has_second] >> 1] * has_second
+        return np.asarray((best + tuning.SECOND_RULE * second) * (1 + tuning.PER_LOG_VOTES * np.log(votes)))
+
+    def _strongest(self, queries: Queries, tally: _Tally, runs: Indices) -> tuple[Indices, Mask]:
+        """Those of some runs to rank, and the queries that had more. An answer as strong as the last one stays."""
+        offsets = np.searchsorted(tally.queries[runs], np.arange(len(queries.vertices) + 1))
+        is_cut = np.diff(offsets) > tuning.RANKED_ANSWERS
+        if not is_cut.any():
+            return runs, is_cut
+        strengths = self._strengths(tally, runs)
+        competing = np.where(contains(queries.spared, pack(tally.queries[runs], tally.values[runs])), 0, strengths)
+        kept = np.ones(len(runs), bool)
+        for query in np.flatnonzero(is_cut).tolist():
+            own = slice(offsets[query], offsets[query + 1])
+            last = np.partition(competing[own], -tuning.RANKED_ANSWERS)[-tuning.RANKED_ANSWERS]
+            kept[own] = strengths[own] >= last
+            is_cut[query] = not kept[own].all()
+        return runs[kept], is_cut
+
+    def answers(self, queries: Queries) -> Answers:
+        """For up to ``at_once`` queries. What the facts hold already is no answer."""
+        tally = self._tally(queries)
+        runs, is_cut = self._strongest(queries, tally, self._new_answers(queries, tally))
+        if len(runs) > self._most_answers and len(queries.vertices) > 1:
+            raise TooLarge(f"These answers need a higher {option('memory_limit')}.", len(runs) / self._most_answers)
+        query = tally.queries[runs]
+        values = tally.values[runs]
+        answer, at = expand_rows(tally.offsets, runs)
+        of_votes = self._features.of_votes(answer, tally.ballots[at], len(runs))
+        evidence = self._features.with_degrees(of_votes, queries.vertices, queries.labels, query, values)
+        best = tally.ballots[tally.offsets[runs]]
+        return Answers(query, values, rules=best >> 1, backward=(best & 1) > 0, evidence=evidence, cut=is_cut)

@@ -1,69 +1,68 @@
 """What the report shows of one finding or highlight."""
 
-from typing import cast
-
 import numpy as np
 
 from gparm.base.aliases import Json
-from gparm.base.arrays import Array
-from gparm.evidence.judge import Finding, Judge, Side
-from gparm.evidence.walks import named_walk
-from gparm.evidence.wording import finding_sentence
-from gparm.patterns.matching import Matcher
-from gparm.patterns.pattern import parse_rule
-from gparm.patterns.wording import sentence
-from gparm.rules.rules import Highlights
+from gparm.base.arrays import contains
+from gparm.evaluation.evaluator import Evaluator, Given
+from gparm.evaluation.instances import Instances
+from gparm.evaluation.witness import Case, first_cases, shown_value
+from gparm.graph.names import ranks_of
+from gparm.language.pattern import Pattern
+from gparm.statistics.significance import Finding
+from gparm.statistics.wording import sentence_of
 
-_EXAMPLES, _NAMES = 2, 5
-
-
-def _walks(judge: Judge, x: Side, y: Side) -> list[Json]:
-    """A few vertices that hold the rule, and one that contradicts it, each with its walks."""
-    graph, shown = judge.matcher.graph, []
-    for holds, vertices, most in (
-        (True, x.matching & y.matching, _EXAMPLES),
-        (False, x.matching & y.known & ~y.matching, 1),
-    ):
-        for vertex in graph.vertices.in_order(np.flatnonzero(vertices))[:most]:
-            walks = [named_walk(judge.matcher, side.pattern, vertex) for side in (x, y) if side.pattern is not None]
-            shown.append({"holds": holds, "name": walks[0][0], "walks": [walk[1:] for walk in walks if len(walk) > 1]})
-    return shown
+_EXAMPLES = 2  # that hold a rule, beside one that contradicts it
+_MATRIX_VALUES = 5
 
 
-def finding_card(finding: Finding, judge: Judge | None, given: Array | None = None) -> Json:
-    """Without a ``judge`` there is no graph to take walks from. ``given`` is a mask of the target's vertices."""
-    antecedent, consequent, verdict, _ = finding
-    card = {
-        "sides": (antecedent, consequent),
-        "sentence": finding_sentence(None if judge is None else judge.matcher.graph, finding),
-        "verdict": verdict,
-        "p_adjusted": verdict.p_adjusted(finding.tests),
+def _example(case: Case, holds: bool) -> Json:
+    walks = [walk for walk in case if walk is not None and (walk.labels or walk.deciding)]
+    return {
+        "holds": holds,
+        "name": case.antecedent.names[0],
+        "walks": [
+            {"steps": list(zip(walk.labels, walk.names[1:])), "deciding": sorted(walk.deciding)} for walk in walks
+        ],
     }
-    if judge is None:
+
+
+def _value_matrix(evaluator: Evaluator, instances: Instances) -> Json | None:
+    """For a same-value rule: its commonest values, and how the vertices with each on one side stand on the other."""
+    if instances.column is None or evaluator.variable_column(instances.consequent) != instances.column:
+        return None
+    if not isinstance(instances.consequent, Pattern):
+        return None
+    graph = evaluator.graph
+    is_known = evaluator.branches(instances.consequent) > 0
+    sizes = [piece.antecedent.row_sums(is_known[piece.antecedent.columns]) for piece in instances.pieces()]
+    cases = np.concatenate(sizes)
+    commonest = np.lexsort((ranks_of(instances.texts()), -cases))[:_MATRIX_VALUES]
+    commonest = commonest[cases[commonest] > 0]
+    values = evaluator.values_of(instances.column)[commonest]
+    rows = [evaluator.instances(instances.antecedent, value).columns for value in values[:, None]]
+    columns = [evaluator.instances(instances.consequent, value).columns for value in values[:, None]]
+    shares = [[contains(column, row).sum() / size for column in columns] for row, size in zip(rows, cases[commonest])]
+    if graph.is_own_id(instances.column):
+        names = [graph.display_names.in_a_sentence(vertex) for vertex in values.tolist()]
+    else:
+        names = [shown_value(name) for name in graph.attributes.take(values)]
+    return {"names": names, "shares": shares}
+
+
+def finding_card(finding: Finding, evaluator: Evaluator | None, given: Given | None = None) -> Json:
+    """Without an ``evaluator`` there is no graph to take walks from. ``given`` is a target that is a list of ids."""
+    card = {
+        "sides": (finding.antecedent, finding.consequent),
+        "sentence": sentence_of(finding, evaluator),
+        "evidence": finding.evidence,
+        "p_adjusted": finding.evidence.p_adjusted(finding.tests),
+    }
+    consequent = finding.consequent or given
+    if evaluator is None or consequent is None:
         return card
-    y = judge.given(cast(Array, given)) if consequent is None else judge.side(consequent)
-    return card | {"examples": _walks(judge, judge.side(antecedent), y)}
-
-
-def highlight_cards(highlights: Highlights) -> list[Json]:
-    mined, cards = highlights._mined, []
-    catalogue, classes, judge = (
-        mined.catalogue,
-        mined.classes,
-        None if mined.graph is None else Judge(Matcher(mined.graph, [])),
-    )
-    for at, (rule, *sides, _) in enumerate(zip(highlights, *highlights._rows)):
-        if highlights._findings is None:
-            card: Json = {"sides": parse_rule(rule), "sentence": sentence(*parse_rule(rule)), "rule": rule}
-        else:
-            card = finding_card(highlights._findings[at], judge)
-        x, y = classes.bitmaps(catalogue.class_id[sides])
-        if judge is None:
-            card |= {
-                "holds_for": classes.vertex_names(x & y, _NAMES),
-                "fails_for": classes.vertex_names(x & ~y, _NAMES),
-            }
-        alike = [np.flatnonzero(catalogue.class_id == catalogue.class_id[side]) for side in sides]
-        alike = [rows[rows != side] for rows, side in zip(alike, sides)]
-        cards.append(card | {"alike": [(len(rows), catalogue.texts(rows[:_NAMES]).to_pylist()) for rows in alike]})
-    return cards
+    instances = Instances(evaluator, finding.antecedent, consequent)
+    cases = first_cases(evaluator, instances, _EXAMPLES)
+    examples = [_example(case, holds=True) for case in cases.holding]
+    examples += [_example(case, holds=False) for case in cases.contradicting[:1]]
+    return card | {"examples": examples, "matrix": _value_matrix(evaluator, instances)}

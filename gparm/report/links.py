@@ -4,8 +4,8 @@ from collections import Counter
 
 from gparm.base.aliases import Json
 from gparm.base.wording import counted
-from gparm.graph.columns import column_of
-from gparm.patterns.pattern import Pattern
+from gparm.language.attributes import column_of
+from gparm.language.pattern import Pattern
 
 _MOST_TOPICS = 14
 _ROW, _LEFT, _WIDTH = 28, 235, 480

@@ -94,7 +94,7 @@ class Batch:
             endings = states = fresh
             if len(fresh):
                 ends = workspace.narrow(ends, origin[fresh] - first, attributes[fresh])
-                endings, states = self._count(steps, ends, step[fresh], pruning.narrows_middles)
+                endings, states = self._count(steps, ends, step[fresh], extend=True)
             first, live = len(nodes), np.flatnonzero(endings >= 0)
             nodes.append(step[fresh], size, endings, states, origin[fresh])
             frequent = nodes["ending"][to] >= 0

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from gparm.base.errors import LimitError, option
 from gparm.options.mining import Options
-from gparm.patterns.catalogue import MOST_PATTERNS
+from gparm.search.catalogue.catalogue import MOST_PATTERNS
 
 
 class TooMany(LimitError):
@@ -49,3 +49,9 @@ class Limits:
                 f"{self.what_helps(options, length)} Or {spare}"
                 f"raise {option('max_classes')}."
             )
+
+    def check_sides(self, sides: int, paired: int) -> None:
+        """The same limits for the sides that ``discover`` and ``Predictor`` evaluate, and for those that they pair."""
+        for count, limit, noun in ((sides, self.patterns, "patterns"), (paired, self.classes, "classes")):
+            if count > limit:
+                raise TooMany(f"The work passed {limit:,} {noun}. {self.advice} Or raise {option(f'max_{noun}')}.")

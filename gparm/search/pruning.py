@@ -3,13 +3,12 @@
 import numpy as np
 
 from gparm.base.arrays import Array, find
+from gparm.base.errors import OptionError, option
 from gparm.graph.named import NamedGraph
 from gparm.options.mining import Options
 
 
 class Pruning:
-    narrows_middles = True  # whether a step may be taken from an end that has attributes
-
     def __init__(
         self, graph: NamedGraph, options: Options, threshold: int, full_threshold: int, survivors: Array | None = None
     ) -> None:
@@ -22,9 +21,14 @@ class Pruning:
         self._labels = np.full(len(graph.labels), options.labels is None)
         self._labels[graph.labels.numbers(options.labels or ())] = True
         self._labels[graph.labels.numbers(options.exclude_labels)] = False
-        self._attributes = np.ones(len(graph.attributes), bool)
-        self._attributes[graph.attributes.numbers(options.exclude_attributes)] = False
+        self._attributes = ~graph.excluded(options.exclude_attributes).attributes
         self.required = np.sort(graph.attributes.numbers(options.source_attributes))
+        if not self._attributes[self.required].all():
+            name = graph.attributes[self.required[np.argmin(self._attributes[self.required])]]
+            raise OptionError(
+                f"{name!r} is in {option('source_attributes')}, but {option('exclude_attributes')} leaves it out. "
+                "Take it out of one."
+            )
         self._source_attributes = self._attributes.copy()  # those that may be added to the required ones
         self._source_attributes[self.required] = False
         needed = options.pruning == "suffix" or options.reduction is not None

@@ -3,13 +3,13 @@ import math
 import random
 import re
 
-import kuzu
+import ladybug
 import polars
 import pytest
 from scipy.stats import fisher_exact
 
 import gparm
-from gparm.patterns.cypher import _identifier
+from gparm.language.cypher_terms import identifier as _identifier
 from tests import oracle
 from tests.cases import as_text, case, rows, rule_rows
 from tests.conftest import NOBEL
@@ -109,7 +109,7 @@ def test_cypher_returns_the_same_vertices():
     triples = {(f"v{rng.randrange(14)}", rng.choice(labels), f"v{rng.randrange(14)}") for _ in range(30)} | {
         ("v0", "knows", "v0")
     }
-    engine = kuzu.Connection(kuzu.Database(":memory:", buffer_pool_size=1 << 28, max_db_size=1 << 30))
+    engine = ladybug.Connection(ladybug.Database(":memory:", buffer_pool_size=1 << 28, max_db_size=1 << 30))
     engine.execute("CREATE NODE TABLE V(id STRING PRIMARY KEY, attributes STRING[])")
     for vertex, held in attributes.items():
         engine.execute("CREATE (:V {id: $id, attributes: $held})", {"id": vertex, "held": [*held, "any"]})
@@ -195,7 +195,7 @@ def test_cypher_for_reachability_ends_on_a_clique(star):
     """Only a reaches itself among the marked; the chain is longer than Kuzu's default depth."""
     triples = [(a, "l", b) for a in "abcd" for b in "abcd" if a != b] + [(i, "l", i + 1) for i in range(45)]
     attributes = dict.fromkeys([*"bcd", *range(45)], ("plain",)) | {"a": ["marked"], 45: ["marked"]}
-    engine = kuzu.Connection(kuzu.Database(":memory:", buffer_pool_size=1 << 28, max_db_size=1 << 30))
+    engine = ladybug.Connection(ladybug.Database(":memory:", buffer_pool_size=1 << 28, max_db_size=1 << 30))
     engine.execute("CREATE NODE TABLE V(id STRING PRIMARY KEY, attributes STRING[]); CREATE REL TABLE l(FROM V TO V)")
     for vertex, held in attributes.items():
         engine.execute("CREATE (:V {id: $id, attributes: $held})", {"id": str(vertex), "held": list(held)})

@@ -24,12 +24,13 @@ from gparm.backends.cuda import launcher as cuda_kernels
 from gparm.backends.cuda import searching
 from gparm.backends.cuda.device import has_driver
 from gparm.backends.cuda.sets import DeviceSets
-from gparm.cluster.driver import share_out
 from gparm.discovery.screening import Screen
-from gparm.mining import opening, run
+from gparm.mining import run
 from gparm.prediction import learning, named_rules
 from gparm.reading.formats import device as reading
+from gparm.runtime import opening
 from gparm.search import pairs
+from gparm.search.cluster.driver import share_out
 from gparm.search.store import Store
 from gparm.search.workspace import Workspace
 from tests.cases import assert_same, case, contents

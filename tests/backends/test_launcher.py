@@ -14,7 +14,7 @@ from tests.cases import assert_same
 
 MEMBERS = """
 import numpy, sys
-from gparm.mining.opening import open_for
+from gparm.runtime.opening import open_for
 backend = open_for(sys.argv[1], 1, "auto", 1e9, 1)
 sets = backend.compress(numpy.array([[5, 0, 1]], "u8"), numpy.array([0]), 0, 3)
 print(backend.name, sets.places, sys.modules.get("numba") is not None)

@@ -7,8 +7,8 @@ import pytest
 
 from gparm.backends.cuda import device as probing
 from gparm.backends.cuda import remembered
-from gparm.mining import opening
 from gparm.reading.formats import device as reading
+from gparm.runtime import opening
 from tests.emulation import fake_cupy, fake_rapids
 from tests.emulation.fake_device import Device
 

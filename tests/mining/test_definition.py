@@ -8,7 +8,7 @@ import pytest
 from mlxtend.frequent_patterns import apriori, association_rules
 
 import gparm
-from gparm.patterns.pattern import parse_rule
+from gparm.language.rule import parse_rule
 from tests import oracle
 from tests.cases import Case, assert_matches, assert_same, case, contents, rows
 from tests.conftest import skip_without_bfs

@@ -14,7 +14,7 @@ import pytest
 
 import gparm
 from gparm.base import memory
-from gparm.mining import checkpoint, opening
+from gparm.runtime import checkpoint, opening
 from tests.cases import assert_matches, assert_same, case
 from tests.conftest import NOBEL
 
@@ -195,7 +195,7 @@ def test_a_second_run_on_one_checkpoint_is_refused(tmp_path, nobel):
 
 KILLED = """
 import os, signal, sys, gparm
-from gparm.mining import checkpoint
+from gparm.runtime import checkpoint
 checkpoint._TIME_SHARE = 0
 def progress(stage, done, total):
     if stage == "Patterns of length 2" and done > total / 2:

@@ -8,8 +8,8 @@ import pytest
 
 import gparm
 from gparm.cli.commands import commands
+from gparm.mining.rules.rules import Rules
 from gparm.options import analysis, discovery, mining, prediction, reading, rules, running
-from gparm.rules.rules import Rules
 from tests.conftest import ROOT
 
 DECLARED = [

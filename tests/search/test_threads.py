@@ -10,8 +10,8 @@ import pytest
 import gparm
 from gparm.backends.cpu import launcher, sets
 from gparm.base.threads import Threads, stop_if_abandoned
-from gparm.mining import checkpoint
-from gparm.rules import counting
+from gparm.mining.rules import counting
+from gparm.runtime import checkpoint
 from gparm.search import batch, scheduling, workspace
 from gparm.search.automaton import choices, listing
 from tests.cases import assert_matches, assert_same, case

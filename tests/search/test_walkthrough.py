@@ -5,9 +5,9 @@ import re
 import gparm
 from gparm.backends.array import ArrayBackend
 from gparm.base.progress import silent
-from gparm.mining.machine import Machine
 from gparm.mining.run import explore
 from gparm.options.mining import Options
+from gparm.runtime.machine import Machine
 from gparm.search.limits import Limits
 from tests.conftest import ROOT
 

@@ -7,7 +7,8 @@ from gparm.backends.batches import Bundles, Extents, Layer, Links, Sets, Tally, 
 from gparm.backends.cpu import launcher
 from gparm.backends.cpu.sets import CompiledSets
 from gparm.backends.resident import Resident
-from gparm.base.arrays import Array, offsets_of, run_starts, unpack
+from gparm.base.arrays import Array, Indices, Integers, offsets_of, run_starts, unpack, words_for
+from gparm.graph.matrix import Matrix
 
 _NONE = np.empty(0, np.int32)
 
@@ -24,6 +25,29 @@ class NumbaBackend(CompiledSets, ArrayBackend):
     bytes_per_scanned = 0
     graph_copies = 1
     batch_bytes = 512e6  # every batch has the same few thousand calls of NumPy, which threads cannot share
+
+    def multiply(self, left: Matrix, right: Matrix) -> Matrix:
+        walks = left.row_sums(right.offsets.take(left.columns + 1) - right.offsets.take(left.columns))
+        sizes = np.empty(len(left), np.int64)
+        num_words = words_for(right.width)
+
+        def work(low: int, high: int) -> tuple[Indices, Integers]:
+            room = np.minimum(walks[low:high], right.width).sum()  # pages that stay untouched cost nothing
+            columns = np.empty(room, np.int32)
+            counts = np.empty(room, np.int32)
+            scratch = (
+                self._scratch("product_sums", right.width, np.int32),
+                self._scratch("product_columns", num_words, np.uint64),
+                self._scratch("product_words", words_for(num_words), np.uint64),
+            )
+            operands = left.offsets, left.columns, right.offsets, right.columns
+            launcher.run("multiply", low, high, *operands, *scratch, sizes, columns, counts)
+            filled = sizes[low:high].sum()
+            return columns[:filled], counts[:filled]
+
+        parts = self._in_parts(work, walks)
+        columns, counts = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
+        return Matrix(offsets_of(sizes), columns, right.width, counts)
 
     def members(self, sets: Sets) -> Layer:
         offsets, found = self.list_members(sets, self.count_bits(sets))

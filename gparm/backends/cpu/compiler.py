@@ -7,11 +7,12 @@ from typing import cast
 import llvmlite.binding as llvm
 import numba
 import numpy as np
+from numba.core import event
 
-from gparm.backends.cpu import kernels, member_kernels, set_kernels
+from gparm.backends.cpu import kernels, member_kernels, product_kernels, set_kernels
 from gparm.base.errors import BackendError
 
-_KERNELS = vars(kernels) | vars(set_kernels) | vars(member_kernels)
+_KERNELS = vars(kernels) | vars(set_kernels) | vars(member_kernels) | vars(product_kernels)
 
 
 def _signature(kinds: Sequence[str]) -> tuple[numba.types.Type, ...]:
@@ -23,15 +24,31 @@ def _signature(kinds: Sequence[str]) -> tuple[numba.types.Type, ...]:
     )
 
 
+class _OnCompiling(event.Listener):
+    """Calls ``action`` when numba starts to compile one function."""
+
+    def __init__(self, function: object, action: Callable[[], None]) -> None:
+        self._function = function
+        self._action = action
+
+    def on_start(self, started: event.Event) -> None:
+        if started.data["dispatcher"] is self._function:
+            self._action()
+
+    def on_end(self, ended: event.Event) -> None:
+        pass
+
+
 def dispatch_kernel(kernel: str, kinds: Sequence[str], before_compiling: Callable[[], None]) -> Callable[..., None]:
     """The kernel as numba's own function, with numba's own cache if there is a place for it."""
     signature = _signature(kinds)
     function = numba.njit(nogil=True, error_model="numpy")(_KERNELS[kernel])
     with suppress(RuntimeError):
         function.enable_caching()
-    before_compiling()
-    # The entry point takes arrays as they come. The dispatcher would compile again for each that is read-only.
-    return cast(Callable[..., None], function.compile(signature))
+    # numba announces a compilation only if its cache lacks the kernel.
+    with event.install_listener("numba:compile", _OnCompiling(function, before_compiling)):
+        # The entry point takes arrays as they come. The dispatcher would compile again for each that is read-only.
+        return cast(Callable[..., None], function.compile(signature))
 
 
 def compile_kernel(kernel: str, kinds: Sequence[str], symbol: str, parameters: int) -> llvm.ModuleRef:

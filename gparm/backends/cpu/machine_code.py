@@ -32,6 +32,7 @@ _SOURCES = [
         "kernels",
         "set_kernels",
         "member_kernels",
+        "product_kernels",
         "intrinsics",
         "compiler",
         "../batches",

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gparm.backends.array import ArrayBackend
-from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Matrix, Sets, Tally, Words
+from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Sets, Sparse, Tally, Words
 from gparm.backends.cuda import searching
 from gparm.backends.cuda.device import Place
 from gparm.backends.cuda.launcher import WARP
@@ -16,6 +16,7 @@ from gparm.backends.resident import Resident
 from gparm.base import arrays
 from gparm.base.arrays import Array, offsets_of, run_starts
 from gparm.base.errors import DeviceMemoryError, GpuFailure, first_line, note
+from gparm.graph.matrix import Matrix
 
 _SUMS = 5  # words of a cell in bounds.cu
 
@@ -80,11 +81,18 @@ class CudaBackend(DeviceSets, ArrayBackend):
         self._launch("gather_edges", offsets[-1], *given, edges, graph.targets, before, arrived, walks)
         return Links(offsets[:-1], np.diff(offsets), before, arrived), walks
 
-    def _sorted_matrix(self, values: Device, columns: Device, offsets: Device, width: int) -> Matrix:
-        """Compressed sparse rows whose columns ascend. CuPy is told so, or it would wait for a check of its own."""
-        matrix = self.sparse.csr_matrix((values, columns, offsets), shape=(len(offsets) - 1, width))
-        matrix.has_canonical_format = True
-        return matrix
+    def _times(self, left: Sparse, right: Sparse) -> Sparse:
+        with as_memory_error():
+            return left @ right  # cuSPARSE sorts its rows
+
+    def multiply(self, left: Matrix, right: Matrix) -> Matrix:
+        """Each pair of entries that meet adds one to the product, which is a cheap check of cuSPARSE's answer."""
+        product = super().multiply(left, right)
+        expected = int(right.sizes[left.columns].sum())
+        found = int(product.weights.sum(dtype=np.int64))
+        if found != expected:
+            raise GpuFailure(f"The GPU's sparse product is wrong: it counts {found:,} walks for {expected:,}.")
+        return product
 
     def _arrivals(self, graph: Resident, links: Links, walks: Device) -> Layer:
         """Where the links of ``_edges`` lead: the product of (rows × links) of walks and (links × vertices) of ones."""
@@ -94,8 +102,7 @@ class CudaBackend(DeviceSets, ArrayBackend):
         numbers, offsets = xp.arange(count + 1, dtype=np.int32), self.upload(offsets_of(links.sizes).astype(np.int32))
         along = self._sorted_matrix(walks, numbers[:-1], offsets, count)
         ends = self._sorted_matrix(xp.ones(count, dtype=graph.dtype), links.after, numbers, graph.index.num_vertices)
-        with as_memory_error():
-            product = along @ ends  # its rows are sorted
+        product = self._times(along, ends)
         del along, ends, numbers
         offsets = self.download(product.indptr).astype(np.int64)
         return Layer(

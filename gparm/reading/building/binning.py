@@ -7,9 +7,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from gparm.base.arrays import Array
-from gparm.graph.columns import NUMBER
+from gparm.base.text import value_text
 from gparm.graph.names import text_array
-from gparm.reading.building.columns import Column, value_text
+from gparm.language.attributes import NUMBER
+from gparm.reading.building.columns import Column
 
 
 def are_numbers(values: pa.Array) -> Array:

@@ -1,10 +1,7 @@
 """Factorised columns. All cleaning is done on a column's distinct values, never row by row."""
 
-import datetime
-import math
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from numbers import Integral, Real
 from typing import NamedTuple
 
 import numpy as np
@@ -13,28 +10,12 @@ import pyarrow.compute as pc
 
 from gparm.base.arrays import Array, expand_rows, offsets_of
 from gparm.base.errors import InputError
+from gparm.base.text import value_text
 from gparm.base.threads import Threads, ahead
 from gparm.graph.names import TEXT, text_array
 
 _PIECE_BYTES = 1 << 26
 _SMALL_NUMBER = 1 << 27
-
-
-def value_text(value: object) -> str | None:
-    """One Python value as the text that it would be in an Arrow column; None for a null."""
-    if isinstance(value, str):
-        return value
-    if isinstance(value, bool | np.bool_):
-        return "true" if value else "false"
-    if value is None or type(value).__name__ in ("NAType", "NaTType"):
-        return None
-    if isinstance(value, Integral):
-        return str(int(value))
-    if isinstance(value, Real):
-        return None if math.isnan(value) else str(int(float(value))) if float(value).is_integer() else str(value)
-    if isinstance(value, datetime.datetime) and value.tzinfo is None and value.time() == datetime.time():
-        return value.date().isoformat()
-    return value.decode() if isinstance(value, bytes) else str(value)
 
 
 def is_list(kind: pa.DataType) -> bool:

@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from gparm.base.aliases import Json
 from gparm.base.arrays import Array, pack, unpack
 from gparm.base.errors import InputError, LimitError, OptionError, near, note, option
-from gparm.graph.columns import is_code
 from gparm.graph.index import Index
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import TEXT, Names, joined
+from gparm.language.attributes import is_code
 from gparm.reading.building.binning import are_numbers, binned
 from gparm.reading.building.columns import Column
 from gparm.reading.building.hints import odd_values

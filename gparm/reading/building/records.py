@@ -4,7 +4,8 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from gparm.reading.building.columns import Column, value_text
+from gparm.base.text import value_text
+from gparm.reading.building.columns import Column
 from gparm.reading.building.draft import DEFAULT_LABEL, Draft
 
 

@@ -7,7 +7,7 @@ from typing import TypeAlias, cast
 
 from gparm.base.aliases import Json
 from gparm.base.errors import InputError, option, require
-from gparm.reading.building.columns import value_text
+from gparm.base.text import value_text
 from gparm.reading.building.draft import Draft
 from gparm.reading.building.records import Records
 from gparm.reading.formats.objects import add_whole_graph, properties_of

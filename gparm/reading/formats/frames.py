@@ -8,9 +8,11 @@ from typing import Any
 
 import pyarrow as pa
 
+from gparm.base.aliases import Values
 from gparm.base.errors import InputError, OptionError, option
+from gparm.base.text import value_text
 from gparm.graph.named import NamedGraph
-from gparm.reading.building.columns import Column, encode_pieces, python_array, value_text
+from gparm.reading.building.columns import Column, encode_pieces, python_array
 from gparm.reading.building.draft import Draft
 from gparm.reading.building.shaping import Shaping
 from gparm.reading.formats import device
@@ -74,8 +76,8 @@ def frame_source(frame: Any, role: str) -> Source:
     return Source(origin, role, role, names, read, lambda row: f"row {row:,} (counting from 0)", {"form": "frame"})
 
 
-def from_frames(edges: object, vertices: object, shaping: Shaping) -> NamedGraph:
-    draft = Draft(shaping)
+def from_frames(edges: object, vertices: object, options: Values) -> NamedGraph:
+    draft = Draft(Shaping.check(options))
     for frame, role in ((edges, "edges"), (vertices, "vertices")):
         if frame is not None:
             add_table(draft, frame_source(frame, role))

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gparm.base.errors import InputError
-from gparm.graph.columns import NUMBER
+from gparm.language.attributes import NUMBER
 from gparm.reading.building.columns import Column
 from gparm.reading.building.draft import Draft
 from gparm.reading.building.records import Records

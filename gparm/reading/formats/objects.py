@@ -1,11 +1,13 @@
 """Graphs from Python objects: triples, and NetworkX graphs."""
 
+import sys
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
+from gparm.base.aliases import Values
 from gparm.base.errors import InputError, OptionError, near
+from gparm.base.text import value_text
 from gparm.graph.named import NamedGraph
-from gparm.reading.building.columns import value_text
 from gparm.reading.building.draft import DEFAULT_LABEL, Draft
 from gparm.reading.building.records import Records
 from gparm.reading.building.shaping import Shaping
@@ -30,8 +32,9 @@ def _name(value: object, where: str) -> str:
     return text
 
 
-def from_triples(triples: Iterable[object], attributes: Mapping[Any, object] | None, shaping: Shaping) -> NamedGraph:
-    draft, records = Draft(shaping), Records("the triples")
+def from_triples(triples: Iterable[object], attributes: Mapping[Any, object] | None, options: Values) -> NamedGraph:
+    draft = Draft(Shaping.check(options))
+    records = Records("the triples")
     if not isinstance(triples, Iterable) or not isinstance(attributes, Mapping | None):
         raise OptionError("from_triples takes a list of (source, label, target) and a mapping {vertex: attributes}.")
     for number, triple in enumerate(triples):
@@ -58,11 +61,22 @@ def label_key(keys: Iterable[str], shaping: Shaping, origin: str) -> str | None:
     return "labelE" if "labelE" in names else None if at is None else names[at]
 
 
-def from_networkx(graph: Any, shaping: Shaping) -> NamedGraph:
+def _check_networkx(graph: Any) -> None:
+    networkx = sys.modules.get("networkx")  # whoever has such a graph has imported it
+    if networkx is None or not isinstance(graph, networkx.Graph):
+        kind = type(graph)
+        name = f"{kind.__module__.partition('.')[0]}.{kind.__name__}".removeprefix("builtins.")
+        raise OptionError(
+            f"from_networkx takes a NetworkX graph, not {name}. Convert it to one first, or give its edges to "
+            "Graph.from_triples or Graph.from_frames."
+        )
+
+
+def from_networkx(graph: Any, options: Values) -> NamedGraph:
     origin = "the NetworkX graph"
-    draft, records = Draft(shaping), Records(origin)
-    if not hasattr(graph, "is_directed"):
-        raise OptionError(f"from_networkx takes a NetworkX graph, not {type(graph).__name__}.")
+    draft = Draft(Shaping.check(options))
+    records = Records(origin)
+    _check_networkx(graph)
     for node, data in graph.nodes(data=True):
         records.add_vertex(
             _name(node, "A node"), properties_of(graph.graph.get("node_default", {}) | data, ("labelV",))

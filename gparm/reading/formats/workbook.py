@@ -4,7 +4,8 @@ import warnings
 from typing import Any
 
 from gparm.base.errors import InputError, require
-from gparm.reading.building.columns import Column, value_text
+from gparm.base.text import value_text
+from gparm.reading.building.columns import Column
 from gparm.reading.building.draft import Draft
 from gparm.reading.schema.layout import Row, find_header, find_layout, role_from_name
 from gparm.reading.tables.adding import add_table

@@ -7,7 +7,7 @@ from itertools import combinations
 from typing import Any
 
 from gparm.base.errors import option
-from gparm.graph.columns import NUMBER
+from gparm.language.attributes import NUMBER
 from gparm.reading.building.shaping import TEXT_OPTIONS, Shaping
 from gparm.reading.schema.headers import Header, is_usual, plain
 from gparm.reading.schema.schema import Entry

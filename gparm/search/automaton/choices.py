@@ -9,9 +9,9 @@ import numpy as np
 from gparm.base.arrays import PIECE, Array, expand, offsets_of, pack, slices, unpack
 from gparm.base.threads import Threads
 from gparm.graph.names import Names
-from gparm.patterns.sets import AttributeSets, Tree, tree_with
 from gparm.search.automaton.found import Found
 from gparm.search.automaton.lattice import MoveIndex
+from gparm.search.catalogue.sets import AttributeSets, Tree, tree_with
 
 
 class Choices(NamedTuple):

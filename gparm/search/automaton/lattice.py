@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from gparm.base.arrays import Array, find, fingerprint_of, number_fingerprints, pack
-from gparm.patterns.catalogue import MOST_PATTERNS
 from gparm.search.automaton.found import Found
 from gparm.search.automaton.tables import Table
+from gparm.search.catalogue.catalogue import MOST_PATTERNS
 
 
 @dataclass(frozen=True)

@@ -11,9 +11,9 @@ from gparm.base.threads import Threads
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import ranks_of
 from gparm.options.mining import Options
-from gparm.patterns.catalogue import UNBOUNDED, Catalogue, Tails, arrow_texts
 from gparm.search.automaton.choices import list_choices
 from gparm.search.automaton.found import Found
+from gparm.search.catalogue.catalogue import UNBOUNDED, Catalogue, Tails, arrow_texts
 
 BYTES_PER_PATTERN = 80  # at the peak of listing
 

@@ -1,0 +1,98 @@
+"""Steps as sparse products, for many vertex sets at once. Labels and vertices are numbers here.
+
+A set of vertices is a row of a ``Matrix``. Its product with a label's adjacency matrix is the vertices one step
+further, each with the number of edges that lead there. The product with the transpose goes one step back.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from gparm.backends.array import ArrayBackend
+from gparm.base.arrays import Floats, VertexIds, contains, distinct
+from gparm.base.errors import TooLarge
+from gparm.graph.index import Index
+from gparm.graph.matrix import Adjacency, Matrix, Step
+
+_BYTES_AN_ENTRY = 128  # of a product, with all that its callers make of it at the same time
+_MOST_ENTRIES = 1 << 22  # larger pieces gain nothing
+
+
+class Products:
+    def __init__(self, index: Index, backend: ArrayBackend, memory: float) -> None:
+        self.index = index
+        self.backend = backend
+        self.memory = memory
+        affordable = memory / 2 / backend.threads.count / _BYTES_AN_ENTRY
+        self.piece = int(max(1024, min(affordable, _MOST_ENTRIES)))  # entries that one thread may hold at a time
+
+    def check_size(self, entries: int, rows: int) -> None:
+        """Ask the caller for fewer rows. A single row always passes, since it is no longer than the graph."""
+        if entries > self.piece and rows > 1:
+            raise TooLarge(f"{entries:,} entries are too many for one product.", entries / self.piece)
+
+    def after(self, step: Step, sets: Matrix) -> Matrix:
+        """For each set, the vertices to which the step leads from it, and by how many edges."""
+        adjacency = self.index.adjacency(step)
+        return self.times(adjacency.rows_of(sets), adjacency)
+
+    def times(self, rows: Matrix, adjacency: Adjacency) -> Matrix:
+        """``after`` for sets that are given as ``rows_of`` the adjacency."""
+        if len(rows) > 1:
+            walks = rows.row_sums(adjacency.degrees.take(rows.columns))
+            self.check_size(int(np.minimum(walks, adjacency.rows.width).sum()), len(rows))
+        return self.backend.multiply(rows, adjacency.rows)
+
+    def before(self, step: Step, sets: Matrix) -> Matrix:
+        """For each set, the vertices from which the step leads into it, and by how many edges."""
+        return self.after(step.reversed(), sets)
+
+    def before_path(self, steps: Sequence[Step], sets: Matrix) -> Matrix:
+        """``before`` for several steps. The counts are of first edges."""
+        for step in reversed(steps):
+            sets = self.before(step, sets)
+        return sets
+
+    def branches(self, steps: Sequence[Step]) -> Matrix:
+        """One row: the vertices from which some steps can be walked, and by how many first edges."""
+        last = self.index.adjacency(steps[-1])
+        offsets = np.array([0, len(last.sources)])
+        return self.before_path(steps[:-1], Matrix(offsets, last.sources, self.index.num_vertices, last.degrees))
+
+    def carry(self, step: Step, amounts: Floats) -> Floats:
+        """Rows with an amount on each vertex, one step later: each vertex gets the sum over the edges into it.
+
+        The first row says which vertices take part: those on which it is not 0.
+        """
+        adjacency = self.index.adjacency(step)
+        loaded = np.flatnonzero(amounts[0].take(adjacency.sources))
+        rows = adjacency.rows if len(loaded) == len(adjacency.sources) else adjacency.rows.take(loaded)
+        leaving = amounts[:, adjacency.sources[loaded]]
+        return np.stack([np.bincount(rows.columns, np.repeat(row, rows.sizes), rows.width) for row in leaving])
+
+    def within(self, step: Step, sets: Matrix, hops: float) -> Matrix:
+        """For each set, the vertices that get into it by 0 to ``hops`` of the step."""
+        if hops == 0 or not len(sets.columns):
+            return sets
+        if len(sets) == 1 and self.backend.uses_bfs(hops, targets=1, labels=1):
+            return Matrix.of_set(self._search(step, sets.columns, hops), sets.width)
+        reached = sets.keys()
+        frontier = sets
+        while hops > 0 and len(frontier.columns):
+            frontier = self.before(step, frontier)
+            frontier = frontier.where(~contains(reached, frontier.keys()))
+            reached = np.sort(np.append(reached, frontier.keys()), kind="stable")  # it merges the two runs
+            self.check_size(len(reached), len(sets))
+            hops -= 1
+        return Matrix.of_keys(reached, len(sets), sets.width)
+
+    def _search(self, step: Step, targets: VertexIds, hops: float) -> VertexIds:
+        """``within`` by the back end's breadth-first search, from one more vertex that points at every target."""
+        backend = self.backend
+        extra = self.index.num_vertices
+        sources, ends = self.index.adjacency(step).edges()
+        tails = np.append(ends, np.full(len(targets), extra, np.int32))
+        heads = np.append(sources, targets)
+        search = backend.searcher(backend.upload(tails), backend.upload(heads), extra + 1)
+        visited = backend.download(search(extra, hops + 1))
+        return distinct(np.flatnonzero(visited[:extra])).astype(np.int32)

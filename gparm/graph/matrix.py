@@ -1,0 +1,201 @@
+"""Compressed sparse rows: the one form of adjacency matrices, and of many vertex sets at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from gparm.base.arrays import (
+    Indices,
+    Integers,
+    Keys,
+    Mask,
+    Offsets,
+    VertexIds,
+    distinct,
+    find,
+    offsets_of,
+    pack,
+    run_starts,
+    unpack,
+)
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Rows of ascending, distinct columns. It is not SciPy's, since loading that takes longer than most runs."""
+
+    offsets: Offsets
+    columns: Indices  # int32
+    width: int
+    counts: Integers | None = None  # per entry, in the result of a product
+
+    @staticmethod
+    def of_keys(keys: Keys, height: int, width: int) -> "Matrix":
+        """From ascending and distinct ``pack(row, column)``."""
+        offsets = np.searchsorted(keys, np.arange(height + 1) << 32)
+        return Matrix(offsets, keys.astype(np.int32), width)
+
+    @staticmethod
+    def of_pairs(rows: Indices, columns: Indices, height: int, width: int) -> "Matrix":
+        """From entries in any order, and with repeats."""
+        return Matrix.of_keys(distinct(pack(rows, columns)), height, width)
+
+    @staticmethod
+    def of_set(members: Indices, width: int) -> "Matrix":
+        """One row."""
+        return Matrix(np.array([0, len(members)]), members.astype(np.int32, copy=False), width)
+
+    @staticmethod
+    def of_singletons(members: Indices, width: int) -> "Matrix":
+        """A row for each member, with just that."""
+        return Matrix(np.arange(len(members) + 1), members.astype(np.int32, copy=False), width)
+
+    @staticmethod
+    def stack(parts: "Sequence[Matrix]", width: int) -> "Matrix":
+        """The rows of all parts. They keep their counts if all have some."""
+        sizes = np.concatenate([np.empty(0, np.int64), *(part.sizes for part in parts)])
+        columns = np.concatenate([np.empty(0, np.int32), *(part.columns for part in parts)])
+        counts = [part.counts for part in parts if part.counts is not None]
+        has_counts = 0 < len(counts) == len(parts)
+        return Matrix(offsets_of(sizes), columns, width, np.concatenate(counts) if has_counts else None)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.offsets.nbytes + self.columns.nbytes * (1 if self.counts is None else 2))
+
+    @property
+    def sizes(self) -> Integers:
+        """The entries of each row."""
+        return self.offsets[1:] - self.offsets[:-1]
+
+    @property
+    def weights(self) -> Integers:
+        """The count of each entry, which is 1 outside a product."""
+        return np.ones(len(self.columns), np.int32) if self.counts is None else self.counts
+
+    def row(self, number: int) -> Indices:
+        return self.columns[self.offsets[number] : self.offsets[number + 1]]
+
+    def entry_rows(self) -> Indices:
+        """The row of each entry."""
+        return np.repeat(np.arange(len(self), dtype=np.int32), self.sizes)
+
+    def keys(self) -> Keys:
+        """``pack(row, column)`` of each entry, which ascend."""
+        return pack(self.entry_rows(), self.columns)
+
+    def row_sums(self, values: Integers) -> Integers:
+        """The sum over each row of a whole number for each entry."""
+        return np.diff(offsets_of(values)[self.offsets])
+
+    def row_maxima(self, values: Integers) -> Integers:
+        """The highest in each row of a number for each entry; 0 for an empty row."""
+        maxima = np.zeros(len(self), values.dtype)
+        filled = np.flatnonzero(self.sizes)
+        maxima[filled] = np.maximum.reduceat(values, self.offsets[filled])
+        return maxima
+
+    def take(self, rows: Indices | slice) -> "Matrix":
+        """Some of the rows."""
+        entries: Indices | slice
+        if isinstance(rows, slice):
+            offsets = self.offsets[rows.start : rows.stop + 1]
+            entries = slice(offsets[0], offsets[-1])
+            offsets = offsets - offsets[0]
+        else:
+            starts = self.offsets[rows]
+            sizes = self.offsets[rows + 1] - starts
+            offsets = offsets_of(sizes)
+            entries = np.repeat(starts - offsets[:-1], sizes)
+            entries += np.arange(len(entries))
+        return Matrix(offsets, self.columns[entries], self.width, None if self.counts is None else self.counts[entries])
+
+    def where(self, kept: Mask) -> "Matrix":
+        """With only some of the entries."""
+        entries = np.flatnonzero(kept)
+        counts = None if self.counts is None else self.counts[entries]
+        return Matrix(np.searchsorted(entries, self.offsets), self.columns[entries], self.width, counts)
+
+    def majorities(self, totals: Integers) -> "Matrix":
+        """Of a product, the entries whose counts are more than half of their column's total."""
+        return self.where(2 * self.weights > totals.take(self.columns))
+
+    def transpose(self) -> "Matrix":
+        keys = np.sort(pack(self.columns, self.entry_rows()))
+        return Matrix.of_keys(keys, self.width, len(self))
+
+    def to_scipy(self, values: Integers | None = None) -> "csr_array":
+        """As float64, with these values or else ones."""
+        from scipy.sparse import csr_array
+
+        data = np.ones(len(self.columns)) if values is None else values.astype(np.float64)
+        offsets = self.offsets.astype(np.int32) if len(data) < 2**31 else self.offsets
+        return csr_array((data, self.columns, offsets), shape=(len(self), self.width))
+
+
+class Step(NamedTuple):
+    """A label, followed along its edges or against them. The label -1 has no edges."""
+
+    label: int
+    backward: bool = False
+
+    def reversed(self) -> "Step":
+        return Step(self.label, not self.backward)
+
+
+@dataclass(frozen=True, eq=False)
+class Adjacency:
+    """A matrix from vertices to vertices that holds only its rows that are not empty, so it costs what it holds."""
+
+    sources: VertexIds  # the vertex of each row
+    rows: Matrix
+
+    @staticmethod
+    def of_keys(keys: Keys, width: int) -> "Adjacency":
+        """From ascending and distinct ``pack(source, target)``."""
+        sources, targets = unpack(keys)
+        starts = run_starts(sources)
+        rows = Matrix(np.append(starts, len(keys)), targets.astype(np.int32), width)
+        return Adjacency(sources[starts].astype(np.int32), rows)
+
+    @cached_property
+    def degrees(self) -> Integers:
+        """The entries of each row."""
+        return self.rows.sizes.astype(np.int32)
+
+    def edges(self) -> tuple[VertexIds, VertexIds]:
+        """The source and the target of each entry."""
+        return np.repeat(self.sources, self.rows.sizes), self.rows.columns
+
+    def transpose(self) -> "Adjacency":
+        sources, targets = self.edges()
+        keys = pack(targets, sources)
+        keys.sort()
+        return Adjacency.of_keys(keys, self.rows.width)
+
+    def targets_of(self, vertex: int) -> VertexIds:
+        [row] = find(self.sources, np.array([vertex], np.int32))
+        return self.rows.row(row) if row >= 0 else self.rows.columns[:0]
+
+    def row_numbers(self, vertices: VertexIds) -> Indices:
+        """The row of each of some vertices, or -1 (int32)."""
+        size = self.rows.width
+        if 64 * len(vertices) < size + 8 * len(self.sources):  # then bisection is faster than making a table
+            return find(self.sources, vertices).astype(np.int32)
+        table = np.full(size, -1, np.int32)
+        table[self.sources] = np.arange(len(self.sources), dtype=np.int32)
+        return table.take(vertices)
+
+    def rows_of(self, sets: Matrix) -> Matrix:
+        """Sets of vertices as sets of this matrix's rows, so that they can be multiplied with it."""
+        rows = self.row_numbers(sets.columns)
+        return Matrix(sets.offsets, rows, len(self.sources)).where(rows >= 0)

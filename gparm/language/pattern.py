@@ -1,0 +1,167 @@
+"""One pattern: its parts, and dominance."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from gparm.base import checks
+from gparm.base.errors import OptionError
+from gparm.language import cypher
+from gparm.language.attributes import variable_column
+from gparm.language.text import ANY_END, MOST, NOT, QUANTIFIERS, SOME, Parser, Parts, pieces_of
+
+KINDS = ("attributes", "simple", "reachability")
+
+
+@dataclass(frozen=True)
+class Pattern:
+    """An attribute set, a simple path pattern or a reachability pattern.
+
+    ``attributes`` has one set per position and ``labels`` one label per step. ``max_hops`` is None except
+    in a reachability pattern. ``quantifier`` is "some", "most" or "not". An ``acyclic`` pattern is a side of the
+    predictor's closed-path rules, such as ``-[works_at]-> -[based_in]-> ?x``, whose walks come to no vertex twice.
+
+    >>> Pattern.parse("{Male, CS} -[follows*1..3]-> {Art}")
+    Pattern.parse('{CS, Male} -[follows*1..3]-> {Art}')
+    """
+
+    attributes: tuple[frozenset[str], ...]
+    labels: tuple[str, ...] = ()
+    max_hops: float | None = None
+    quantifier: str = SOME
+    acyclic: bool = False
+
+    def __post_init__(self) -> None:
+        if isinstance(self.labels, str) or any(isinstance(names, str) for names in self.attributes):
+            raise OptionError("Pattern takes a set of names per position; for text, use Pattern.parse.")
+        object.__setattr__(self, "attributes", tuple(map(frozenset, self.attributes)))
+        object.__setattr__(self, "labels", tuple(self.labels))
+        if len(self.attributes) != len(self.labels) + 1:
+            raise OptionError("A pattern needs one more attribute set than it has labels.")
+        if not self.labels and not self.attributes[0]:
+            raise OptionError("A lone {} is not a pattern: give it an attribute or a step.")
+        if self.quantifier != SOME or self.acyclic:
+            self._check_form()
+        if self.max_hops is not None:
+            self._check_hops(self.max_hops)
+
+    def _check_form(self) -> None:
+        checks.choice("quantifier", self.quantifier, QUANTIFIERS)
+        if self.quantifier == MOST and self.kind != "simple":
+            raise OptionError("most needs a pattern with steps and no star, as in most {} -[knows]-> {a}.")
+        is_bare_path = self.kind == "simple" and not any(self.attributes[:-1]) and self.attributes[-1] == ANY_END
+        if self.acyclic and (self.quantifier != SOME or not is_bare_path):
+            raise OptionError("An acyclic pattern has only steps. Make one with Pattern.parse('-[a]-> -[b]-> ?x').")
+
+    def _check_hops(self, max_hops: float) -> None:
+        if len(self.labels) != 1 or not self.attributes[1]:
+            raise OptionError("A reachability pattern has one step and a target that is not {}.")
+        if max_hops != math.inf:
+            if not max_hops >= 1 or max_hops % 1:
+                raise OptionError(f"A hop limit is a whole number of 1 or more, not {max_hops}.")
+            object.__setattr__(self, "max_hops", int(max_hops))
+
+    @staticmethod
+    def parse(text: "str | Pattern") -> "Pattern":
+        """The pattern that ``text`` stands for; ``str(pattern)`` gives the text back."""
+        if isinstance(text, Pattern):
+            return text
+        parser = Parser(text)
+        pattern = Pattern(*parser.pattern())
+        parser.end()
+        return pattern
+
+    @property
+    def length(self) -> int:
+        """The number of steps; 1 for reachability."""
+        return len(self.labels)
+
+    @property
+    def kind(self) -> str:
+        """One of "attributes", "simple" and "reachability"."""
+        if self.max_hops is not None:
+            return "reachability"
+        return "simple" if self.labels else "attributes"
+
+    def dominates(self, other: "str | Pattern") -> bool:
+        """Whether this pattern implies ``other`` by its form alone."""
+        other = Pattern.parse(other)
+        if not is_plain(other):
+            return self == other
+        if not other.attributes[0] <= self.attributes[0]:
+            return False
+        if self.quantifier == NOT:
+            return bool(self.labels) and not other.labels
+        return not other.labels or _path_dominates(self, other)
+
+    def to_cypher(
+        self,
+        *,
+        attribute_property: str = "attributes",
+        id_property: str = "id",
+        dialect: str = "kuzu",
+        properties: bool = False,
+    ) -> str:
+        """A Cypher query for the ids of the matching vertices; docs/analysis.md gives the data models.
+
+        ``dialect`` is "kuzu", for Kuzu and its fork Ladybug, or "opencypher". With ``properties``, the query is for an
+        ordinary property graph, in which ``age=30`` is a property and a bare attribute is a node label.
+        """
+        checks.choice("dialect", dialect, cypher.DIALECTS)
+        attribute_list = None if checks.flag("properties", properties) else attribute_property
+        return cypher.query(parts_of(self), cypher.Model(dialect, id_property, attribute_list))
+
+    def __str__(self) -> str:
+        return " ".join(pieces_of(parts_of(self)))
+
+    def __repr__(self) -> str:
+        return f"Pattern.parse({str(self)!r})"
+
+
+def _path_dominates(stronger: Pattern, weaker: Pattern) -> bool:
+    """Dominance by the steps alone. ``weaker`` has at least one."""
+    if stronger.labels[:1] != weaker.labels[:1]:
+        return False
+    if stronger.max_hops is not None:
+        if weaker.max_hops is None:
+            return weaker.length == 1 and not weaker.attributes[1]
+        return stronger.max_hops <= weaker.max_hops and weaker.attributes[1] <= stronger.attributes[1]
+    if weaker.max_hops is None:
+        same_start = stronger.labels[: weaker.length] == weaker.labels
+        return same_start and all(less <= more for more, less in zip(stronger.attributes, weaker.attributes))
+    for hop, label in enumerate(stronger.labels, 1):
+        if hop > weaker.max_hops or label != weaker.labels[0]:
+            return False
+        if weaker.attributes[1] <= stronger.attributes[hop]:
+            return True
+    return False
+
+
+def parts_of(pattern: Pattern) -> Parts:
+    return Parts(pattern.attributes, pattern.labels, pattern.max_hops, pattern.quantifier, pattern.acyclic)
+
+
+def is_plain(pattern: Pattern) -> bool:
+    """Whether a pattern has none of ``most``, ``not`` and ``?x``."""
+    return pattern.quantifier == SOME and not any(map(variable_column, pattern.attributes[-1]))
+
+
+def path_pattern(
+    labels: Iterable[str], end: Iterable[str], max_hops: float | None = None, quantifier: str = SOME
+) -> Pattern:
+    """The pattern that has attributes only at its end."""
+    labels = tuple(labels)
+    sets = (frozenset[str](),) * len(labels) + (frozenset(end),)
+    return Pattern(sets, labels, max_hops, quantifier)
+
+
+def acyclic_pattern(labels: Iterable[str]) -> Pattern:
+    """The pattern ``-[a]-> -[b]-> ?x`` with these labels."""
+    path = path_pattern(labels, ANY_END)
+    return Pattern(path.attributes, path.labels, acyclic=True)
+
+
+def simplicity(pattern: Pattern) -> tuple[int, bool, int, str]:
+    """The key of the order in which patterns are listed and representatives are picked."""
+    num_attributes = sum(map(len, pattern.attributes))
+    return pattern.length, pattern.max_hops is not None, num_attributes, str(pattern)

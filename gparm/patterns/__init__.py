@@ -1,1 +1,0 @@
-"""One pattern, and all patterns of a run as arrays."""

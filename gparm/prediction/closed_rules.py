@@ -1,0 +1,119 @@
+"""Closed-path rules: a path of up to three steps that joins the same pairs of nodes as a label does."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gparm.base.arrays import Array, Indices, Integers, Keys, distinct, leading, offsets_of, slices, sum_by
+from gparm.base.memory import in_pieces
+from gparm.base.progress import Meter
+from gparm.evaluation import planning
+from gparm.evaluation.products import Products
+from gparm.evaluation.walks import BYTES_A_WALK, Walker
+from gparm.graph.facts import Facts
+from gparm.graph.matrix import Matrix
+from gparm.prediction import tuning
+from gparm.prediction.path_finding import EdgesByEnds, promising_paths
+from gparm.prediction.rulebook import SAME_END, RuleTable, Sides
+from gparm.prediction.settings import Settings
+from gparm.runtime.machine import Machine
+
+_BATCH = 500_000  # walks, for each 512 MB that the back end likes a batch to have
+
+
+class PathRules(NamedTuple):
+    sides: Sides
+    rules: RuleTable
+    left_out: int  # paths that were found, but had too many walks for their promise
+
+
+class _Joined(NamedTuple):
+    """What the walks from some starts come to."""
+
+    ends: Integers  # per start, the nodes that it is joined to
+    cells: Keys  # path × labels + label, for each label that joins some of the same pairs
+    counts: Integers  # per cell, how many
+
+
+class _Counter:
+    """Counts paths exactly, on the whole graph and in the back end's memory."""
+
+    def __init__(self, facts: Facts, by_ends: EdgesByEnds, settings: Settings, machine: Machine) -> None:
+        self._facts = facts
+        self._settings = settings
+        self._backend = backend = machine.backend
+        self._piece = Products(facts.index, backend, machine.memory).piece
+        self.memory = machine.memory / 3 / backend.threads.count  # for one batch
+        self._walker = Walker(facts, backend, self.memory)
+        self._pair_keys = backend.upload(by_ends.keys)
+        self._pair_offsets = backend.upload(by_ends.offsets)
+        self._pair_labels = backend.upload(by_ends.labels)
+        index = facts.index
+        self._has_label = Matrix(index.slot_offsets, index.slot_labels, index.num_labels).to_scipy()
+
+    def _join(self, starts: Array, paths: Array, path_numbers: Indices) -> _Joined:
+        """``paths`` has a row of labels for each start."""
+        backend = self._backend
+        ends = self._walker.ends(self._walker.along(starts, paths))
+        row = ends >> 32
+        pairs = (backend.upload(starts)[row] << 32) | (ends & 0xFFFFFFFF)
+        linked, pair = backend.find(self._pair_keys, pairs)
+        first_labels = self._pair_offsets[pair]
+        sizes = self._pair_offsets[pair + 1] - first_labels
+        self._walker.check_size(sizes)
+        owner, at = backend.expand(first_labels, sizes)
+        path = backend.upload(path_numbers)[row[linked[owner]]]
+        cells = backend.download(path * self._facts.num_labels + self._pair_labels[at])
+        ends_a_start = np.diff(backend.download(backend.offsets(row, len(starts))))
+        return _Joined(ends_a_start, *np.unique(cells, return_counts=True))
+
+    def count(self, paths: Array) -> tuple[Integers, RuleTable]:
+        """For some paths of one length: the pairs that each joins, and its rules, which number them from 0."""
+        facts = self._facts
+        steps = paths[:, paths[0] >= 0]
+        path, starts = facts.sources_of(steps[:, 0])
+        pieces = in_pieces(len(starts), lambda rows: self._join(starts[rows], steps[path[rows]], path[rows]))
+        joined = _Joined(*map(np.concatenate, zip(*pieces)))
+        cells, counts = sum_by(joined.cells, joined.counts)
+        which, labels = np.divmod(cells, facts.num_labels)
+
+        is_itself = (steps.shape[1] == 1) & (steps[which, 0] == labels)
+        useful = (counts >= self._settings.min_count) & self._settings.predicted[labels] & ~is_itself
+        which, labels, counts = (column[useful] for column in (which, labels, counts))
+        starts_by_path = Matrix(offsets_of(np.bincount(path, minlength=len(paths))), starts, facts.index.num_vertices)
+        pairs_by_start = starts_by_path.to_scipy(joined.ends)
+        known = planning.product_entries(pairs_by_start, self._has_label, which, labels, self._piece)
+        rules = RuleTable(which, labels, np.full(len(which), SAME_END), counts, known.astype(np.int64))
+        return starts_by_path.row_sums(joined.ends), rules
+
+
+def _best(rules: RuleTable, sides: Sides, facts: Facts) -> RuleTable:
+    """The best of each label's rules."""
+    confidences = rules.smoothed_confidences(sides, facts.to_values)
+    strong = np.flatnonzero(confidences >= tuning.LEAST_WEIGHT)
+    order = strong[np.lexsort((-confidences[strong], rules.labels[strong]))]
+    return rules.take(np.sort(order[leading(rules.labels[order], confidences[order], tuning.RULES_A_LABEL)]))
+
+
+def learn_closed(facts: Facts, settings: Settings, machine: Machine) -> PathRules:
+    backend = machine.backend
+    by_ends = EdgesByEnds(facts)
+    piece = Products(facts.index, backend, machine.memory).piece
+    paths, walks, left_out = promising_paths(facts, by_ends, settings, piece)
+    counter = _Counter(facts, by_ends, settings, machine)
+    meter = Meter(machine.report, "Closed-path rules", walks.sum())
+
+    def count(rows: Indices) -> tuple[Integers, RuleTable]:
+        sizes, rules = counter.count(paths[rows])
+        meter.advance(walks[rows].sum())
+        return sizes, rules._replace(antecedents=rows[rules.antecedents])
+
+    lengths = (paths >= 0).sum(axis=1)
+    at_once = min(_BATCH * max(1, backend.batch_bytes / 512e6), counter.memory / BYTES_A_WALK)
+    of_one_length = [np.flatnonzero(lengths == length) for length in distinct(lengths)]
+    batches = [rows[part] for rows in of_one_length for part in slices(walks[rows], at_once)]
+    counted = backend.map(count, batches)
+    sizes = np.concatenate([np.empty(0, np.int64), *(sizes for sizes, _ in counted)])
+    sides = Sides(paths.astype(np.int32), np.full(len(paths), SAME_END, np.int32), sizes)
+    rules = RuleTable.join([rules for _, rules in counted])
+    return PathRules(sides, _best(rules, sides, facts), left_out)

@@ -1,0 +1,140 @@
+"""The sides of rules with named ends: one or two steps to a named vertex, to a value, or to anywhere."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gparm.base.arrays import Array, LabelIds, Mask, chunks
+from gparm.base.memory import in_pieces
+from gparm.evaluation import planning
+from gparm.evaluation.products import Products
+from gparm.graph.facts import Facts
+from gparm.graph.matrix import Matrix, Step
+from gparm.prediction import tuning
+from gparm.prediction.rulebook import ANYWHERE, Sides, padded
+from gparm.prediction.settings import Settings
+from gparm.runtime.machine import Machine
+from gparm.runtime.tasks import Arrays, Stage, run_stage
+
+_ROUTES_A_TASK = 25
+
+
+class Matched(NamedTuple):
+    """Sides with their vertices."""
+
+    sides: Sides
+    members: Matrix
+
+    @staticmethod
+    def of(paths: Array, ends: Array, members: Matrix, least: int) -> "Matched":
+        """Those with ``least`` vertices or more. ``paths`` has a row of labels for each end."""
+        rows = np.flatnonzero(members.sizes >= least)
+        kept = members.take(rows)
+        sides = Sides(padded(paths[rows]), ends[rows].astype(np.int32), kept.sizes)
+        return Matched(sides, Matrix(kept.offsets, kept.columns, kept.width))
+
+    @staticmethod
+    def join(parts: "list[Matched]", width: int) -> "Matched":
+        return Matched(
+            Sides.join([part.sides for part in parts]), Matrix.stack([part.members for part in parts], width)
+        )
+
+    def take(self, rows: Array) -> "Matched":
+        """Some of the sides, by their numbers."""
+        return Matched(self.sides.take(rows), self.members.take(rows))
+
+
+def least_side(facts: Facts, min_count: int) -> int:
+    """The vertices that a side must have: ``min_count``, or more if the graph has too many sides for that."""
+    sizes = facts.slot_sizes[~facts.to_values[facts.index.slot_labels]]
+    words_a_side = 1 + facts.graph.num_vertices / 32 + len(facts.index.targets) / 512
+    room = int(tuning.MOST_SIDE_WORDS / words_a_side)
+    if len(sizes) <= room:
+        return min_count
+    largest_left_out = int(np.partition(sizes, -room - 1)[-room - 1])
+    return max(min_count, largest_left_out + 1)
+
+
+def _one_step(facts: Facts, least: int) -> list[Matched]:
+    """These are rows of the facts as they stand: a label's sources, and the edges back from each of its ends."""
+    index = facts.index
+    labels = np.flatnonzero(~facts.from_values & (index.slot_counts >= least))
+    which, sources = facts.sources_of(labels)
+    whole_labels = Matrix.of_pairs(which, sources, len(labels), index.num_vertices)
+
+    slots = np.flatnonzero(~facts.to_values[index.slot_labels] & (facts.slot_sizes >= least))
+    slots = slots[np.argsort(facts.inverse[index.slot_labels[slots]], kind="stable")]
+    edges_back = Matrix(index.edge_offsets, index.targets, index.num_vertices).take(slots)
+    return [
+        Matched.of(labels[:, None], np.full(len(labels), ANYWHERE), whole_labels, least),
+        Matched.of(facts.inverse[index.slot_labels[slots], None], index.vertices_of(slots), edges_back, least),
+    ]
+
+
+def _two_step_routes(facts: Facts, least: int, piece: int) -> list[tuple[int, int]]:
+    """The routes that fan out least, for as long as their walks are within the budget. None walks back."""
+    degrees = planning.label_degrees(facts.index)
+    firsts = np.flatnonzero(facts.index.slot_counts[: facts.columns.start] >= least)
+    arrivals = degrees.T.tocsr()[facts.inverse[firsts]]
+
+    def fan_out(found: planning.Continuations) -> Array:
+        """Walks for each vertex that has the first label."""
+        return np.asarray(found.walks / facts.index.slot_counts[firsts[found.routes]])
+
+    def is_usable(found: planning.Continuations) -> Mask:
+        goes_on = ~facts.from_values[found.steps] & (found.steps != facts.inverse[firsts[found.routes]])
+        most = np.where(facts.to_values[found.steps], tuning.MOST_FAN_OUT_TO_VALUES, tuning.MOST_FAN_OUT)
+        return np.asarray(goes_on & (found.walks >= tuning.LEAST_TWO_STEP_WALKS * least) & (fan_out(found) <= most))
+
+    found, _ = planning.continuations(arrivals, degrees, is_usable, piece)
+    distance_from_one = np.maximum(fan_out(found), 1 / fan_out(found))
+    found = found.take(np.argsort(distance_from_one, kind="stable")[: tuning.TWO_STEP_ROUTES])
+    routes = []
+    spent = 0.0
+    for route, second, walks in zip(found.routes.tolist(), found.steps.tolist(), found.walks.tolist()):
+        if spent + walks <= tuning.TWO_STEP_WALKS:
+            routes.append((int(firsts[route]), second))
+            spent += walks
+    return sorted(routes)
+
+
+class _Payload(NamedTuple):
+    inverse: LabelIds
+    least: int
+
+
+def _along(products: Products, payload: _Payload, route: tuple[int, int]) -> list[Matched]:
+    """The sides of one route. The facts hold each label's transpose as its inverse label."""
+    index = products.index
+    first_back, second_back = (Step(int(payload.inverse[label])) for label in route)
+    last_edges = index.adjacency(second_back)
+    anywhere = Matrix.of_set(index.adjacency(Step(route[1])).sources, index.num_vertices)
+    middles = Matrix.stack([anywhere, last_edges.rows], index.num_vertices)
+    ends = np.append(ANYWHERE, last_edges.sources)
+
+    def piece(rows: slice) -> Matched:
+        members = products.after(first_back, middles.take(rows))
+        return Matched.of(np.tile(route, (len(members), 1)), ends[rows], members, payload.least)
+
+    return list(in_pieces(len(ends), piece))
+
+
+def _two_step_task(products: Products, payload: _Payload, routes: list[tuple[int, int]]) -> Arrays:
+    parts = [part for route in routes for part in _along(products, payload, route)]
+    sides, members = Matched.join(parts, products.index.num_vertices)
+    return {"paths": sides.paths, "ends": sides.ends, "offsets": members.offsets, "members": members.columns}
+
+
+def named_sides(facts: Facts, settings: Settings, least: int, machine: Machine) -> Matched:
+    """All sides with ``least`` vertices or more, the simplest first."""
+    size = facts.index.num_vertices
+    products = Products(facts.index, machine.backend, machine.memory)
+    routes = _two_step_routes(facts, least, products.piece) if settings.max_length > 1 else []
+    batches = [routes[part] for part in chunks(len(routes), _ROUTES_A_TASK)]
+    stage = Stage("named-sides", "Sides with named ends", _two_step_task, _Payload(facts.inverse, least), batches)
+    parts = _one_step(facts, least)
+    for arrays in run_stage(machine, products, stage):
+        members = Matrix(arrays["offsets"], arrays["members"], size)
+        parts.append(Matched(Sides(arrays["paths"], arrays["ends"], members.sizes), members))
+    found = Matched.join(parts, size)
+    return found.take(np.lexsort((found.sides.ends != ANYWHERE, found.sides.lengths())))

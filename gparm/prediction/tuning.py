@@ -1,0 +1,60 @@
+"""The predictor's constants, each with its reason. They were chosen on the validation edges of three benchmarks.
+
+Budgets bound work by sizes and never by the clock or the memory, so the result is the same on every machine.
+"""
+
+# Rules.
+
+LONGEST = 3  # steps of an antecedent
+SMOOTHING = 5  # misses that every rule is assumed to have, so that 2 of 2 counts for less than 90 of 100
+PER_STEP = 1.04  # a weight is divided by this for each further step, so that of two like rules the shorter is shown
+SINGLE_VALUED = 0.85  # a label has one value a vertex if this share of those that have it have just one
+
+# Rules with named ends.
+
+MOST_SIDE_WORDS = 4e9  # if each side were a bitmap of the graph. So a large graph keeps only its larger sides.
+TWO_STEP_ROUTES = 400
+TWO_STEP_WALKS = 1_000_000  # in all of those
+LEAST_TWO_STEP_WALKS = 5  # of one route, times the size that a side must have
+MOST_FAN_OUT = 4  # walks for each start. Beyond it a side holds nearly everyone.
+MOST_FAN_OUT_TO_VALUES = 12  # a vertex often has several values of a column
+# Pairs of sides that meet in a vertex: so many, so many more for each edge, and at most so many.
+PAIRINGS, PAIRINGS_AN_EDGE, MOST_PAIRINGS = 2e7, 150, 2e9
+# A consequent keeps its best rules: so many, and so many more for each of its vertices.
+RULES_A_CONSEQUENT, RULES_A_VERTEX = 30, 4
+
+# Closed-path rules.
+
+NEAREST_EDGES = 32  # of a vertex that are followed to find paths, those of its rarest labels
+SAMPLES_A_LABEL = 1000  # edges around which paths are looked for
+LOOKUPS = 1e6  # for all of those
+SIGHTINGS = 5e5  # of paths of each length; a graph with many labels between the same vertices has far more
+# Walks along all paths that are counted: so many, so many more for each edge, and at most so many.
+WALKS, WALKS_AN_EDGE, MOST_WALKS = 2e6, 40, 2e8
+MOST_WALKS_OF_ONE_PATH = 1 / 8  # as a share of that budget
+RULES_A_LABEL = 150
+LEAST_WEIGHT = 0.002  # a weaker rule only costs time
+
+# Answering a query.
+
+VOTES = 8000  # in each of the three ways to vote; the weaker rules beyond that do not fire
+RULES_A_SIDE = 60  # that fire for one antecedent
+RANKED_ANSWERS = 300  # those with the best rules
+# That cut goes by the best rule's weight, this much of the second's, and this much more for each e-fold of votes.
+SECOND_RULE, PER_LOG_VOTES = 0.5, 0.05
+
+# Fitting the ranking.
+
+HELD_OUT_SHARE = 0.08  # of the facts
+FEWEST_HELD_OUT, MOST_HELD_OUT = 30, 8000  # fewer teach nothing, and more gained under 0.005 of MRR
+STRONGEST_RIVALS, DRAWN_RIVALS = 16, 16  # of a held-out answer, that are learnt from
+HIDDEN_UNITS = 32
+FIRST_WEIGHTS = (6.0, 2.0, 1.0)  # of the three best rules, before any fitting
+FIRST_NONE = 6.0  # the logit of "none of these", so that one rule of weight 0.5 gives a score of about a half
+QUERIES_A_STEP, EPOCHS, LEARNING_RATE, DECAY = 64, 5, 0.02, 0.02
+MOMENTUM, SQUARES_MOMENTUM, LEAST_SCALE = 0.9, 0.99, 0.1  # Adam's; the last keeps rare labels from jumping
+
+# Listing missing facts.
+
+QUERIES = 5000  # are asked, and two more for each fact that is wanted
+MOST_PROPOSALS = 30_000_000  # of the strongest rules, that are looked through to find those queries

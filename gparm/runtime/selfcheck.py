@@ -1,0 +1,125 @@
+"""Checking a back end against ``numpy``. Only a whole small search runs every operation on real batches."""
+
+from contextlib import closing
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from gparm.backends.array import ArrayBackend
+from gparm.backends.choose import open_backend
+from gparm.backends.cuda.backend import CudaBackend
+from gparm.backends.cuda.device import Place
+from gparm.base.errors import DeviceFull, GpuFailure, first_line, note
+from gparm.base.memory import Spool
+from gparm.base.progress import Meter, silent
+from gparm.graph.index import Index
+from gparm.graph.matrix import Step
+from gparm.graph.named import NamedGraph
+from gparm.graph.names import Names, text_array
+from gparm.options.mining import Options
+from gparm.search.automaton.listing import list_patterns
+from gparm.search.catalogue.catalogue import MOST_PATTERNS
+from gparm.search.explorer import Explorer
+from gparm.search.limits import Limits
+from gparm.search.pairs import find_pairs
+from gparm.search.pruning import Pruning
+from gparm.search.record import Goal, Record
+from gparm.search.sources import Sources
+from gparm.search.workspace import Workspace
+
+_VERTICES, _EDGES, _LABELS, _ATTRIBUTES = 150, 400, 2, 3
+_THRESHOLD = 18
+_MEMORY = 1 << 30
+
+
+class Answers(NamedTuple):
+    patterns: list[tuple[str, int, int]]  # the text, count and class of each
+    class_pairs: list[list[int]]
+    products: list[list[int]]
+
+
+@cache
+def _graph() -> NamedGraph:
+    """Several words of vertices, a hub, cycles, and more classes than one tile of the intersection kernel."""
+    random = np.random.default_rng(0)
+    sources, targets = random.integers(0, _VERTICES, (_EDGES, 2)).T
+    labels = random.integers(0, _LABELS, _EDGES)
+    hub = np.zeros(_VERTICES, np.int64)
+    edges = [np.append(sources, hub), np.append(labels, hub), np.append(targets, np.arange(_VERTICES))]
+    owners, attributes = np.nonzero(random.random((_VERTICES, _ATTRIBUTES)) < 0.5)
+    sizes = _VERTICES, _LABELS, _ATTRIBUTES
+    index = Index.build(sizes, [column.astype(np.int32) for column in edges], owners, attributes)
+    kinds = "vertex", "label", "attribute"
+    names = [
+        Names(kind, text_array(f"{kind[0]}{number}" for number in range(size))) for kind, size in zip(kinds, sizes)
+    ]
+    return NamedGraph(index, names[0], names[1], names[2])
+
+
+def _answers(backend: ArrayBackend) -> Answers:
+    graph = _graph()
+    options = Options.check({"max_hops": 3}, has_edges=True)
+    pruning = Pruning(graph, options, _THRESHOLD, _THRESHOLD)
+    sources = Sources.choose(graph.index, _THRESHOLD, wildcard=False, required=pruning.required)
+    workspace = Workspace(backend, graph.index, sources, _THRESHOLD, _MEMORY)
+    record = Record(workspace, Goal(options, pruning, _THRESHOLD, Limits(MOST_PATTERNS), graph.index.label_counts))
+    explorer = Explorer(workspace, record, silent, lambda: None)
+    explorer.find_source_sets(sources.attributes)
+    explorer.find_paths()
+    catalogue, classes = list_patterns(
+        record.found, graph, options, pruning.required, backend.threads, Meter(silent, "", 0)
+    )
+    backend.listed_cost = 0  # the search has paired its sets as bitmaps, so the classes go by lists
+    pairs = Spool(3, np.int32, _MEMORY)
+    find_pairs(workspace, record, classes, pairs, silent, lambda: None)
+
+    adjacency = graph.index.adjacency(Step(0))
+    two_steps = backend.multiply(adjacency.rows_of(adjacency.rows), adjacency.rows)
+    texts = catalogue.texts(np.arange(len(catalogue))).to_pylist()
+    return Answers(
+        patterns=list(zip(texts, catalogue.count.tolist(), catalogue.class_id.tolist())),
+        class_pairs=pairs.array().tolist(),
+        products=[two_steps.keys().tolist(), two_steps.weights.tolist()],
+    )
+
+
+def small_search(backend: str, reachability: str, place: Place | None = None) -> Answers:
+    """What a back end finds on a small graph."""
+    with closing(open_backend(backend, None, reachability, place)) as opened, opened.in_use():
+        return _answers(opened)
+
+
+def disagreement(backend: str, reachability: str, place: Place | None = None) -> str:
+    """In what way a back end differs from numpy, or nothing."""
+    found = small_search(backend, reachability, place)
+    for name, own, expected in zip(Answers._fields, found, small_search("numpy", "pull")):
+        if own != expected:
+            return f"The {backend} back end found other {name.replace('_', ' ')} than numpy in its self-check."
+    return ""
+
+
+def gpu_verdict(backend: CudaBackend, reachability: str, place: Place | None = None, again: bool = False) -> str:
+    """What is wrong with "pull" or "bfs" on a device, or nothing. The verdict is kept on disk."""
+    if again or (problem := backend.remembered.get(reachability)) is None:
+        try:
+            problem = disagreement("cuda", reachability, place)
+        except DeviceFull:  # that may be over by the next run
+            raise
+        except Exception as error:  # whatever goes wrong on the device, the CPU can still do the work
+            problem = f"The self-check failed: {first_line(error)}"
+        backend.remembered.put(reachability, problem)
+    return problem
+
+
+def checked_gpu(threads: int, reachability: str, place: Place | None) -> CudaBackend:
+    """The cuda back end if it passes the self-check; if only its BFS fails and was not asked for, with pulls."""
+    backend = CudaBackend(threads, reachability, place)
+    if problem := gpu_verdict(backend, "pull", place):
+        raise GpuFailure(f"{problem} `gparm doctor` checks again.")
+    if backend.reachability != "pull" and (problem := gpu_verdict(backend, "bfs", place)):
+        if reachability == "bfs":
+            raise GpuFailure(f"{problem} `gparm doctor` checks again.")
+        note(f"Using pulls for reachability, and not BFS: {problem} `gparm doctor` checks again.")
+        backend.reachability = "pull"
+    return backend

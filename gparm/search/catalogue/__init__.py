@@ -1,0 +1,1 @@
+"""All patterns of a run as arrays, and dominance among them."""
