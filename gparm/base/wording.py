@@ -22,7 +22,7 @@ def percent(share: float) -> str:
         return "<0.1%"
     if 0.999 < share < 1:
         return ">99.9%"
-    is_extreme = 0 < share < 0.01 or 0.99 < share < 1
+    is_extreme = 0 < share < 0.0095 or 0.99 < share < 1
     return f"{share:.1%}" if is_extreme else f"{share:.0%}"
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gparm.base.arrays import Floats, contains
+from gparm.base.arrays import Floats, VertexIds, contains
 from gparm.discovery import tuning
 from gparm.discovery.budget import SAME_VALUE, side_levels
 from gparm.discovery.definitions import Definitions
@@ -68,13 +68,27 @@ class Chooser:
     def _adds_nothing(self, finding: Finding, target: Side) -> bool:
         """Whether a path only picks out part of an earlier finding for the target, and no more reliably."""
         evaluator = self._tester.evaluator
-        matching = evaluator.matching(finding.antecedent)
-        holders = matching[evaluator.mask(target)[matching]]
+        holders = self._holders(finding, target)
         for earlier in self._earlier if finding.antecedent.labels else ():
             is_within = contains(evaluator.matching(earlier.antecedent), holders).mean() >= tuning.WITHIN_EARLIER
             if is_within and finding.evidence.observed < earlier.evidence.observed + tuning.NARROWED_GAINS / 2:
                 return True
         return False
+
+    def _is_copied(self, side: int, finding: Finding, other: Side) -> bool:
+        """Whether a side is an attribute that most of the finding's vertices have only copied from a neighbour."""
+        sides = self._sides
+        if not sides.is_own[side] or sides.term[side] < 0 or sides.is_negated[side]:
+            return False
+        holders = self._holders(finding, other)
+        originals = np.count_nonzero(sides.terms.original.take(holders).columns == sides.term[side])
+        return bool(2 * originals < len(holders))
+
+    def _holders(self, finding: Finding, target: Side) -> VertexIds:
+        """The vertices that hold a finding. ``target`` stands in for a consequent that it lacks."""
+        evaluator = self._tester.evaluator
+        matching = evaluator.matching(finding.antecedent)
+        return np.asarray(matching[evaluator.mask(finding.consequent or target)[matching]])
 
     def _test_screened(self, row: int) -> Finding | Failure:
         screened = self._pool.screened
@@ -97,6 +111,8 @@ class Chooser:
         best = max(passed, key=lambda finding: finding.evidence.observed - finding.evidence.expected)
         if isinstance(right, Pattern) and self._definitions.restates(left, right):
             return Failure.RESTATED
+        if any(self._is_copied(side, best, right) for side in (a, b)):
+            return Failure.RESTATED
         if target is not None and self._adds_nothing(best, target):
             return Failure.RESTATED
         return narrowed(self._tester, self._sides.terms, best, best.consequent or right, standard)
@@ -104,6 +120,17 @@ class Chooser:
     def _test(self, rule: int) -> Finding | Failure:
         num_general = len(self._pool.general.counts)
         return self._test_general(rule) if rule < num_general else self._test_screened(rule - num_general)
+
+    def _fails_for_all(self, rule: int, failure: Failure) -> bool:
+        """Whether the rest of a template must fail too: if it is a definition, or if each vertex has one walk."""
+        if failure is Failure.RESTATED:
+            return self._question.target is None
+        sides = self._pool.candidates.sides[rule]
+        if failure is not Failure.SHARED or sides[0] < 0 or self._sides.terms.is_vertex(self._sides.term[sides]).all():
+            return False
+        routes = (self._sides.routes[family] for family in self._sides.family[sides])
+        adjacencies = (self._graph.index.adjacency(step) for route in routes for step in route.steps)
+        return all(adjacency.degrees.max(initial=0) == 1 for adjacency in adjacencies)
 
     def choose(self, k: int) -> tuple[list[Chosen], Counter[Failure]]:
         """Up to ``k`` findings, and why the rules that were tried before them failed."""
@@ -124,7 +151,7 @@ class Chooser:
                 bare_places -= int(pool.is_bare_pair[rule])
                 if not bare_places:
                     queue.drop(pool.is_bare_pair)
-            elif outcome is Failure.RESTATED and not has_target:
+            elif self._fails_for_all(rule, outcome):
                 queue.drop(pool.candidates.templates == pool.candidates.templates[rule])
             return outcome
 

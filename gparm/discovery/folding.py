@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gparm.base.arrays import Integers, Keys, Mask, find, pack, sums_at
+from gparm.base.arrays import Indices, Integers, Keys, Mask, find, mask_of, pack, sums_at
 from gparm.discovery import tuning
 from gparm.discovery.ranking import Ranking, rate_same_values
 from gparm.discovery.same_value import SameValueRules
@@ -56,58 +56,93 @@ def _separate_facts(sides: Sides, found: Screened, passed: Integers, graph: Name
     return np.asarray(are_few_ids | (is_own_bare[found.antecedents] & is_own_bare[found.consequents]))
 
 
+class _General:
+    """The same-value rules, each with the rules that it stands for."""
+
+    def __init__(self, rules: SameValueRules, outcome: Outcome, id_column: int) -> None:
+        labels, self.templates = _general_templates(rules, id_column)
+        self._own_templates = template_keys(labels, rules.columns, rules.columns)
+        self._by_template = np.argsort(self._own_templates)
+        self.scores = np.where(self._own_templates == self.templates, rate_same_values(rules), 0)
+
+        instances = _passed(outcome, self._own_templates, (SAME_TERM, NEGATION))
+        _, firsts = np.unique(self._own_templates, return_index=True)
+        _, groups = np.unique(self.templates, return_inverse=True)
+        self.similar = sums_at(groups, groups) - 1 + sums_at(groups[firsts], groups, instances[firsts]).astype(np.int64)
+
+    def with_template(self, templates: Keys) -> Indices:
+        """For each of some templates, a same-value rule that has it, or -1."""
+        places = find(self._own_templates[self._by_template], templates)
+        return np.asarray(np.append(self._by_template, -1)[places])
+
+
+def _through_a_vertex(sides: Sides, found: Screened) -> tuple[Mask, Indices]:
+    """The rules between a named vertex and a term that this vertex has itself, and each rule's column of that term.
+
+    "Published in SIGIR, so has an author of area IR" is one case of a rule about areas.
+    """
+    terms = sides.terms
+    a_term = sides.term[found.antecedents]
+    b_term = sides.term[found.consequents]
+    vertex_term = np.maximum(a_term, b_term)  # vertices come last among the terms
+    other_term = np.minimum(a_term, b_term)
+    rows = np.flatnonzero(terms.is_vertex(vertex_term) & ~terms.is_vertex(other_term) & (other_term >= 0))
+    held = terms.held.take(terms.vertices[vertex_term[rows] - terms.first_vertex])
+    has_it = held.row_sums(held.columns == other_term[rows][held.entry_rows()]) > 0
+    return mask_of(rows[has_it], len(a_term)), np.append(terms.columns, -1)[other_term]
+
+
+def _instances(sides: Sides, found: Screened, general: _General) -> Indices:
+    """For each rule, a same-value rule of which it is one case or the mirror image, or -1."""
+    labels = label_sets(*(sides.labels[sides.family[side]] for side in found[:2]))
+    is_through_a_vertex, columns = _through_a_vertex(sides, found)
+    on_that_column = general.with_template(template_keys(labels, columns, columns))
+    same_template = np.where(found.relation(sides) == OTHER_TERMS, -1, general.with_template(found.templates))
+    return np.where(is_through_a_vertex, on_that_column, same_template)
+
+
 def pool_of(
-    graph: NamedGraph, sides: Sides, outcome: Outcome, general: SameValueRules, ranking: Ranking, has_target: bool
+    graph: NamedGraph, sides: Sides, outcome: Outcome, rules: SameValueRules, ranking: Ranking, has_target: bool
 ) -> Pool:
-    id_column = len(graph.columns.names)
-    general_labels, general_templates = _general_templates(general, id_column)
-    own_templates = template_keys(general_labels, general.columns, general.columns)
-    instances = _passed(outcome, own_templates, (SAME_TERM, NEGATION))
-    _, firsts = np.unique(own_templates, return_index=True)
-    _, groups = np.unique(general_templates, return_inverse=True)
-    general_similar = sums_at(groups, groups) - 1 + sums_at(groups[firsts], groups, instances[firsts]).astype(np.int64)
-    general_scores = np.where(own_templates == general_templates, rate_same_values(general), 0)
+    general = _General(rules, outcome, id_column=len(graph.columns.names))
+    found = outcome.best
+    pairs = np.stack([found.antecedents, found.consequents], axis=1)
+    relation = found.relation(sides)
 
     # Under a general rule, only an instance that departs from it keeps a place.
-    found = outcome.best
-    a = found.antecedents
-    b = found.consequents
-    relation = found.relation(sides)
-    by_template = np.argsort(own_templates)
-    rule = np.append(by_template, -1)[find(own_templates[by_template], found.templates)]
-    is_instance = (rule >= 0) & (relation != OTHER_TERMS)
-    departs = (rule >= 0) & (relation == OTHER_TERMS)
+    instance_of = _instances(sides, found, general)
+    departs = (general.with_template(found.templates) >= 0) & (relation == OTHER_TERMS)
     passed = _passed(outcome, found.templates, (SAME_TERM, OTHER_TERMS, NEGATION))
     passed[departs] = _passed(outcome, found.templates[departs], (OTHER_TERMS,))
     templates = np.where(departs, variant(found.templates, OTHER_TERMS), found.templates)
 
     is_separate = _separate_facts(sides, found, passed, graph, has_target)
-    templates = np.where(is_separate, variant(templates, a if has_target else b), templates)
+    main_sides = found.antecedents if has_target else found.consequents
+    templates = np.where(is_separate, variant(templates, main_sides), templates)
     _, groups = np.unique(templates, return_inverse=True)
     similar = np.where(is_separate, sums_at(groups, groups), passed) - 1
-    folded_under = np.where(is_instance, np.append(general_templates, 0)[rule], templates)
-    ends_at_one_vertex = (relation == SAME_TERM) & sides.terms.is_vertex(sides.term[a])
-    scores = np.where(is_instance | ends_at_one_vertex, 0, ranking.rate(found))
+    ends_at_one_vertex = (relation == SAME_TERM) & sides.terms.is_vertex(sides.term[found.antecedents])
+    scores = np.where((instance_of >= 0) | ends_at_one_vertex, 0, ranking.rate(found))
+    folded_under = np.where(instance_of >= 0, np.append(general.templates, 0)[instance_of], templates)
 
-    pairs = np.stack([a, b], axis=1)
-    no_sides = np.full((len(general.counts), 2), -1)
+    no_sides = np.full((len(rules.counts), 2), -1)
+    routes = np.where(sides.term[pairs] < 0, -1, sides.family[pairs])
     candidates = Candidates(
-        scores=np.append(general_scores, scores),
-        counts=np.append(general.counts, found.counts),
+        scores=np.append(general.scores, scores),
+        counts=np.append(rules.counts, found.counts),
         sets=sides.sets,
         sides=np.vstack([no_sides, pairs]),
-        routes=np.vstack([_general_routes(general, sides), np.where(sides.term[pairs] < 0, -1, sides.family[pairs])]),
+        routes=np.vstack([_general_routes(rules, sides), routes]),
         values=np.vstack([no_sides, sides.term[pairs]]),
-        templates=np.append(general_templates, templates),
+        templates=np.append(general.templates, templates),
     )
-    is_bare_pair = np.append(np.zeros(len(general.counts), bool), ranking.is_bare_id[pairs].all(axis=1))
     return Pool(
-        general,
-        found,
-        candidates,
-        np.append(general_similar, similar),
-        is_bare_pair,
-        np.append(general_templates, folded_under),
+        general=rules,
+        screened=found,
+        candidates=candidates,
+        similar=np.append(general.similar, similar),
+        is_bare_pair=np.append(np.zeros(len(no_sides), bool), ranking.is_bare_id[pairs].all(axis=1)),
+        folded_under=np.append(general.templates, folded_under),
     )
 
 

@@ -62,9 +62,10 @@ class Ranking:
 
 
 def rate_same_values(rules: SameValueRules) -> Floats:
-    """A step against the edges costs nothing here, since "links are returned" cannot be said without one."""
+    """Only an antecedent pays for a step against the edges, since "links are returned" cannot be said without one."""
     ease = np.array([tuning.PER_STEP ** max(0, len(route.steps) - 1) for route in rules.routes])
-    backward_steps = np.array([route.has_backward_step for route in rules.routes], np.int64)
-    tie_break = 0.9 ** (backward_steps[rules.antecedents] * 2 + backward_steps[rules.consequents])
+    is_backward = np.array([route.has_backward_step for route in rules.routes], bool)
+    antecedent_ease = (ease * np.where(is_backward, tuning.BACKWARD**2, 1))[rules.antecedents]
+    consequent_ease = (ease * np.where(is_backward, tuning.BACKWARD**0.25, 1))[rules.consequents]
     interest = _interest(rules.counts, rules.known, rules.by_chance, rules.surprises)
-    return np.asarray(tuning.GENERAL_RULE * interest * ease[rules.antecedents] * ease[rules.consequents] * tie_break)
+    return np.asarray(tuning.GENERAL_RULE * interest * antecedent_ease * consequent_ease)

@@ -18,7 +18,7 @@ from gparm.evaluation.products import Products
 from gparm.graph.matrix import Adjacency, Matrix, Step
 from gparm.runtime.tasks import Arrays
 from gparm.statistics.chance import degree_strata
-from gparm.statistics.tuning import MOST_THROUGH_ONE
+from gparm.statistics.tuning import MOST_OF_KNOWN, MOST_THROUGH_ONE
 
 SOME, MOST, NOT = range(3)  # places in ``language.text.QUANTIFIERS``
 
@@ -31,6 +31,7 @@ class Wanted(NamedTuple):
     terms: Terms
     bit_order: VertexIds
     least: int
+    quantified_length: int  # the most steps of a side with ``most`` or ``not``
     not_needs_share: float
     can_be_negated: Mask  # per term
     is_binary: Mask  # per term: whether its column has just two values, so that ``not`` may be the other one
@@ -80,7 +81,7 @@ def negations(wanted: Wanted, known: Known, terms: Indices, matches: Matrix) -> 
 
 
 def is_telling(wanted: Wanted, known: Known, counts: Integers) -> Mask:
-    return np.asarray((counts >= wanted.least) & (counts <= tuning.MOST_OF_KNOWN * len(known.vertices)))
+    return np.asarray((counts >= wanted.least) & (counts <= MOST_OF_KNOWN * len(known.vertices)))
 
 
 class _RouteEvaluator:
@@ -136,6 +137,8 @@ class _RouteEvaluator:
             return Found(quantifier, terms[rows[chosen]], own.take(chosen), own_neighbours)
 
         parts = [found(SOME, matches, is_class)]
+        if len(route.steps) + route.reach > wanted.quantified_length:
+            return parts
         if not route.reach and known.branches.mean() >= tuning.MOST_NEEDS_BRANCHES:
             majorities = matches.where(2 * matches.weights > known.branches[find_members(known.vertices, matches)])
             says_more = majorities.sizes <= tuning.MOST_DIFFERS * matches.sizes

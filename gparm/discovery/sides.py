@@ -125,7 +125,8 @@ def _wanted(graph: NamedGraph, terms: Terms, least: int, has_target: bool) -> Wa
     can_be_negated = ~terms.is_range(np.arange(len(terms))) & ~is_kind
     is_binary = np.append(columns.by_column.sizes == 2, False)[terms.columns] & (terms.columns != columns.number_of(""))
     share = tuning.NOT_NEEDS_SHARE_WITH_A_TARGET if has_target else tuning.NOT_NEEDS_SHARE
-    return Wanted(terms, bit_order, least, share, can_be_negated, is_binary)
+    length = tuning.QUANTIFIED_LENGTH_WITH_A_TARGET if has_target else tuning.QUANTIFIED_LENGTH
+    return Wanted(terms, bit_order, least, length, share, can_be_negated, is_binary)
 
 
 def _own_sides(evaluator: Evaluator, wanted: Wanted, routes: list[Route]) -> Arrays:

@@ -9,7 +9,7 @@ from gparm.statistics.significance import Failure
 
 def _degree_line(difference: Json) -> str:
     label = difference["label"]
-    links = f"{'incoming ' if label.startswith(BACKWARD) else ''}{column_words(label.removeprefix(BACKWARD))} links"
+    links = f"{'incoming ' if label.startswith(BACKWARD) else ''}“{column_words(label.removeprefix(BACKWARD))}” links"
     more = "more" if difference["in_target"] > difference["outside"] else "fewer"
     return (
         f"Its vertices have far {more} {links}: {decimal(difference['in_target'])} on average, "

@@ -18,7 +18,7 @@ ONE_STEP_SIDES = 60_000  # with more, ``min_count`` rises
 ONE_STEP_WORDS = 7.5e8  # or if their bitmaps, each as long as the graph and its label's edges, had more words
 WALKS, SIDES = 3_000_000, 15_000  # for each further step
 PATHS = 1_500  # in all
-BACKWARD_SHARE = 1 / 4  # of those budgets, in addition, for paths that start against the edges without a target
+BACKWARD_SHARE = 1 / 10  # of those budgets, in addition, for paths that start against the edges without a target
 MOST_FAN_OUT = 12  # skip a step that multiplies the number of walks by more: it reaches nearly everything
 HOPS = 3  # of a reachability pattern
 HIERARCHY_DEGREE = 1.5  # a label with no more edges a vertex, which goes on from its own ends, is a hierarchy
@@ -26,7 +26,8 @@ SINKS = 0.9  # a label is followed backwards without a target if this share of i
 
 # Which sides are kept.
 
-MOST_OF_KNOWN = 0.9  # a side that more of the known vertices have tells nothing
+# The most steps of a side with ``most`` or ``not``. Such sides are large, and pairing longer ones tripled the time.
+QUANTIFIED_LENGTH, QUANTIFIED_LENGTH_WITH_A_TARGET = 1, 2
 MOST_NEEDS_BRANCHES = 1.5  # a path with fewer for each vertex has no use for ``most``
 MOST_DIFFERS = 0.8  # ``most`` is kept only if it has no more than this share of the vertices of "at least one"
 NOT_NEEDS_SHARE = 0.2  # the opposite of a rarer side cannot be 1.25 times as common as expected
@@ -55,7 +56,7 @@ BACKWARD = 0.5  # a step against the edges, without a target
 NEGATED = 0.5  # ``not``
 KIND = 0.3  # a side that only says what sort of thing a vertex is
 RANGE = 0.7  # a range, whose ends are arbitrary
-BARE_ID = 0.6  # a vertex that has no name to show
+BARE_ID = 0.3  # a vertex that has no name to show
 GENERAL_RULE = 3.0  # and what a same-value rule gains, since it says at once what its instances say one by one
 
 # Choosing.

@@ -19,7 +19,7 @@ def _places(evaluator: Evaluator, pattern: Pattern) -> list[tuple[str, VertexIds
 
     Under ``not`` no walk matches, and every walk along the labels counts.
     """
-    if pattern.quantifier == NOT:
+    if pattern.quantifier == NOT and pattern.labels:
         bare_sets = (frozenset[str](),) * len(pattern.attributes)
         pattern = replace(pattern, attributes=bare_sets, max_hops=None, quantifier=SOME)
     if pattern.max_hops is None:

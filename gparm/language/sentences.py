@@ -5,12 +5,14 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from gparm.base.wording import percent
-from gparm.language.attributes import ID, OWN_ID, column_of, variable_column, vertex_id
+from gparm.language.attributes import ID, OWN_ID, VARIABLE, column_of, variable_column, vertex_id
 from gparm.language.pattern import Pattern, path_pattern
 from gparm.language.text import BACKWARD, MOST, NOT
 from gparm.language.words import attribute_words, column_words, plural, relation_of, singular, spaced, with_article
 
 _ANY_KIND = "vertex"
+# A ?x where it is first met, where it is met again, and where it was the subject's own.
+_SOME_VALUE, _SAME_VALUE, _OWN_VALUE = "some {}", "that same {}", "the same {} as theirs"
 
 
 class Vocabulary:
@@ -44,8 +46,8 @@ class _Description(NamedTuple):
 
 
 class _Writer:
-    def __init__(self, vocabulary: Vocabulary, pattern: Pattern, same: str = "some") -> None:
-        """``same`` words a ``?x``: "some" where it is first met, then "the same" or, of the subject, "their own"."""
+    def __init__(self, vocabulary: Vocabulary, pattern: Pattern, same: str = _SOME_VALUE) -> None:
+        """``same`` is the way to word a ``?x``."""
         self._vocabulary = vocabulary
         self._pattern = pattern
         self._same = same
@@ -64,7 +66,7 @@ class _Writer:
             else:
                 traits.append(self._vocabulary.trait(attribute))
         if variable not in (None, ID, OWN_ID):
-            traits.append(f"{self._same} {column_words(variable or '')}")
+            traits.append(self._same.format(column_words(variable or "")))
         return _Description(name, kind, traits, variable)
 
     def subject(self, kind: str | None) -> str:
@@ -92,7 +94,7 @@ class _Writer:
         if own.name or own.kind:
             clauses.append(f"{be} {own.name or plural(own.kind or '')}")
         if own.variable in (ID, OWN_ID):
-            clauses.append(f"{be} {self._same} {_ANY_KIND}")
+            clauses.append(f"{be} {self._same.format(_ANY_KIND)}")
         if own.traits:
             clauses.append(f"{'do not have' if negated else 'have'} {' and '.join(own.traits)}")
         if pattern.labels:
@@ -111,12 +113,14 @@ class _Writer:
         if target.name:
             phrase = f"{noun} {target.name}" if noun else target.name
         elif target.variable in (ID, OWN_ID):
-            phrase = "themselves" if self._same == "their own" else f"{self._same} {head}"
+            phrase = "themselves" if self._same == _OWN_VALUE else self._same.format(head)
         else:
             phrase = plural(head) if many else with_article(head)
         if noun and target.kind:
             phrase += f" that are {plural(target.kind)}" if many else f" that is {with_article(target.kind)}"
-        if target.traits:
+        if len(target.traits) == 1 and target.traits[0].startswith(f"{head.casefold()} ") and not target.variable:
+            phrase = target.traits[0]  # "country USA", and not "a Country with country USA"
+        elif target.traits:
             phrase += f" with {' and '.join(target.traits)}"
         if goes_on:
             phrase += f"{', which' if target.name else ' that'} {self._step(at + 1, many and not target.name)}"
@@ -132,7 +136,7 @@ class _Writer:
         label = label.removeprefix(BACKWARD)
         if pattern.acyclic and label.endswith("="):
             return self._column_step(at, column_words(label[:-1]), backward, many)
-        relation = relation_of(label)
+        relation = relation_of(label, source_kind=self._kinds[at if backward else at - 1])
         have = "do not have" if negated else "have" if many else "has"
         be = ("are not" if negated else "are") if many else "is"
         adverb = " mostly" if mostly else ""
@@ -141,9 +145,9 @@ class _Writer:
         elif relation.form == "noun":
             phrase = f"{be}{adverb} the {relation.words} of {self._object(at, mostly)}"
         elif not backward:
-            phrase = f"{relation.active(many, negated)}{adverb} {self._object(at, mostly)}"
+            phrase = f"{relation.active(many, negated, mostly)} {self._object(at, mostly)}"
         elif relation.form.endswith("verb"):
-            phrase = f"{relation.passive(many, negated)}{adverb} {self._object(at, mostly)}"
+            phrase = f"{relation.passive(many, negated, mostly)} {self._object(at, mostly)}"
         else:
             phrase = f"{have}{adverb} {self._object(at, mostly)} {relation.words} {'them' if many else 'it'}"
         return phrase + _hops_words(pattern.max_hops)
@@ -172,7 +176,7 @@ def _clauses(
     subject = _capitalised(_Writer(vocabulary, antecedent).subject(kind))
     if consequent is None:
         return subject, "are among the given vertices"
-    same = "the same" if antecedent.labels else "their own"
+    same = _SAME_VALUE if antecedent.labels else _OWN_VALUE
     return subject, _Writer(vocabulary, consequent, same).predicate(known=antecedent.attributes[0])
 
 
@@ -185,6 +189,16 @@ def rule_sentence(vocabulary: Vocabulary, antecedent: Pattern, consequent: Patte
     """A rule as a plain claim. ``kind`` is the noun for the vertices that it is about."""
     subject, predicate = _clauses(vocabulary, antecedent, consequent, kind)
     return f"{subject} {predicate}."
+
+
+def _returns_links(antecedent: Pattern, consequent: Pattern) -> bool:
+    """Whether a rule is ``{} -[l]-> {id=?x} => {} -[^l]-> {id=?x}``."""
+    if antecedent.length != 1:
+        return False
+    [label] = antecedent.labels
+    ends = ([f"{column}={VARIABLE}"] for column in (ID, OWN_ID))
+    rules = ((path_pattern([label], end), path_pattern([BACKWARD + label], end)) for end in ends)
+    return (antecedent, consequent) in rules
 
 
 class Figures(NamedTuple):
@@ -201,6 +215,11 @@ def finding_sentence(
     """A tested rule with its figures. A consequent of None stands for a given list of vertices."""
     subject, predicate = _clauses(vocabulary, antecedent, consequent, kind)
     observed = percent(figures.holding / figures.known)
+    if consequent is not None and _returns_links(antecedent, consequent):
+        subject = _capitalised(plural(kind or _ANY_KIND))
+        links = f"of their “{column_words(antecedent.labels[0])}” links are returned"
+        tally = f"{figures.holding:,} of {figures.known:,}"
+        return f"{subject}: {observed} {links} ({tally}), against {percent(figures.expected)} by chance."
     counts_pairs = any(map(variable_column, antecedent.attributes[-1])) and bool(antecedent.labels)
     tally = f"{figures.holding:,} of {figures.known:,}{' cases' if counts_pairs else ''}"
     return f"{subject}: {observed} {predicate} ({tally}), against {percent(figures.expected)} by chance."
@@ -256,5 +275,5 @@ class ComparisonWriter:
         against = f"against {percent(second[1])} for {self._subjects[second[0]]}"
         if not self._of_shares or not pattern.labels:
             return f"{subject}: {percent(first[1])} {writer.predicate()}, {against}."
-        links = f"{column_words(pattern.labels[0])} links"
+        links = f"“{column_words(pattern.labels[0])}” links"
         return f"{subject}: on average {percent(first[1])} of their {links} lead to {writer.ends()}, {against}."

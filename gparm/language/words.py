@@ -138,15 +138,17 @@ class Relation:
     def words(self) -> str:
         return f"{self.head} {self.rest}".strip()
 
-    def active(self, many: bool, negated: bool = False) -> str:
+    def active(self, many: bool, negated: bool = False, mostly: bool = False) -> str:
         """What a subject does, up to its object. Not for a noun."""
         if self.form.endswith("state"):
             be = ("was", "were") if self.form == "past state" else ("is", "are")
-            return f"{be[many]}{' not' if negated else ''} {self.words}"
+            adverb = " not" if negated else " mostly" if mostly else ""
+            return f"{be[many]}{adverb} {self.words}"
         head = plural(self.head) if self.form == "verb" and not many else self.head
-        return f"{'never ' if negated else ''}{head} {self.rest}".strip()
+        adverb = "never" if negated else "mostly" if mostly else ""
+        return f"{adverb} {head} {self.rest}".strip()
 
-    def passive(self, many: bool, negated: bool = False) -> str:
+    def passive(self, many: bool, negated: bool = False, mostly: bool = False) -> str:
         """What is done to a subject, up to the one who does it. Only for a verb."""
         if self.form == "past verb":
             participle = _IRREGULAR_PAST.get(self.head, self.head)
@@ -155,11 +157,14 @@ class Relation:
         else:
             participle = re.sub(r"(?<=[^aeiou])y$", "i", self.head).removesuffix("e") + "ed"
         state = "past state" if self.form == "past verb" else "state"
-        return Relation(state, participle, f"{self.rest} by".strip()).active(many, negated)
+        return Relation(state, participle, f"{self.rest} by".strip()).active(many, negated, mostly)
 
 
-def relation_of(label: str) -> Relation:
+def relation_of(label: str, source_kind: str | None = None) -> Relation:
+    """``source_kind`` is the noun for the label's sources, which a label such as ``loan_account`` only repeats."""
     first, *others = words_of(label)
+    if others and first == (source_kind or "").casefold() and others[0] not in _PREPOSITIONS:
+        first, *others = others
     rest = " ".join(others)
     ends_in_preposition = bool(others) and others[-1] in _PREPOSITIONS
     if first in _UNNAMED_LINKS and not others:

@@ -92,8 +92,10 @@ class RuleQueue:
         self._scores *= tuning.SAME_ROUTE ** self._in_common(candidates.routes, rule)
         self._scores *= tuning.SAME_VALUE ** self._in_common(candidates.values, rule)
 
-    def reject(self, rule: int) -> None:
-        self._scores[self.on_same_routes(rule)] *= tuning.FAILED_ROUTES
+    def reject(self, rule: int, failure: Failure) -> None:
+        """Rules between the same routes mostly fail alike, above all where their walks meet."""
+        factor = tuning.MEETING_ROUTES if failure is Failure.SHARED else tuning.FAILED_ROUTES
+        self._scores[self.on_same_routes(rule)] *= factor
 
 
 def _bit_counts(bitmaps: Array) -> Integers:
@@ -107,16 +109,19 @@ class Choice(Generic[T]):
     failures: Counter[Failure]
 
 
-def choose(queue: RuleQueue, k: int, test: Callable[[int], T | Failure], max_failures: int) -> Choice[T]:
-    """Greedily: the best rule that is left is put to the ``test``, until ``k`` have passed."""
+def choose(queue: RuleQueue, k: int, test: Callable[[int], T | Failure | None], max_failures: int) -> Choice[T]:
+    """Greedily: the best rule that is left is put to the ``test``, until ``k`` have passed.
+
+    The test gives None for a rule that it passes over at no cost.
+    """
     choice = Choice[T]([], [], Counter())
     while len(choice.rules) < k and choice.failures.total() < max_failures and (rule := queue.pop_best()) is not None:
         outcome = test(rule)
         if isinstance(outcome, Failure):
             choice.failures[outcome] += 1
-            queue.reject(rule)
-            continue
-        choice.rules.append(rule)
-        choice.findings.append(outcome)
-        queue.accept(rule)
+            queue.reject(rule, outcome)
+        elif outcome is not None:
+            choice.rules.append(rule)
+            choice.findings.append(outcome)
+            queue.accept(rule)
     return choice

@@ -13,7 +13,8 @@ from gparm.evaluation.evaluator import Evaluator, Side
 from gparm.evaluation.instances import Instances
 from gparm.evaluation.meeting import busiest_stop, meeting_vertices
 from gparm.graph.reversal import walks_back
-from gparm.language.pattern import Pattern
+from gparm.language.attributes import VARIABLE
+from gparm.language.pattern import Pattern, is_plain, path_pattern
 from gparm.statistics import tuning
 from gparm.statistics.chance import is_large_effect, needed_surprise, surprise
 from gparm.statistics.end_evidence import agreement_surprise, end_surprise
@@ -95,6 +96,7 @@ class Tester:
     def __init__(self, evaluator: Evaluator) -> None:
         self.evaluator = evaluator
         self._walks_back = cache(self._is_way_back)
+        self._general_rule_passes = cache(self._test_general_rule)
 
     def count(self, instances: Instances) -> Counted:
         """The counts of a rule and what chance would give, with no vertex taken off as shared."""
@@ -158,6 +160,29 @@ class Tester:
             return True
         strata = Expectation(evaluator, antecedent, consequent).alike
         return any(end_surprise(evaluator, side, other, strata) < needed for side, other in sides)
+
+    def test_as_instance(self, antecedent: Pattern, consequent: Pattern, standard: Standard) -> Finding | Failure:
+        """For a rule whose two paths end at one vertex, in a table that cannot hold the same-value rule behind it.
+
+        It passes in that rule's place, if that one passes and it is beyond chance itself.
+        """
+        if not all(side.labels and is_plain(side) and side.max_hops is None for side in (antecedent, consequent)):
+            return Failure.SHARED
+        if antecedent.labels[0] == consequent.labels[0]:
+            return Failure.SHARED
+        if not self._general_rule_passes(antecedent.labels, consequent.labels, standard._replace(has_target=False)):
+            return Failure.SHARED
+        evidence = self.count(Instances(self.evaluator, antecedent, consequent)).evidence
+        return Finding(antecedent, consequent, evidence, standard.tests)
+
+    def _test_general_rule(self, left: tuple[str, ...], right: tuple[str, ...], standard: Standard) -> bool:
+        end = [f"{self.evaluator.graph.id_column}={VARIABLE}"]
+        return isinstance(self.test(path_pattern(left, end), path_pattern(right, end), standard), Finding)
+
+    def is_saturated(self, pattern: Pattern) -> bool:
+        """Whether nearly all match a path who have its first set and its labels."""
+        known = self.evaluator.keep_having(pattern.attributes[0], self.evaluator.known(pattern))
+        return bool(pattern.labels) and len(self.evaluator.matching(pattern)) > tuning.MOST_OF_KNOWN * len(known)
 
     def goes_out_and_back(self, pattern: Pattern) -> bool:
         """Whether a pattern walks out and straight back."""

@@ -16,6 +16,8 @@ MOST_THROUGH_ONE = 0.7
 # A stratum's rate among the vertices outside the antecedent is smoothed towards the overall rate with the weight of
 # so many vertices, since there may be none.
 SMOOTHING = 5
+# A side that more of its known vertices have tells nothing, and cannot be far above chance.
+MOST_OF_KNOWN = 0.9
 
 # Choosing.
 
@@ -30,3 +32,4 @@ SAME_ROUTE = 0.7
 SAME_VALUE = 0.55
 # What a rule that fails the test leaves to the others between its two routes, which will mostly fail alike.
 FAILED_ROUTES = 0.5
+MEETING_ROUTES = 0.2  # the same, if it failed because one vertex satisfies both sides

@@ -1,7 +1,7 @@
 """Choosing the few rules of a run that are worth reading first. docs/results.md gives the recipe in words."""
 
 import math
-from functools import partial
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +21,7 @@ _PER_STEP = 0.5  # what each step beyond the first of a side, or a star, leaves 
 _PER_ATTRIBUTE = 0.9  # and each attribute beyond one a position
 _SAME_START = 0.1  # and one first label on both sides, which is mostly a fact about that neighbour
 _NESTED = 0.1  # and, with that, one side within the other, which mostly restates a hierarchy
-_TESTING_WORK = 2e8  # vertices and edges times failed tests, before giving up
+_TESTING_WORK = 5e7  # vertices and edges times failed tests, before giving up
 _FAILURES = (20, 400)  # the bounds on that number of tests
 
 # Lower tiers are better. A later one is shown only when the earlier ones give nothing.
@@ -140,31 +140,51 @@ def _standard(selection: Selection, num_attributes: int) -> Standard:
     return Standard(math.comb(classes + 1, 2) if mined.searched else selection.count(), sides=classes)
 
 
+class _Testing:
+    """Puts the rules of one queue to the test of findings."""
+
+    def __init__(self, mined: Mined, rated: _Rated, tester: Tester, standard: Standard) -> None:
+        self._pattern = cache(mined.catalogue.pattern)
+        self._sides = np.stack(rated.rows[:2], axis=1)
+        self._target = mined.target
+        self._tester = tester
+        self._standard = standard
+        self.queue = _queue(mined, rated)
+
+    def __call__(self, rule: int) -> Finding | Failure | None:
+        tester = self._tester
+        rows = self._sides[rule].tolist()
+        for row in rows:
+            if row != self._target and tester.is_saturated(self._pattern(row)):
+                self.queue.drop((self._sides == row).any(axis=1))
+                return None
+        antecedent, consequent = map(self._pattern, rows)
+        outcome = tester.test(antecedent, consequent, self._standard)
+        if outcome is Failure.SHARED:
+            outcome = tester.test_as_instance(antecedent, consequent, self._standard)
+        if isinstance(outcome, Finding) and any(map(tester.goes_out_and_back, (antecedent, consequent))):
+            return Failure.RESTATED
+        return outcome
+
+
 def choose_highlights(selection: Selection, n: int) -> tuple[Rows, list[Finding] | None]:
     """The rules, and the findings that they are. A run without its graph cannot test them, and has no findings."""
     mined = selection.mined
     pool = _pool(selection)
     evaluator = mined.evaluator()
     if evaluator is None:
-        first_tier = pool.take(np.flatnonzero(pool.tiers == pool.tiers[:1].sum()))
-        untested = choose(_queue(mined, first_tier), n, lambda rule: rule, max_failures=1)
-        return first_tier.rows.take(np.array(untested.rules, np.int64)), None
+        best_tier = pool.take(np.flatnonzero(pool.tiers == pool.tiers.min(initial=_SAME_STEPS)))
+        untested = choose(_queue(mined, best_tier), n, lambda rule: rule, max_failures=1)
+        return best_tier.rows.take(np.array(untested.rules, np.int64)), None
 
     graph = evaluator.graph
     tester = Tester(evaluator)
     standard = _standard(selection, len(graph.attributes))
     max_failures = int(np.clip(_TESTING_WORK / (graph.num_vertices + graph.num_edges + 1), *_FAILURES))
-
-    def test(rows: Rows, rule: int) -> Finding | Failure:
-        sides = [mined.catalogue.pattern(int(side[rule])) for side in rows[:2]]
-        outcome = tester.test(sides[0], sides[1], standard)
-        if isinstance(outcome, Finding) and any(map(tester.goes_out_and_back, sides)):
-            return Failure.RESTATED
-        return outcome
-
     for tier in np.unique(pool.tiers):
         rated = pool.take(np.flatnonzero(pool.tiers == tier))
-        choice = choose(_queue(mined, rated), n, partial(test, rated.rows), max_failures)
+        testing = _Testing(mined, rated, tester, standard)
+        choice = choose(testing.queue, n, testing, max_failures)
         if choice.rules:
             return rated.rows.take(np.array(choice.rules)), choice.findings
         max_failures -= choice.failures.total()
