@@ -8,12 +8,12 @@ import numpy as np
 
 from gparm.base.arrays import Floats, VertexIds, contains
 from gparm.discovery import tuning
-from gparm.discovery.budget import SAME_VALUE, side_levels
 from gparm.discovery.definitions import Definitions
 from gparm.discovery.folding import Pool
 from gparm.discovery.narrowing import narrowed
 from gparm.discovery.question import Question
-from gparm.discovery.sides import Sides
+from gparm.discovery.survey.budget import SAME_VALUE, side_levels
+from gparm.discovery.survey.sides import Sides
 from gparm.evaluation.evaluator import Evaluator, Side
 from gparm.language.pattern import Pattern
 from gparm.statistics import tuning as test_tuning

@@ -11,19 +11,19 @@ import numpy as np
 from gparm.base.aliases import Json
 from gparm.base.files import PathLike
 from gparm.base.progress import Report
-from gparm.discovery import budget
 from gparm.discovery.choosing import Chooser, Survey
 from gparm.discovery.definitions import copies_in
 from gparm.discovery.degrees import degree_differences
 from gparm.discovery.findings import Findings
 from gparm.discovery.folding import pool_of
-from gparm.discovery.plan import Plan, plan_for, usable_steps
 from gparm.discovery.question import ADVICE, Question, first_count
 from gparm.discovery.ranking import Ranking
-from gparm.discovery.same_value import SameValueRules, screen_same_values
-from gparm.discovery.screening import Screen, no_outcome
-from gparm.discovery.sides import Sides, evaluate_sides
-from gparm.discovery.terms import Terms, terms_of
+from gparm.discovery.survey import budget
+from gparm.discovery.survey.plan import Plan, plan_for, usable_steps
+from gparm.discovery.survey.same_value import SameValueRules, screen_same_values
+from gparm.discovery.survey.screening import Screen, no_outcome
+from gparm.discovery.survey.sides import Sides, evaluate_sides
+from gparm.discovery.survey.terms import Terms, terms_of
 from gparm.evaluation.evaluator import Evaluator
 from gparm.graph.graph import Graph, unwrap
 from gparm.graph.matrix import Step

@@ -6,7 +6,7 @@ import numpy as np
 
 from gparm.base.arrays import Indices, VertexIds
 from gparm.discovery import tuning
-from gparm.discovery.terms import Terms
+from gparm.discovery.survey.terms import Terms
 from gparm.evaluation.evaluator import Evaluator, Side
 from gparm.language.attributes import column_of
 from gparm.language.pattern import Pattern

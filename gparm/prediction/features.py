@@ -7,7 +7,7 @@ import numpy as np
 from gparm.base.arrays import Array, Indices, Integers, LabelIds, VertexIds, run_starts
 from gparm.graph.facts import Facts
 from gparm.prediction import tuning
-from gparm.prediction.rulebook import ANYWHERE, SAME_END, Rulebook
+from gparm.prediction.rules.rulebook import ANYWHERE, SAME_END, Rulebook
 
 # The kinds of vote: by a rule with named ends of one step, of two, or that ends anywhere; the same three fired
 # backward; and by a closed path of one, two or three steps.

@@ -10,12 +10,12 @@ from gparm.base.progress import prefixed
 from gparm.graph.facts import Facts
 from gparm.graph.index import Edges
 from gparm.prediction import tuning
-from gparm.prediction.closed_rules import learn_closed
 from gparm.prediction.features import FEATURES
 from gparm.prediction.model import Model, Workers
-from gparm.prediction.named_rules import learn_named
 from gparm.prediction.ranking import Examples, Ranking
-from gparm.prediction.rulebook import Rulebook
+from gparm.prediction.rules.closed_rules import learn_closed
+from gparm.prediction.rules.named_rules import learn_named
+from gparm.prediction.rules.rulebook import Rulebook
 from gparm.prediction.settings import ADVICE, Settings
 from gparm.prediction.votes import Answers, Queries
 from gparm.runtime.machine import Machine

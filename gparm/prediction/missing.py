@@ -12,7 +12,7 @@ from gparm.base.memory import in_pieces
 from gparm.graph.index import Edges
 from gparm.prediction import tuning
 from gparm.prediction.model import Model, Ranked, Workers
-from gparm.prediction.rulebook import SAME_END
+from gparm.prediction.rules.rulebook import SAME_END
 from gparm.prediction.votes import Answers, Queries
 
 _PROPOSALS_AT_ONCE = 200_000

@@ -15,7 +15,7 @@ from gparm.base.threads import Threads
 from gparm.evaluation.walks import Walker
 from gparm.graph.facts import Facts
 from gparm.prediction.ranking import Ranking
-from gparm.prediction.rulebook import Rulebook
+from gparm.prediction.rules.rulebook import Rulebook
 from gparm.prediction.settings import single_valued
 from gparm.prediction.votes import Answers, Queries, Voter
 

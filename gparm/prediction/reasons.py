@@ -12,7 +12,7 @@ from gparm.language.pattern import Pattern, acyclic_pattern, path_pattern
 from gparm.language.rule import Rule
 from gparm.prediction import tuning
 from gparm.prediction.model import Model, Ranked
-from gparm.prediction.rulebook import ANYWHERE, SAME_END
+from gparm.prediction.rules.rulebook import ANYWHERE, SAME_END
 
 
 class Reasons:

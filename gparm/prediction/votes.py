@@ -28,7 +28,7 @@ from gparm.evaluation.walks import Exits, Walker
 from gparm.graph.facts import Facts
 from gparm.prediction import tuning
 from gparm.prediction.features import BYTES_AN_ANSWER, Features
-from gparm.prediction.rulebook import Rulebook
+from gparm.prediction.rules.rulebook import Rulebook
 
 _MOST_QUERIES = 128  # at a time
 _BYTES_A_QUERY = 1e6  # of its votes, as a rule

@@ -9,7 +9,7 @@ import numpy as np
 
 from gparm.backends.array_sets import HOST
 from gparm.backends.batches import Sets
-from gparm.base.arrays import Array, Floats, Indices, Integers, Mask
+from gparm.base.arrays import Array, Floats, Indices, Integers, Mask, pack
 from gparm.statistics import tuning
 from gparm.statistics.significance import Failure
 
@@ -39,6 +39,7 @@ class RuleQueue:
         self._scores = candidates.scores.astype(np.float64)
         self._chosen: list[Array] = []  # bitmaps of the vertices that hold each chosen rule
         self._compared = np.zeros(len(self._scores), np.int64)  # per rule, with how many of those
+        self._route_pairs = pack(*np.sort(candidates.routes + 1, axis=1).T)
 
     def pop_best(self) -> int | None:
         """The best rule that does not hold for much the same vertices as a chosen one."""
@@ -77,8 +78,7 @@ class RuleQueue:
 
     def on_same_routes(self, rule: int) -> Mask:
         """The rules between the same two routes, in either order."""
-        routes = self._candidates.routes
-        return np.asarray((routes == routes[rule]).all(axis=1) | (routes == routes[rule, ::-1]).all(axis=1))
+        return np.asarray(self._route_pairs == self._route_pairs[rule])
 
     def drop(self, rules: Indices | Mask) -> None:
         self._scores[rules] = 0

@@ -24,7 +24,7 @@ from gparm.backends.cuda import launcher as cuda_kernels
 from gparm.backends.cuda import searching
 from gparm.backends.cuda.device import has_driver
 from gparm.backends.cuda.sets import DeviceSets
-from gparm.discovery.screening import Screen
+from gparm.discovery.survey.screening import Screen
 from gparm.mining import run
 from gparm.prediction import learning, named_rules
 from gparm.reading.formats import device as reading

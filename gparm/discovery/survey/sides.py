@@ -21,9 +21,9 @@ from gparm.base.arrays import (
     words_for,
 )
 from gparm.discovery import tuning
-from gparm.discovery.plan import Plan, Route
 from gparm.discovery.question import ADVICE
-from gparm.discovery.route_sides import (
+from gparm.discovery.survey.plan import Plan, Route
+from gparm.discovery.survey.route_sides import (
     NOT,
     SOME,
     Found,
@@ -35,7 +35,7 @@ from gparm.discovery.route_sides import (
     is_telling,
     negations,
 )
-from gparm.discovery.terms import Terms
+from gparm.discovery.survey.terms import Terms
 from gparm.evaluation.evaluator import Evaluator, Side
 from gparm.graph.matrix import Matrix
 from gparm.graph.named import NamedGraph

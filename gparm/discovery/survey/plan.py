@@ -10,7 +10,7 @@ from scipy import sparse
 from gparm.base.arrays import Floats, Indices, Integers, Mask, distinct, mask_of
 from gparm.discovery import tuning
 from gparm.discovery.question import Question
-from gparm.discovery.terms import Terms
+from gparm.discovery.survey.terms import Terms
 from gparm.evaluation import planning
 from gparm.evaluation.evaluator import Evaluator
 from gparm.graph.matrix import Matrix, Step

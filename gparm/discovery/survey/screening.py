@@ -26,9 +26,9 @@ from gparm.base.arrays import (
 )
 from gparm.base.progress import Meter, Report
 from gparm.discovery import tuning
-from gparm.discovery.budget import side_levels
-from gparm.discovery.sides import Sides
-from gparm.discovery.templates import label_sets, template_keys, variant
+from gparm.discovery.survey.budget import side_levels
+from gparm.discovery.survey.sides import Sides
+from gparm.discovery.survey.templates import label_sets, template_keys, variant
 from gparm.evaluation import planning
 from gparm.evaluation.products import Products
 from gparm.graph.matrix import Step

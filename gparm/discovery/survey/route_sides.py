@@ -12,8 +12,8 @@ from gparm.backends.bitmaps import BitOrder
 from gparm.base.arrays import Indices, Integers, Mask, VertexIds, contains, distinct, find, pack
 from gparm.base.memory import in_pieces
 from gparm.discovery import tuning
-from gparm.discovery.plan import Route
-from gparm.discovery.terms import Terms
+from gparm.discovery.survey.plan import Route
+from gparm.discovery.survey.terms import Terms
 from gparm.evaluation.products import Products
 from gparm.graph.matrix import Adjacency, Matrix, Step
 from gparm.runtime.tasks import Arrays

@@ -7,9 +7,9 @@ import numpy as np
 
 from gparm.base.arrays import Floats, Integers, Mask
 from gparm.discovery import tuning
-from gparm.discovery.plan import Plan, Route
-from gparm.discovery.route_sides import SOME
-from gparm.discovery.sides import Sides
+from gparm.discovery.survey.plan import Plan, Route
+from gparm.discovery.survey.route_sides import SOME
+from gparm.discovery.survey.sides import Sides
 
 SIMPLE, LONGER, RICHER, SAME_VALUE = range(4)
 

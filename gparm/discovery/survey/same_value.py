@@ -13,9 +13,9 @@ from scipy import sparse
 from gparm.base.arrays import Floats, Indices, Integers, Mask, VertexIds, contains, expand, offsets_of, pack
 from gparm.base.memory import in_pieces
 from gparm.discovery import tuning
-from gparm.discovery.plan import Plan, Route
-from gparm.discovery.sides import OWN
-from gparm.discovery.terms import Terms
+from gparm.discovery.survey.plan import Plan, Route
+from gparm.discovery.survey.sides import OWN
+from gparm.discovery.survey.terms import Terms
 from gparm.evaluation import planning
 from gparm.evaluation.evaluator import Evaluator
 from gparm.graph.matrix import Matrix, Step

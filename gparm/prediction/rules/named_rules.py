@@ -20,8 +20,8 @@ from gparm.base.arrays import (
 from gparm.base.progress import Meter
 from gparm.graph.facts import Facts
 from gparm.prediction import tuning
-from gparm.prediction.named_sides import Matched, least_side, named_sides
-from gparm.prediction.rulebook import ANYWHERE, RuleTable
+from gparm.prediction.rules.named_sides import Matched, least_side, named_sides
+from gparm.prediction.rules.rulebook import ANYWHERE, RuleTable
 from gparm.prediction.settings import ADVICE, Settings
 from gparm.runtime.machine import Machine
 

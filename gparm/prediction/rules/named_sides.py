@@ -11,7 +11,7 @@ from gparm.evaluation.products import Products
 from gparm.graph.facts import Facts
 from gparm.graph.matrix import Matrix, Step
 from gparm.prediction import tuning
-from gparm.prediction.rulebook import ANYWHERE, Sides, padded
+from gparm.prediction.rules.rulebook import ANYWHERE, Sides, padded
 from gparm.prediction.settings import Settings
 from gparm.runtime.machine import Machine
 from gparm.runtime.tasks import Arrays, Stage, run_stage

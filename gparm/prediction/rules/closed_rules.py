@@ -13,8 +13,8 @@ from gparm.evaluation.walks import BYTES_A_WALK, Walker
 from gparm.graph.facts import Facts
 from gparm.graph.matrix import Matrix
 from gparm.prediction import tuning
-from gparm.prediction.path_finding import EdgesByEnds, promising_paths
-from gparm.prediction.rulebook import SAME_END, RuleTable, Sides
+from gparm.prediction.rules.path_finding import EdgesByEnds, promising_paths
+from gparm.prediction.rules.rulebook import SAME_END, RuleTable, Sides
 from gparm.prediction.settings import Settings
 from gparm.runtime.machine import Machine
 

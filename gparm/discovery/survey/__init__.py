@@ -1,0 +1,1 @@
+"""Looking at every rule cheaply: which sides there are, who matches them, and which pairs pass the screen."""

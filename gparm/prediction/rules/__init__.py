@@ -1,0 +1,1 @@
+"""Learning the rules that propose answers, and the book that holds them."""
