@@ -46,6 +46,17 @@ def _stops(evaluator: Evaluator, places: list[tuple[str, VertexIds]], starts: Ve
     return stops[0] if len(stops) == 1 else distinct(np.concatenate(stops))
 
 
+def _meeting(evaluator: Evaluator, places: list[list[tuple[str, VertexIds]]], vertices: VertexIds) -> VertexIds:
+    """Those of some vertices whose walks through the ``places`` of two sides meet."""
+
+    def meet(rows: slice) -> VertexIds:
+        left_stops, right_stops = (_stops(evaluator, own, vertices[rows]) for own in places)
+        common = left_stops[contains(right_stops, left_stops)]
+        return np.asarray(vertices[rows][distinct(common >> 32)])
+
+    return np.concatenate([vertices[:0], *in_pieces(len(vertices), meet)])
+
+
 def meeting_vertices(evaluator: Evaluator, left: Pattern, right: Side, vertices: VertexIds) -> VertexIds:
     """Those of some vertices, which match both sides, whose walks for the two sides have a vertex in common.
 
@@ -60,12 +71,12 @@ def meeting_vertices(evaluator: Evaluator, left: Pattern, right: Side, vertices:
         if not all(places):
             return vertices[:0]
 
-    def meet(rows: slice) -> VertexIds:
-        left_stops, right_stops = (_stops(evaluator, own, vertices[rows]) for own in places)
-        common = left_stops[contains(right_stops, left_stops)]
-        return np.asarray(vertices[rows][distinct(common >> 32)])
-
-    return np.concatenate([vertices[:0], *in_pieces(len(vertices), meet)])
+    # Most walks that meet do so at their first step, which costs far less to look at.
+    at_once = _meeting(evaluator, [own[:1] for own in places], vertices)
+    if max(map(len, places)) == 1:
+        return at_once
+    later = _meeting(evaluator, places, vertices[~contains(at_once, vertices)])
+    return np.sort(np.append(at_once, later))
 
 
 def busiest_stop(evaluator: Evaluator, side: Side, vertices: VertexIds) -> int:

@@ -51,30 +51,34 @@ def _walk(parts: Parts, model: Model, carried: tuple[str, ...] = ("v0",), bare: 
     return lines
 
 
-def _reach(label: str, hops: float, dialect: str) -> tuple[list[str], list[str]]:
-    """The clauses that lead from v0 by 1 to ``hops`` edges, and the variables that may then hold the target."""
+def _reach(parts: Parts, hops: float, model: Model) -> tuple[list[str], str]:
+    """The clauses that lead from v0 by 1 to ``hops`` edges, and the condition that a row has then reached the target."""
+    label = parts.labels[0]
+    target = parts.attributes[1]
     lines = [f"MATCH {_edge('v0', label, 'h1')}", _with_distinct("v0", "h1")]
     if _LISTED_HOPS < hops <= _UNROLLED_HOPS:
         for at in range(1, int(hops)):
             lines.append(f"MATCH {_edge(f'h{at}', label, f'h{at + 1}', '*0..1')}")
             lines.append(_with_distinct("v0", f"h{at + 1}"))
-        return lines, [f"h{int(hops)}"]
+        return lines, model.has_all(f"h{int(hops)}", target)
     unbounded = hops == math.inf
-    if hops <= _LISTED_HOPS or dialect != "kuzu":
+    if hops <= _LISTED_HOPS or model.dialect != "kuzu":
         length = "*1.." if unbounded else f"*1..{hops}"
-        return [f"MATCH {_edge('v0', label, 'v1', length)}"], ["v1"]
-    # A shortest path never returns to its start, so the first edge is taken apart.
+        return [f"MATCH {_edge('v0', label, 'v1', length)}"], model.has_all("v1", target)
+    # A shortest path never returns to its start, so the first edge is taken apart. No list is searched once v1 may
+    # be null, since ladybug then loses rows.
     length = "* SHORTEST 1.." if unbounded else f"* SHORTEST 1..{hops - 1}"
-    lines += [f"OPTIONAL MATCH {_edge('h1', label, 'v1', length)}", "WITH v0, h1, v1"]
-    return lines, ["h1", "v1"]
+    lines += [
+        f"WITH v0, h1, {_flag(model.has_all('h1', target))} AS at_once",
+        f"OPTIONAL MATCH {_edge('h1', label, 'v1', length)}",
+        *_where(model.has_all("v1", target)),
+        "WITH v0, at_once, v1",
+    ]
+    return lines, f"at_once = 1 OR {model.id_of('v1')} IS NOT NULL"
 
 
 def _reachability(parts: Parts, hops: float, model: Model) -> list[str]:
-    lines, ends = _reach(parts.labels[0], hops, model.dialect)
-    tests = [model.has_all(end, parts.attributes[1]) for end in ends]
-    if len(ends) > 1:
-        tests[1] = f"({ends[1]} IS NOT NULL AND {tests[1]})"
-    arrives = " OR ".join(tests)
+    lines, arrives = _reach(parts, hops, model)
     if parts.quantifier == NOT:
         return [*lines, f"WITH v0, max({_flag(arrives)}) AS found", "WHERE found = 0"]
     return [*lines, f"WHERE {arrives}"]

@@ -6,9 +6,10 @@ import re
 import ladybug
 import polars
 import pytest
-from scipy.stats import fisher_exact
+from scipy.stats import fisher_exact, ttest_ind
 
 import gparm
+from gparm.graph.matrix import Step
 from gparm.language.cypher_terms import identifier as _identifier
 from tests import oracle
 from tests.cases import as_text, case, rows, rule_rows
@@ -220,8 +221,8 @@ def test_features_takes_patterns_in_any_form(nobel):
 
 
 def test_scipy_gets_indices_that_its_older_versions_take(nobel):
-    against = nobel._named.index.adjacency(0).T.tocsr()
-    assert against.indices.dtype == against.indptr.dtype == "int32"
+    matrix = nobel._named.index.adjacency(Step(0)).edges_matrix.to_scipy()
+    assert matrix.indices.dtype == matrix.indptr.dtype == "int32"
 
 
 def test_one_group_against_the_rest_with_its_own_attributes():
@@ -246,3 +247,25 @@ def test_one_group_against_the_rest_with_its_own_attributes():
 def test_comparing_advises_only_its_own_flags(cli):
     advised = set(re.findall(r"--[a-z-]+", cli("compare", NOBEL, "--groups", "prize=peace", "--max-patterns", 2).err))
     assert advised and advised <= set(re.findall(r"--[a-z-]+", cli("compare", "--help").out))
+
+
+def test_shares_of_neighbours_where_everyone_has_one():
+    rng = random.Random(0)
+    people = {v: {"team": "ab"[v % 2], "land": "home" if v % 10 < 7 else "away"} for v in range(200)}
+    triples = {
+        (v, "follows", rng.choices(range(200), [1 + 4 * (v % 2 and u % 10 >= 7) for u in range(200)])[0])
+        for v in people
+        for _ in range(30)
+    }
+    graph = gparm.Graph.from_triples(triples, people)
+    asked = {"groups": ["team=a", "team=b"], "target_attributes": ["land=away"]}
+    [any_edge] = gparm.compare_groups(graph, **asked)
+    [row] = gparm.compare_groups(graph, **asked, shares=True)
+    shares = [[], []]
+    for v in people:
+        followed = [u for source, _, u in triples if source == v]
+        shares[v % 2].append(sum(u % 10 >= 7 for u in followed) / len(followed))
+    assert any_edge.confidence_a == any_edge.confidence_b == 1
+    assert [row.confidence_a, row.confidence_b] == pytest.approx([sum(own) / 100 for own in shares])
+    assert row.p_value == pytest.approx(ttest_ind(*shares, equal_var=False).pvalue, rel=1e-6, abs=0)
+    assert f"{row.confidence_a:.0%}" in row.sentence and f"{row.confidence_b:.0%}" in row.sentence

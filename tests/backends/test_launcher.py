@@ -125,3 +125,9 @@ except KeyboardInterrupt:
 """
     done = python(code)
     assert done.stdout == "stopped\n" and "Exception ignored" not in done.stderr
+
+
+@pytest.mark.slow
+def test_on_another_platform_only_the_first_run_says_that_it_compiles(python):
+    elsewhere = "import platform; platform.machine = lambda: 'riscv64'\n" + MEMBERS
+    assert ["Compiling" in python(elsewhere).stderr for _ in range(2)] == [True, False]

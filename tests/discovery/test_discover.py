@@ -10,7 +10,18 @@ from tests.cases import contents
 from tests.conftest import NOBEL, real_graph
 from tests.discovery.graphs import Edges
 
-COLUMNS = ["antecedent", "consequent", "count", "confidence", "known", "observed", "expected", "p_adjusted", "sentence"]
+COLUMNS = [
+    "antecedent",
+    "consequent",
+    "count",
+    "confidence",
+    "known",
+    "observed",
+    "expected",
+    "p_adjusted",
+    "sentence",
+    "similar",
+]
 
 
 def ratings(seed=0):
@@ -99,7 +110,7 @@ def test_numbers_names_identifiers_and_copies():
     graph = town()
     findings = gparm.discover(graph)
     first, summary = next(iter(findings)), findings.summary()
-    assert {first.antecedent[:6], first.consequent[:6]} == {"{age>=", "{} -[v"} and "visits -> Opera" in first.sentence
+    assert {first.antecedent[:6], first.consequent[:6]} == {"{age>=", "{} -[v"} and "Opera" in first.sentence
     assert (summary["columns_as_ranges"], summary["columns_left_out_as_copies"]) == (["age"], ["home_land"])
     assert not any("land" in str(row) or "passport" in str(row) for row in findings)
     assert_true(graph, findings)

@@ -6,7 +6,7 @@ import pytest
 
 import gparm
 from tests import oracle
-from tests.cases import as_text, case, rows, rule_rows
+from tests.cases import as_text, case, contents, rows, rule_rows
 
 
 def some_target(full, seed):
@@ -97,3 +97,23 @@ def test_the_flag_for_no_rules(cli):
     assert "Wrote 9,160 patterns" in cli("demo", "--no-rules", "--patterns", "p.csv", "--save", "run").err
     assert cli("demo", "--no-rules", "-o", "r.csv").status == 2
     assert cli("rules", "run").status == 0 and "--no-rules" in cli("rules", "run", "--top", 3).err
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_concise_rules_are_those_of_a_full_run(seed):
+    full = case(seed)
+    every = full.mine().rules
+    consequents = sorted({y for _, y, _ in rule_rows(every.concise())} | {y for _, y, _ in rule_rows(every.top(50))})
+    for target in random.Random(seed).sample(consequents, min(4, len(consequents))):
+        expected = rule_rows(every.filter(consequent=target).concise())
+        assert sorted(rule_rows(full.mine(target=target).rules.concise())) == sorted(expected)
+
+
+@pytest.mark.parametrize("excluded", ["country", "id=USA"])
+def test_mine_and_discover_exclude_the_same_names(nobel, excluded):
+    named = "country=" if excluded == "country" else excluded
+    graph = nobel if excluded == "country" else gparm.Graph.from_triples(contents(nobel)[0], id_attributes=True)
+    assert named in str(gparm.mine(graph, min_support=100, wildcards="source").patterns.to_arrow().to_pylist())
+    patterns = gparm.mine(graph, min_support=100, wildcards="source", exclude_attributes=[excluded]).patterns
+    findings = gparm.discover(nobel, k=30, exclude_attributes=[excluded])
+    assert len(findings) and named not in str(patterns.to_arrow().to_pylist()) + " ".join(map(str, findings))

@@ -1,8 +1,10 @@
 """Each option is declared once. The functions and the flags must agree with that."""
 
+import ast
 import inspect
 import subprocess
 import sys
+import textwrap
 
 import pytest
 
@@ -19,7 +21,7 @@ DECLARED = [
     (Rules.write, "mine", (rules.FURTHER_MEASURES, rules.MAX_RULES, running.PROGRESS)),
     (gparm.explain, "explain", [analysis.EXAMPLES]),
     (gparm.exceptions, "exceptions", [analysis.MAX_ROWS]),
-    (gparm.compare_groups, "compare", analysis.COMPARING),
+    (gparm.compare_groups, "compare", (*analysis.COMPARING, *analysis.RUNNING_A_COMPARISON)),
 ]
 
 
@@ -75,3 +77,28 @@ def test_prediction():
     assert keywords(gparm.Predictor) == {option.name: option.default for option in options}
     assert keywords(gparm.Predictor.missing) == {option.name: option.default for option in prediction.MISSING}
     assert {option.name for option in options} <= {flag.name for flag in commands.commands["predict"].params}
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        gparm.mine,
+        gparm.discover,
+        gparm.Predictor,
+        gparm.compare_groups,
+        gparm.read_graph,
+        gparm.Graph.from_triples,
+        gparm.Graph.from_frames,
+        gparm.Graph.from_networkx,
+        Rules.filter,
+    ],
+)
+def test_every_keyword_is_used(call):
+    """A function hands its keywords on by name, so one could be forgotten."""
+    function = call.__init__ if inspect.isclass(call) else call
+    tree = ast.parse(textwrap.dedent(inspect.getsource(function)))
+    assert set(keywords(call)) <= {node.id for node in ast.walk(tree) if isinstance(node, ast.Name)}
+    for table in (node for node in ast.walk(tree) if isinstance(node, ast.Dict)):
+        for key, value in zip(table.keys, table.values):
+            if isinstance(value, ast.Name) and value.id in keywords(call):
+                assert key.value == value.id

@@ -39,6 +39,7 @@ def split(triples, share=0.1, seed=0):
 class Reader:
     def __init__(self, triples, attributes):
         self.graph, self.next = gparm.Graph.from_triples(triples, attributes, inverse=True), defaultdict(set)
+        self.plain_graph = gparm.Graph.from_triples(triples, attributes)
         facts = [(v, name.partition("=")[0] + "=", name) for v, names in attributes.items() for name in names]
         for source, label, target in [*triples, *facts]:
             self.next[source, label].add(target)

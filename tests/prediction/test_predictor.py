@@ -1,15 +1,16 @@
 import pickle
 import random
 import re
+from itertools import groupby
 
 import numpy as np
 import pytest
 
 import gparm
-from gparm.prediction import named_rules, same_end
+from gparm.prediction import tuning
 from tests.prediction.graphs import Reader, people, split, tangle
 
-pytestmark = pytest.mark.filterwarnings("ignore:The graph has no attributes")
+pytestmark = pytest.mark.filterwarnings("ignore:The graph has no attributes", "ignore:This vertex already has a value")
 
 TRIPLES, ATTRIBUTES = people()
 TRAIN, HIDDEN = split(TRIPLES)
@@ -53,6 +54,7 @@ def test_every_rule_and_walk_is_true_of_the_graph(seed):
     assert {row.rule.endswith("?x") for row in rows} == {True, False}
     for rule, confidence in {row.rule: row.confidence for row in rows}.items():
         assert confidence == pytest.approx(reader.confidence(rule)), rule
+        assert confidence == pytest.approx(next(iter(gparm.score(reader.plain_graph, rule))).confidence), rule
     for row in rows:
         label, value = ("c=", f"c={row.value}") if row.label == "c" else (row.label, row.value)
         assert value not in reader.next[row.vertex, label]
@@ -133,8 +135,8 @@ def test_nothing_to_say(triples, attributes, options):
 
 
 def test_a_hub_is_left_out_and_that_is_said(monkeypatch):
-    monkeypatch.setattr(same_end, "_MOST_WALKS", 20_000)
-    monkeypatch.setattr(named_rules, "_MOST_PAIRINGS", 20_000)
+    monkeypatch.setattr(tuning, "MOST_WALKS", 20_000)
+    monkeypatch.setattr(tuning, "MOST_PAIRINGS", 20_000)
     summary = gparm.Predictor(gparm.Graph.from_triples(TRAIN, ATTRIBUTES)).summary()
     assert summary["paths_left_out"] > 0 and summary["sides_left_out"] > 0 and summary["same_end_rules"] > 0
 
@@ -175,3 +177,37 @@ def test_the_command(cli, tmp_path):
     assert rows and all(person in (row["vertex"], row["value"]) for row in rows)
     for flags in (["--known", "valid.txt"], ["--vertex", "nobody"], ["--test", "test.txt", "--top", 3]):
         assert cli("predict", "train.txt", *flags).status == 2
+
+
+def test_a_vertex_that_has_its_value_is_told_so():
+    model = gparm.Predictor(gparm.Graph.from_triples(TRIPLES, ATTRIBUTES), labels=["speaks"])
+    with pytest.warns(gparm.GparmWarning, match=f"already has a value.*p1.*{ATTRIBUTES['p1'][1][7:]}"):
+        model.predict([("p1", "speaks")])
+
+
+def test_the_rules_of_missing_facts_can_be_read_back(model, cli):
+    facts = model.missing(k=60)
+    assert {row.rule.endswith("?x") for row in facts} == {True, False}
+    gparm.Graph.from_triples(TRAIN, ATTRIBUTES).save("g.arrow")
+    facts.write("facts.csv")
+    scored = cli("score", "g.arrow", "--rules", "facts.csv", "--json").json()
+    assert {(f"{r['antecedent']} => {r['consequent']}", r["confidence"]) for r in scored} == {
+        (r.rule, r.confidence) for r in facts
+    }
+    closed_path = next(row.rule for row in facts if row.rule.startswith("-["))
+    assert cli("explain", "g.arrow", closed_path).status == 0
+
+
+def test_a_rule_names_the_vertex_where_id_is_another_column():
+    triples = [edge for v in range(6, 126) for edge in ((v, "works_at", v % 3), (v, "lives_in", 3 + v % 3))]
+    graph = gparm.Graph.from_triples(triples[:-1], {v: {"id": v + 1} for v in range(126)})
+    [row] = gparm.Predictor(graph, max_length=1).predict([(125, "lives_in")], k=1)
+    assert (row.value, row.rule) == ("5", "{} -[works_at]-> {@id=2} => {} -[lives_in]-> {@id=5}")
+    assert [finding.count for finding in gparm.discover(graph)] and "@id=" in str(next(iter(gparm.discover(graph))))
+
+
+def test_no_stage_is_reported_twice():
+    stages = []
+    gparm.Predictor(gparm.Graph.from_triples(TRAIN), progress=lambda stage, *_: stages.append(stage))
+    changes = [stage for stage, _ in groupby(stages)]
+    assert len(set(changes)) == len(changes) > 4

@@ -1,6 +1,8 @@
 """The test of one rule, against loops over the definition and against exact tails."""
 
+import math
 import random
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -8,38 +10,176 @@ import pytest
 from scipy.stats import hypergeom
 
 import gparm
-from gparm.evaluation.evaluator import Matcher
-from gparm.statistics.chance import surprise
-from gparm.statistics.significance import Judge
+from gparm import Pattern
+from gparm.evaluation.evaluator import Evaluator
+from gparm.evaluation.instances import Instances
+from gparm.statistics import significance
+from gparm.statistics.chance import degree_strata, is_large_effect, surprise, weighted_surprise
+from gparm.statistics.significance import Failure, Finding, Standard
 from tests import oracle
 from tests.cases import case
 from tests.conftest import DATA
 
 
+def evidence_of(graph, antecedent, consequent):
+    evaluator = Evaluator.on_cpu(graph._named)
+    tester = significance.Tester(evaluator)
+    instances = Instances(evaluator, Pattern.parse(antecedent), Pattern.parse(consequent))
+    return tester.with_shared(instances, tester.count(instances))
+
+
+def outcome_of(graph, rule, **standard):
+    tester = significance.Tester(Evaluator.on_cpu(graph._named))
+    return tester.test(*map(Pattern.parse, rule.split(" => ")), Standard(**{"tests": 1, "sides": 1} | standard))
+
+
+def divergence(count, trials, chance):
+    seen = count / trials
+    return trials * (seen * math.log(seen / chance) + (1 - seen) * math.log((1 - seen) / (1 - chance)))
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_known_and_shared_vertices(seed):
     full = case(seed)
-    graph, reference = full.graph(), full.oracle()
-    judge, paths = (
-        Judge(Matcher(graph._named, [])),
-        [rule for rule in full.rules() if rule[0].labels and rule[1].labels],
-    )
+    reference = full.oracle()
+    paths = [rule for rule in full.rules() if all(side.labels and not side.hops for side in rule[:2])]
 
-    def neighbours(form, vertex):
+    def stops(form, vertex):
+        """The vertices after the first on the walks that match."""
+        if not form.labels:
+            return set()
         rest = oracle.Form(form.sets[1:], form.labels[1:])
-        further = form.hops and form.hops > 1 and oracle.Form((frozenset(), form.sets[1]), form.labels, form.hops - 1)
-        return {
-            u
-            for u in reference.step({vertex}, form.labels[0])
-            if reference.matches(rest, u) or (further and reference.matches(further, u))
-        }
+        onward = [u for u in reference.step({vertex}, form.labels[0]) if reference.matches(rest, u)]
+        return set(onward).union(*(stops(rest, u) for u in onward))
 
     for x, y, count in random.Random(seed).sample(paths, min(15, len(paths))):
-        verdict = judge.weigh(*(judge.side(gparm.Pattern(*form)) for form in (x, y)))
+        evidence = evidence_of(full.graph(), oracle.text(x), oracle.text(y))
         known = reference.vertices(oracle.Form((frozenset(),) * len(y.sets), y.labels), full.patterns[x])
-        shared = [v for v in full.patterns[x] & full.patterns[y] if neighbours(x, v) & neighbours(y, v)]
-        assert (verdict.holding, verdict.known, verdict.shared) == (count, len(known), len(shared))
-        assert 0 <= verdict.expected <= 1
+        shared = [v for v in full.patterns[x] & full.patterns[y] if stops(x, v) & stops(y, v)]
+        assert (evidence.holding, evidence.known, evidence.shared) == (count, len(known), len(shared))
+        assert 0 <= evidence.expected <= 1
+
+
+def commuters(holding):
+    """Of 1,000 who each live and work somewhere, 100 live in Oslo and 200 work at Acme; so many do both."""
+    at_acme = {*range(holding), *range(800 + holding, 1000)}
+    triples = [(v, "lives_in", "oslo" if v < 100 else f"c{v % 9}") for v in range(1000)]
+    triples += [(v, "works_at", "acme" if v in at_acme else f"f{v % 7}") for v in range(1000)]
+    return gparm.Graph.from_triples(triples, id_attributes=True)
+
+
+COMMUTE = "{} -[lives_in]-> {id=oslo} => {} -[works_at]-> {id=acme}"
+
+
+def test_the_p_value_is_the_bound_times_the_number_of_tests():
+    bound = math.exp(-divergence(45, 100, 0.2))
+    finding = outcome_of(commuters(45), COMMUTE, tests=1000)
+    assert finding.columns() == pytest.approx(
+        {"known": 100, "observed": 0.45, "expected": 0.2, "p_adjusted": 1000 * bound}
+    )
+    assert isinstance(outcome_of(commuters(45), COMMUTE, tests=0.049 / bound), Finding)
+    assert outcome_of(commuters(45), COMMUTE, tests=0.051 / bound) is Failure.CHANCE
+
+
+def test_the_floors():
+    assert isinstance(outcome_of(commuters(45), COMMUTE, min_count=45, least_observed=0.45), Finding)
+    assert outcome_of(commuters(45), COMMUTE, min_count=46) is Failure.WEAK
+    assert outcome_of(commuters(45), COMMUTE, least_observed=0.46) is Failure.WEAK
+    assert is_large_effect(np.array([124, 125]), 100, 1000, by_odds=False).tolist() == [False, True]
+    assert is_large_effect(np.array([47, 48]), 42, 100, by_odds=True).tolist() == [False, True]
+
+
+def viewers(both):
+    """1,000 who each rated two films. 100 rated a thriller and a crime film: for so many, one film was both."""
+    triples = []
+    for v in range(1000):
+        films = ("both", "plain") if v < both else ("thriller", "crime") if v < 100 else ("plain", "dull")
+        triples += [(v, "rated", f"{film}{v}") for film in films]
+    genres = {"both": ["thriller", "crime"], "thriller": ["thriller"], "crime": ["crime"]}
+    attributes = {film: genres.get(film.rstrip("0123456789"), ["other"]) for _, _, film in triples}
+    return gparm.Graph.from_triples(triples, attributes)
+
+
+def test_vertices_whose_walks_meet_are_no_evidence():
+    rule = "{} -[rated]-> {thriller} => {} -[rated]-> {crime}"
+    evidence = outcome_of(viewers(40), rule).evidence
+    assert (evidence.holding, evidence.shared) == (100, 40)
+    assert evidence.surprise == pytest.approx(divergence(60, 100, 0.1))
+    assert outcome_of(viewers(55), rule) is Failure.SHARED  # although the other 45 are far above chance
+
+
+def test_a_stratum_spans_a_factor_of_the_root_of_two():
+    assert degree_strata(np.array([1, 2, 3, 4, 5, 6, 7, 8, 11, 12, 15, 16])).tolist() == [
+        0,
+        2,
+        3,
+        4,
+        4,
+        5,
+        5,
+        6,
+        6,
+        7,
+        7,
+        8,
+    ]
+
+
+def test_the_chance_follows_each_vertex_s_own_degree():
+    """8 and 11 edges share a stratum. Of 1,000 items, 50 are drawn at random with these chances."""
+    rng = np.random.default_rng(0)
+    triples = [(v, "saved", f"i{t}") for v in range(5000) for t in rng.choice(1000, 11 if v < 1000 else 8, False)]
+    attributes = {v: ["pro" if v < 1000 else "free"] for v in range(5000)} | {f"i{t}": ["rare"] for t in range(50)}
+    graph = gparm.Graph.from_triples(triples, attributes)
+    for plan, degree in (("pro", 11), ("free", 8)):
+        assert gparm.explain(graph, f"{{{plan}}} => {{}} -[saved]-> {{rare}}").expected == pytest.approx(
+            1 - 0.95**degree, abs=0.02
+        )
+
+
+def test_the_chance_allows_for_the_kind():
+    """Firms are in capitals and people are not, so a firm's trade says nothing more."""
+    triples = [(v, "in", "capital" if v < 200 and v % 10 else "village") for v in range(1000)]
+    triples += [(v, "does", "trade" if v < 100 else "other") for v in range(1000)]
+    attributes = {v: {"kind": "Firm" if v < 200 else "Person"} for v in range(1000)}
+    evidence = evidence_of(
+        gparm.Graph.from_triples(triples, attributes), "{} -[does]-> {id=trade}", "{} -[in]-> {id=capital}"
+    )
+    assert evidence.observed == 0.9 and evidence.expected == pytest.approx(0.9, abs=0.04)
+
+
+def tracks(artists):
+    """600 tracks by so many artists, of whom a quarter are tall and make all the jazz."""
+    triples = [(v, "by", f"a{v % artists}") for v in range(600)]
+    attributes = {f"a{i}": {"height": "tall" if i % 4 == 0 else "short"} for i in range(artists)}
+    return gparm.Graph.from_triples(
+        triples, attributes | {v: {"genre": "pop" if v % 4 else "jazz"} for v in range(600)}
+    )
+
+
+def test_evidence_about_an_attribute_counts_those_that_have_it():
+    for rule in ("{genre=jazz} => {} -[by]-> {height=tall}", "{} -[by]-> {height=tall} => {genre=jazz}"):
+        assert outcome_of(tracks(8), rule, sides=100) is Failure.FEW_ENDS
+        assert isinstance(outcome_of(tracks(120), rule, sides=100), Finding)
+
+
+def test_a_class_that_is_nearly_one_vertex():
+    triples = [(v, "by", "star" if v < 160 else f"a{v}") for v in range(1000)]
+    attributes = {f"a{v}": {"height": "tall" if v < 200 else "short"} for v in range(160, 1000)}
+    attributes |= {"star": {"height": "tall"}} | {v: {"genre": "jazz" if v < 200 else "pop"} for v in range(1000)}
+    graph = gparm.Graph.from_triples(triples, attributes)
+    assert outcome_of(graph, "{genre=jazz} => {} -[by]-> {height=tall}") is Failure.FEW_ENDS
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_weighted_bound_is_never_below_the_exact_chance(seed):
+    rng = np.random.default_rng(seed)
+    weights, chances = rng.normal(size=10), rng.uniform(0.05, 0.6, 10)
+    outcomes = np.array(list(product([0, 1], repeat=10)))
+    probabilities = np.where(outcomes, chances, 1 - chances).prod(axis=1)
+    for total in np.quantile(outcomes @ weights, [0.6, 0.9, 0.99]):
+        exact = probabilities[outcomes @ weights >= total].sum()
+        assert exact <= math.exp(-weighted_surprise(weights, chances, total)) <= 20 * exact
 
 
 @pytest.mark.parametrize(("size", "x", "y"), [(20, 10, 10), (1000, 30, 200), (500, 300, 400)])

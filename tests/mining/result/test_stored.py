@@ -28,6 +28,13 @@ def test_run_format_2_with_a_target_and_highlights():
     assert len(stored) == 17 and next(iter(stored.highlights())).known == 186
 
 
+def test_run_format_3_with_a_target_beyond_the_paper(nobel):
+    target = "most {} -[worked_at]-> {} -[based_in]-> {country=USA}"
+    stored = gparm.load(FORMATS / "run-3-target.gparm")
+    assert {rule.consequent for rule in stored.rules} == {target} and len(stored.rules.highlights())
+    assert_same(stored, gparm.mine(nobel, target=target, min_support=40, max_length=1))
+
+
 def test_graph_format_1():
     assert contents(gparm.read_graph(FORMATS / "graph-1.arrow")) == contents(real_graph("rings"))
 

@@ -102,3 +102,15 @@ def test_a_share_holds_only_what_its_sources_reach():
     graph = gparm.Graph.from_triples([(i, "next", i + 1) for i in range(50)], {i: ["a"] for i in range(51)})
     part, _ = reachable_part(graph._named.index, graph._named.vertices.find(["10", "30"]), np.array([True, False]), 2)
     assert (part.num_vertices, len(part.targets), len(part.attributes)) == (4, 2, 4)
+
+
+def test_a_worker_is_killed_while_sides_are_matched(client, nobel):
+    victims = list(client.run(os.getpid).values())[:1]
+
+    def kill(stage, *_):
+        if "sides" in stage and victims:
+            os.kill(victims.pop(), signal.SIGKILL)
+
+    assert gparm.discover(nobel, client=client, progress=kill).to_arrow().equals(gparm.discover(nobel).to_arrow())
+    assert not victims
+    client.wait_for_workers(2)

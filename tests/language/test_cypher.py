@@ -1,0 +1,44 @@
+"""The queries of every form, on a real engine: ladybug, the maintained fork of Kuzu."""
+
+import ladybug
+import pytest
+
+import gparm
+from tests.evaluation.brute import World
+
+
+def database(world, properties):
+    engine = ladybug.Connection(ladybug.Database(":memory:", buffer_pool_size=1 << 28, max_db_size=1 << 30))
+    columns = "c STRING, n INT64" if properties else "attributes STRING[]"
+    engine.execute(f"CREATE NODE TABLE V(id STRING PRIMARY KEY, {columns})")
+    for vertex, held in world.attributes.items():
+        if properties:
+            values = [name.replace("=", ": '") + "'" if name[0] == "c" else name.replace("=", ": ") for name in held]
+            values = [value for value in values if ":" in value]
+        else:
+            values = [f"attributes: {[*sorted(held), 'any']}"]
+        engine.execute(f"CREATE (:V {{{', '.join([f'id: {vertex!r}', *values])}}})")
+    for label in "lm":
+        engine.execute(f"CREATE REL TABLE {label}(FROM V TO V)")
+    for source, label, target in world.triples:
+        engine.execute(f"MATCH (a:V {{id: '{source}'}}), (b:V {{id: '{target}'}}) CREATE (a)-[:{label}]->(b)")
+    return engine
+
+
+@pytest.mark.parametrize("properties", [False, True])
+@pytest.mark.parametrize("seed", range(4))
+def test_every_form_returns_the_vertices_that_match(seed, properties):
+    world = World(seed, single_valued=properties)
+    engine = database(world, properties)
+    for _ in range(30):
+        for pattern in world.rule():
+            if properties and {"a", "b"} & set().union(*pattern.attributes):
+                continue
+            query = pattern.to_cypher(properties=properties)
+            assert sorted(row[0] for row in engine.execute(query).get_all()) == world.matching(pattern), query
+
+
+def test_a_bare_attribute_is_a_label_in_a_property_graph():
+    engine = database(World(0, single_valued=True), properties=True)
+    for label, count in (("V", len(World(0).vertices)), ("W", 0)):
+        assert len(engine.execute(gparm.Pattern.parse(f"{{{label}}}").to_cypher(properties=True)).get_all()) == count
