@@ -79,7 +79,8 @@ class _General:
 def _through_a_vertex(sides: Sides, found: Screened) -> tuple[Mask, Indices]:
     """The rules between a named vertex and a term that this vertex has itself, and each rule's column of that term.
 
-    "Published in SIGIR, so has an author of area IR" is one case of a rule about areas.
+    "Published in SIGIR, so has an author of area IR" is one case of a rule about areas. So is a rule with ``not``
+    and a term that the vertex lacks.
     """
     terms = sides.terms
     a_term = sides.term[found.antecedents]
@@ -89,7 +90,8 @@ def _through_a_vertex(sides: Sides, found: Screened) -> tuple[Mask, Indices]:
     rows = np.flatnonzero(terms.is_vertex(vertex_term) & ~terms.is_vertex(other_term) & (other_term >= 0))
     held = terms.held.take(terms.vertices[vertex_term[rows] - terms.first_vertex])
     has_it = held.row_sums(held.columns == other_term[rows][held.entry_rows()]) > 0
-    return mask_of(rows[has_it], len(a_term)), np.append(terms.columns, -1)[other_term]
+    is_negation = found.relation(sides)[rows] == NEGATION
+    return mask_of(rows[has_it != is_negation], len(a_term)), np.append(terms.columns, -1)[other_term]
 
 
 def _instances(sides: Sides, found: Screened, general: _General) -> Indices:

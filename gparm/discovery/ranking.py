@@ -33,7 +33,7 @@ class Ranking:
         is_kind = sides.column == graph.columns.number_of(graph.columns.kind_column)
         ease = sides.per_side([_route_ease(route, has_target) for route in sides.routes]).astype(float)
         ease[sides.is_negated] *= tuning.NEGATED
-        ease[self.is_bare_id] *= tuning.BARE_ID
+        ease[self.is_bare_id] *= tuning.BARE_ID_WITH_A_TARGET if has_target else tuning.BARE_ID
         if not has_target:
             ease[is_kind & (sides.term >= 0)] *= tuning.KIND
             ease[sides.terms.is_range(sides.term)] *= tuning.RANGE

@@ -57,6 +57,7 @@ NEGATED = 0.5  # ``not``
 KIND = 0.3  # a side that only says what sort of thing a vertex is
 RANGE = 0.7  # a range, whose ends are arbitrary
 BARE_ID = 0.3  # a vertex that has no name to show
+BARE_ID_WITH_A_TARGET = 0.6
 GENERAL_RULE = 3.0  # and what a same-value rule gains, since it says at once what its instances say one by one
 
 # Choosing.

@@ -52,7 +52,7 @@ def _walk(parts: Parts, model: Model, carried: tuple[str, ...] = ("v0",), bare: 
 
 
 def _reach(parts: Parts, hops: float, model: Model) -> tuple[list[str], str]:
-    """The clauses that lead from v0 by 1 to ``hops`` edges, and the condition that a row has then reached the target."""
+    """The clauses that lead from v0 by 1 to ``hops`` edges, and the condition that they have reached the target."""
     label = parts.labels[0]
     target = parts.attributes[1]
     lines = [f"MATCH {_edge('v0', label, 'h1')}", _with_distinct("v0", "h1")]

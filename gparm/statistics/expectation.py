@@ -57,6 +57,11 @@ def _branch_keys(side: Side, branches: Integers) -> Keys:
     return branches.astype(np.int64) if side.quantifier == MOST else degree_strata(branches)
 
 
+def _with_tries(side: Side, rates: Floats, tries: Floats) -> Floats:
+    """The chance to match a side for vertices with ``tries`` times the branches of those whose ``rates`` are given."""
+    return np.asarray(rates**tries if side.quantifier == NOT else 1 - (1 - rates) ** tries)
+
+
 def _combined(*keys: Keys) -> Keys:
     return np.ravel_multi_index(keys, [int(part.max(initial=0)) + 1 for part in keys])
 
@@ -113,15 +118,27 @@ class Expectation:
                 keys.append(evaluator.graph.columns.kinds[vertices])
             return Strata.by(_combined(*keys), vertices, evaluator.branches(self._antecedent))
 
-        sides_key = self._memo_key(self._antecedent), self._memo_key(self._consequent)
-        return evaluator.memo.get(("alike", self._scope, self._by_kind, sides_key), compute)
+        return evaluator.memo.get(("alike", self._alike_key), compute)
+
+    @property
+    def _alike_key(self) -> tuple[object, ...]:
+        return self._scope, self._by_kind, self._memo_key(self._antecedent), self._memo_key(self._consequent)
+
+    @cached_property
+    def _consequent_branches(self) -> Floats:
+        """Their sum in each stratum of ``alike``."""
+
+        def compute() -> Floats:
+            return np.bincount(self.alike.of + 1, self._evaluator.branches(self._consequent))[1:]
+
+        return self._evaluator.memo.get(("alike branches", self._alike_key), compute)
 
     def _chances(self, side: Side, matches: Matrix, strata: Strata, asked: Matrix) -> Floats:
         """For each entry of ``asked``, the chance that its vertex is among a side's ``matches`` of that instance."""
         stratum = strata.of.take(asked.columns)
         rates = sums_at(strata.cells(matches), strata.cells(asked)) / strata.sizes[stratum]
         tries = self._evaluator.branches(side).take(asked.columns) / strata.mean_branches[stratum]
-        return np.asarray(rates**tries if side.quantifier == NOT else 1 - (1 - rates) ** tries)
+        return _with_tries(side, rates, tries)
 
     def of(self, piece: Piece) -> tuple[float, int]:
         """How many of some instances' vertices would match both sides by chance, and in how many trials."""
@@ -146,5 +163,10 @@ class Expectation:
         cells = self.alike.cells(antecedents)
         holds: Mask = Piece(0, antecedents, consequents).holds()
         other_matches = sums_at(self.alike.cells(consequents), cells) - sums_at(cells[holds], cells)
-        others = self.alike.sizes[self.alike.of.take(antecedents.columns)] - sums_at(cells, cells)
-        return np.asarray((other_matches + tuning.SMOOTHING * overall) / (others + tuning.SMOOTHING))
+        stratum = self.alike.of.take(antecedents.columns)
+        others = self.alike.sizes[stratum] - sums_at(cells, cells) + tuning.SMOOTHING
+        rates = (other_matches + tuning.SMOOTHING * overall) / others
+        own_branches = self._evaluator.branches(self._consequent).take(antecedents.columns)
+        other_branches = self._consequent_branches[stratum] - sums_at(cells, cells, own_branches)
+        mean_branches = (other_branches + tuning.SMOOTHING * own_branches) / others
+        return _with_tries(self._consequent, rates, own_branches / mean_branches)

@@ -14,7 +14,8 @@ from gparm.evaluation.instances import Instances
 from gparm.evaluation.meeting import busiest_stop, meeting_vertices
 from gparm.graph.reversal import walks_back
 from gparm.language.attributes import VARIABLE
-from gparm.language.pattern import Pattern, is_plain, path_pattern
+from gparm.language.pattern import Pattern, path_pattern
+from gparm.language.text import NOT
 from gparm.statistics import tuning
 from gparm.statistics.chance import is_large_effect, needed_surprise, surprise
 from gparm.statistics.end_evidence import agreement_surprise, end_surprise
@@ -166,7 +167,8 @@ class Tester:
 
         It passes in that rule's place, if that one passes and it is beyond chance itself.
         """
-        if not all(side.labels and is_plain(side) and side.max_hops is None for side in (antecedent, consequent)):
+        sides = antecedent, consequent
+        if not all(side.labels and side.quantifier != NOT and side.max_hops is None for side in sides):
             return Failure.SHARED
         if antecedent.labels[0] == consequent.labels[0]:
             return Failure.SHARED

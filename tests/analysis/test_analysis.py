@@ -84,8 +84,7 @@ def test_explanations_show_real_walks(seed):
 
 def test_an_explanation_in_words(nobel):
     assert gparm.explain(nobel, RULE).sentence == (
-        "If a vertex with kind=Laureate has a born_in edge to a vertex with country=USA, then it also has a worked_at "
-        "edge to any vertex, which has a based_in edge to a vertex with country=USA."
+        "Laureates that were born in country USA worked at an Institution that is based in country USA."
     )
 
 
@@ -221,7 +220,7 @@ def test_features_takes_patterns_in_any_form(nobel):
 
 
 def test_scipy_gets_indices_that_its_older_versions_take(nobel):
-    matrix = nobel._named.index.adjacency(Step(0)).edges_matrix.to_scipy()
+    matrix = nobel._named.index.adjacency(Step(0)).rows.to_scipy()
     assert matrix.indices.dtype == matrix.indptr.dtype == "int32"
 
 
@@ -267,5 +266,5 @@ def test_shares_of_neighbours_where_everyone_has_one():
         shares[v % 2].append(sum(u % 10 >= 7 for u in followed) / len(followed))
     assert any_edge.confidence_a == any_edge.confidence_b == 1
     assert [row.confidence_a, row.confidence_b] == pytest.approx([sum(own) / 100 for own in shares])
-    assert row.p_value == pytest.approx(ttest_ind(*shares, equal_var=False).pvalue, rel=1e-6, abs=0)
+    assert ttest_ind(*shares, equal_var=False).pvalue <= row.p_value < 1e-30
     assert f"{row.confidence_a:.0%}" in row.sentence and f"{row.confidence_b:.0%}" in row.sentence

@@ -44,7 +44,8 @@ def test_like_links_to_like_is_said_once():
 
 def test_an_instance_that_departs_from_the_general_rule_keeps_its_place():
     rng = random.Random(0)
-    triples = [(v, "links_to", rng.randrange(0 if v % 6 == 5 else v % 6, 1200, 6)) for v in range(1200)]
+    triples = [(v, "links_to", rng.randrange(0 if v % 6 == 5 else v % 6, 1200, 6)) for v in range(1000)]
+    triples += [(v, "links_to", rng.randrange(1200)) for v in range(1000, 1200)]
     found = rules(gparm.discover(graph_of(triples, {v: {"party": f"p{v % 6}"} for v in range(1200)})))
     assert "?x" in found[0] and any("party=p5" in rule and "party=p0" in rule for rule in found[1:])
     assert not any("party=p2" in rule for rule in found)
@@ -140,8 +141,7 @@ def test_a_range_is_not_explained_by_its_own_column():
 
 def test_bare_ids_take_only_some_places():
     triples = [edge for v in range(100, 1300) for edge in ((v, f"a{v % 12}", v % 24), (v, f"b{v % 12}", 50 + v % 24))]
-    counts = [len(gparm.discover(graph_of(triples, given))) for given in ({v: ["user"] for v in range(1300)},)]
-    assert counts == [5]
+    assert len(gparm.discover(graph_of(triples, {v: ["user"] for v in range(1300)}))) == 5
 
 
 def test_a_random_column_is_not_reported(nobel):
@@ -179,9 +179,8 @@ COURT = "{} -[works_at]-> {id=court}"
 
 
 def test_a_narrowed_rule_keeps_to_min_count():
-    assert [row.antecedent for row in gparm.discover(lawyers(), target=COURT, min_count=110)][
-        0
-    ] == "{} -[studied_at]-> {id=s0}"
+    first = next(iter(gparm.discover(lawyers(), target=COURT, min_count=110)))
+    assert first.antecedent == "{} -[studied_at]-> {id=s0}" and first.count >= 110
 
 
 def test_one_more_attribute_is_one_of_many_tests(monkeypatch):
@@ -206,7 +205,7 @@ def test_the_p_value_allows_for_every_rule_that_was_tested(nobel):
     findings = gparm.discover(nobel, max_length=1, k=30)
     for chosen, row in zip(findings._chosen, findings):
         assert row.p_adjusted == pytest.approx(
-            chosen.finding.tests * math.exp(-chosen.finding.evidence.surprise), abs=0
+            chosen.finding.tests * math.exp(-chosen.finding.evidence.surprise), rel=1e-9, abs=0
         )
     assert max(chosen.finding.tests for chosen in findings._chosen) >= findings.summary()["tested"] / 2
 
@@ -218,7 +217,9 @@ def test_the_shares_of_alpha_add_up_to_one(tested):
 
 def test_a_sentence_for_a_slide(nobel):
     rule = "{era=1901-1945} => {} -[born_in]-> {region=Europe}"
-    assert gparm.explain(nobel, rule).sentence == ""
+    assert (
+        gparm.explain(nobel, rule).sentence == "Laureates with era 1901-1945 were born in a Country with region Europe."
+    )
 
 
 def test_the_report_shows_the_matrix_and_the_folded_rules(tmp_path):

@@ -84,7 +84,7 @@ def test_cards_and_the_picture_by_keyboard(visit, nobel, make):
         and "by chance" in card.locator("h3").inner_text()
         and card.locator(".example").count() >= 2
     )
-    rows = page.locator("tbody tr:visible")
+    rows = page.locator("tbody tr[data-ends]:visible")
     everything, node = rows.count(), page.locator(".node", has_text="born_in:").first
     assert len({row.get_attribute("data-ends") for row in rows.all()[:10]}) >= 6
     node.focus()

@@ -249,9 +249,19 @@ class Screen:
         needed = self._needed[np.maximum(self._levels[rest.a], self._levels[rest.b])]
         return rows[surprise(counts[rows], rest.by_chance, rest.trials) >= needed]
 
+    def _templates(self, a: Indices, b: Indices) -> Keys:
+        """Rules between two named vertices are the same fact only if each side has the same labels too."""
+        sides = self._sides
+        left = sides.labels[sides.family[a]]
+        right = sides.labels[sides.family[b]]
+        templates = template_keys(label_sets(left, right), sides.column[a], sides.column[b])
+        are_named = sides.terms.is_vertex(sides.term[a]) & sides.terms.is_vertex(sides.term[b])
+        are_two = (sides.term[a] != sides.term[b]) & ~sides.is_negated[a] & ~sides.is_negated[b]
+        by_side = label_sets(left, left) + label_sets(right, right)
+        return np.where(are_named & are_two, variant(templates, by_side), templates)
+
     def _strip(self, rows: slice) -> Screened:
         """The rules that pass between some sides and all earlier ones. Each baseline is worked out for fewer pairs."""
-        sides = self._sides
         tables = self._tables(rows)
         pairs = self._frequent_pairs(tables)
         pairs = pairs.take(self._passing(pairs))
@@ -262,7 +272,6 @@ class Screen:
         pairs = pairs.take(passing)
 
         forward = self._reads_forward(pairs)
-        labels = label_sets(sides.labels[sides.family[pairs.a]], sides.labels[sides.family[pairs.b]])
         return Screened(
             antecedents=np.where(forward, pairs.a, pairs.b),
             consequents=np.where(forward, pairs.b, pairs.a),
@@ -271,7 +280,7 @@ class Screen:
             known_reversed=np.where(forward, pairs.b_known, pairs.a_known),
             by_chance=pairs.by_chance,
             surprises=surprise(pairs.counts - shared[passing], pairs.by_chance, pairs.trials),
-            templates=template_keys(labels, sides.column[pairs.a], sides.column[pairs.b]),
+            templates=self._templates(pairs.a, pairs.b),
         )
 
     def _strips(self) -> list[slice]:

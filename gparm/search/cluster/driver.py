@@ -6,7 +6,8 @@ from collections import Counter, deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
-from typing import TYPE_CHECKING, Any, TypeVar
+from itertools import cycle
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from gparm.backends.cuda.device import Place
 from gparm.base.errors import BackendError, GparmError, OptionError, require
@@ -95,17 +96,22 @@ class Cluster:
                     ) from None
 
     def _attempt(self, task: Callable[..., T], shared: worker.Shared, items: Sequence[object]) -> Iterator[T]:
-        self.workers()
+        addresses = self.workers()[: len(items)]
         places = self._places()
-        [data] = self.client.scatter([shared], broadcast=True, hash=False, timeout=_WAIT_SECONDS)
+        # Each worker is sent its own copy: a broadcast never returns if one of them dies under it.
+        copies = [self._scatter(shared, address) for address in addresses]
         calls = (partial(worker.run_task, self.settings, places, task, item) for item in items)
-        futures = deque(self.client.submit(call, data, pure=False) for call in calls)
+        futures = deque(self.client.submit(call, data, pure=False) for call, data in zip(calls, cycle(copies)))
         while futures:
             answer = self.result(futures.popleft())
             if isinstance(answer, worker.Lost):
                 raise _LostTask
             self.backends.add(answer[0])
             yield answer[1]
+
+    def _scatter(self, payload: object, address: str) -> "Future":
+        [data] = self.client.scatter([payload], workers=[address], hash=False, timeout=_WAIT_SECONDS)
+        return cast("Future", data)
 
     def submit(self, address: str, function: Callable[..., object], *arguments: object) -> "Future":
         # A partial keeps Dask from searching the arguments for tasks.
@@ -116,7 +122,7 @@ class Cluster:
     def send(self, address: str, payload: object, function: Callable[..., object], *arguments: object) -> "Future":
         """Submit ``function(*arguments, payload)``, with a large payload that goes as data and not as a task."""
         try:
-            [data] = self.client.scatter([payload], workers=[address], hash=False, timeout=_WAIT_SECONDS)
+            data = self._scatter(payload, address)
         except (OSError, KeyError):  # the worker has just gone
             return self.submit(address, worker.Lost)
         return self.client.submit(

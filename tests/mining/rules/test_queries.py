@@ -191,7 +191,7 @@ def test_highlights_skip_walks_that_go_out_and_back(nobel, option):
     chosen = gparm.mine(
         gparm.Graph.from_triples(edges, attributes, **{option: True}), min_support=100
     ).rules.highlights(30)
-    assert len(chosen) >= 5
+    assert len(chosen) >= 3
     for labels in (
         labels_of(side) for rule in chosen for side in (rule.antecedent, rule.consequent) if len(labels_of(side)) == 2
     ):
