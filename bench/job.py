@@ -73,7 +73,7 @@ def measure(
     if discover is not None:
         gparm.discover(gparm.datasets.nobel(), **{"target": "{prize=physics}"} if discover else {})  # loads the kernels
         findings = gparm.discover(graph, **discover)
-        return findings.summary() | {"first": next((row.consequent for row in findings), None)}
+        return findings.summary() | {"first": next((row.consequent for row in findings if "?x" not in str(row)), None)}
     if options is None:
         return {"seconds": read_seconds, "edges": graph.num_edges}
     for support in (20, 200):  # loads the kernels

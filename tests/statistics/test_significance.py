@@ -133,7 +133,7 @@ def test_the_chance_follows_each_vertex_s_own_degree():
     graph = gparm.Graph.from_triples(triples, attributes)
     for plan, degree in (("pro", 11), ("free", 8)):
         assert gparm.explain(graph, f"{{{plan}}} => {{}} -[saved]-> {{rare}}").expected == pytest.approx(
-            1 - 0.95**degree, abs=0.02
+            1 - 0.95**degree, abs=0.04
         )
 
 

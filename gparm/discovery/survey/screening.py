@@ -250,15 +250,15 @@ class Screen:
         return rows[surprise(counts[rows], rest.by_chance, rest.trials) >= needed]
 
     def _templates(self, a: Indices, b: Indices) -> Keys:
-        """Rules between two named vertices are the same fact only if each side has the same labels too."""
+        """Rules between two named vertices are the same fact only if their sides start with the same labels too."""
         sides = self._sides
         left = sides.labels[sides.family[a]]
         right = sides.labels[sides.family[b]]
         templates = template_keys(label_sets(left, right), sides.column[a], sides.column[b])
         are_named = sides.terms.is_vertex(sides.term[a]) & sides.terms.is_vertex(sides.term[b])
         are_two = (sides.term[a] != sides.term[b]) & ~sides.is_negated[a] & ~sides.is_negated[b]
-        by_side = label_sets(left, left) + label_sets(right, right)
-        return np.where(are_named & are_two, variant(templates, by_side), templates)
+        first_labels = label_sets(left[:, :1], right[:, :1])
+        return np.where(are_named & are_two, variant(templates, first_labels), templates)
 
     def _strip(self, rows: slice) -> Screened:
         """The rules that pass between some sides and all earlier ones. Each baseline is worked out for fewer pairs."""
