@@ -117,18 +117,22 @@ class ArrayBackend(SetOperations):
 
         The rows of ``onto`` must be adjacent and sorted by vertex.
         """
-        xp, count, size = self.xp, len(labels), graph.index.num_vertices
+        xp = self.xp
+        count = len(labels)
+        size = graph.index.num_vertices
         row, at = self._elements(layer.starts, layer.sizes)
         wanted = layer.vertices[at].astype(np.int64) * graph.index.num_labels + self.upload(labels)[row]
         found, slot = self.find(graph.slot_keys, xp.where(layer.weights[at] > 0, wanted, -1))
-        row, at = row[found], at[found]
+        row = row[found]
+        at = at[found]
         new_row, vertex, walks = self._product(self.offsets(row, count), slot, layer.weights[at], graph.adjacency)
-        keys, walks = new_row * size + vertex, xp.minimum(walks, graph.cap).astype(np.int32)
+        walks = xp.minimum(walks, graph.cap).astype(np.int32)
+        keys = reached = new_row * size + vertex  # of the places of the new layer
         if onto is None:
             offsets = self.download(self.offsets(new_row, count))
             onto = Layer(offsets[:-1], np.diff(offsets), vertex.astype(np.int32), walks)
         else:
-            reached, keys = keys, self._elements(onto.starts, onto.sizes)[0] * size + onto.vertices
+            keys = self._elements(onto.starts, onto.sizes)[0] * size + onto.vertices
             found, place = self.find(keys, reached)
             onto = replace(onto, weights=xp.zeros(len(keys), dtype=np.int32))
             onto.weights[place] = walks[found]
@@ -144,7 +148,9 @@ class ArrayBackend(SetOperations):
 
     def merge(self, graph: Resident, layers: list[Layer]) -> Layer:
         """Per row, the vertices of all ``layers`` in order, with their walks added up."""
-        xp, count, size = self.xp, len(layers[0].sizes), graph.index.num_vertices
+        xp = self.xp
+        count = len(layers[0].sizes)
+        size = graph.index.num_vertices
         walks = xp.zeros(count * size, dtype=np.int32)
         for layer in layers:
             row, at = self._elements(layer.starts, layer.sizes)
@@ -173,7 +179,8 @@ class ArrayBackend(SetOperations):
         row, place = self._places(extents)
         at = self.upload(layer.starts[extents.steps])[row] + place
         walked = xp.flatnonzero(layer.weights[at])
-        row, at = row[walked], at[walked]
+        row = row[walked]
+        at = at[walked]
         vertex = layer.vertices[at]
         offsets = self.offsets(row, len(extents.steps))
         rows, keys, bounds = self._product(offsets, vertex, layer.weights[at], graph.incidence(by))
@@ -189,7 +196,8 @@ class ArrayBackend(SetOperations):
             for lane, constant in enumerate(LANES, 1):
                 xp.add.at(sums[lane], which, mix(names + constant)[owner])
         totals = self.download(sums)
-        sizes, walks = totals[0].astype(np.int64), self.download(bounds[passed]).astype(np.int64)
+        sizes = totals[0].astype(np.int64)
+        walks = self.download(bounds[passed]).astype(np.int64)
         return Tally(*arrays.unpack(self.download(wanted)), walks, sizes, np.ascontiguousarray(totals[1:].T))
 
     def narrow(self, graph: Resident, layer: Layer, extents: Extents, rows: Array, keys: Array, sizes: Array) -> Device:
@@ -226,7 +234,9 @@ class ArrayBackend(SetOperations):
         """Spread each bit to the places that get to it in at most ``hops`` links within its layer."""
         if self.uses_bfs(hops, int(bundles.sizes.sum()), len(links.sizes)):
             return self._reach_by_bfs(links, words, bundles, hops)
-        links, sizes, done = links.take(bundles.steps), np.diff(words.offsets), 0
+        links = links.take(bundles.steps)
+        sizes = np.diff(words.offsets)
+        done = 0
         while done < hops:
             grown = Words(words.offsets, self.pull(links, words, sizes).values | words.values)
             done += 1
@@ -247,10 +257,11 @@ class ArrayBackend(SetOperations):
         reached = Words(words.offsets, xp.zeros_like(words.values))
         for step in np.unique(bundles.steps):
             mine = np.flatnonzero(bundles.steps == step)
-            size = int(words.offsets[mine[0] + 1] - words.offsets[mine[0]])
+            start, second, end = words.offsets[[mine[0], mine[0] + 1, mine[-1] + 1]].tolist()
+            size = second - start  # places in the step's layer
             if not size:
                 continue
-            span = slice(int(words.offsets[mine[0]]), int(words.offsets[mine[-1] + 1]))
+            span = slice(start, end)
             alone = np.ones(span.stop - span.start, np.int64)  # each word as a set of its own
             sets = self.members(
                 Sets.adjacent(offsets_of(alone), xp.zeros(len(alone), dtype=np.int32), words.values[span], 1)
@@ -263,7 +274,8 @@ class ArrayBackend(SetOperations):
             for number, bundle in enumerate(mine):
                 row = reached.values[int(words.offsets[bundle]) : int(words.offsets[bundle + 1])]
                 for bit in range(int(bundles.sizes[bundle])):
-                    row |= within(size + 64 * number + bit, hops + 1)[:size].astype(np.uint64) << np.uint64(bit)
+                    gets_there = within(size + 64 * number + bit, hops + 1)[:size]
+                    row |= gets_there.astype(np.uint64) << np.uint64(bit)
         return reached
 
     def searcher(self, tails: Device, heads: Device, size: int) -> Callable[[int, float], Device]:
@@ -279,10 +291,12 @@ class ArrayBackend(SetOperations):
         bundle, at = arrays.expand(layer.starts, layer.sizes)
         place = layer.vertices[at] if bits is None else bits[layer.vertices[at]]
         cell = bundles.firsts[bundle] * width + (place >> 6)
-        mask, left = np.uint64(1) << (place & 63).astype(np.uint64), words.values
+        mask = np.uint64(1) << (place & 63).astype(np.uint64)
+        left = words.values
         while len(live := np.flatnonzero(left)):  # each turn moves the lowest bit of every word
-            left, cell, mask = left[live], cell[live], mask[live]
+            left, cell, mask = (column[live] for column in (left, cell, mask))
             rest = left & (left - np.uint64(1))
-            np.add.at(bitmaps, cell + np.bitwise_count((left ^ rest) - np.uint64(1)).astype(np.int64) * width, mask)
+            lowest_bit = np.bitwise_count((left ^ rest) - np.uint64(1)).astype(np.int64)
+            np.add.at(bitmaps, cell + lowest_bit * width, mask)
             left = rest
         return bitmaps.reshape(-1, width)

@@ -22,9 +22,10 @@ Way = tuple[float, Callable[[int, bool], Overlaps]]  # its cost, and what takes 
 
 class SetOperations:
     xp: ModuleType = np
-    # Rough nanoseconds, to choose how to intersect: for two bitmaps and for each of their words,
-    # and by lists, for each two words in one place.
-    pair_cost, word_cost, listed_cost = 10.0, 1.0, 12.0
+    # Rough nanoseconds, to choose how to intersect.
+    pair_cost = 10.0  # for two bitmaps
+    word_cost = 1.0  # for each of their words
+    listed_cost = 12.0  # by lists, for each two words in one place
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         self.threads = Threads(threads)
@@ -95,7 +96,8 @@ class SetOperations:
 
         It saves a pass to give their ``sizes``, the words that are not zero.
         """
-        flat, stretch = bitmaps[self.upload(rows)].reshape(-1), bitmaps.shape[1]
+        stretch = bitmaps.shape[1]
+        flat = bitmaps[self.upload(rows)].reshape(-1)
         filled = self.xp.flatnonzero(flat)
         offsets = self.download(self.offsets(filled // stretch, len(rows)))
         return Sets.adjacent(offsets, (filled % stretch + first).astype(np.int32), flat[filled], width)
@@ -103,11 +105,12 @@ class SetOperations:
     def spread_out(self, sets: Sets, wanted: Array | None = None) -> Device:
         """Sets as bitmaps: whole, or of just the places in the ascending ``wanted``."""
         row, at = self._elements(sets.starts, sets.sizes)
-        width, column = sets.width if wanted is None else len(wanted), sets.places[at]
+        column = sets.places[at]
+        width = sets.width if wanted is None else len(wanted)
         if wanted is not None:
             column = self.upload(columns_for(wanted, sets.width))[column]
             kept = self.xp.flatnonzero(column >= 0)
-            row, at, column = row[kept], at[kept], column[kept]
+            row, at, column = (array[kept] for array in (row, at, column))
         bitmaps = self.xp.zeros(len(sets) * width, dtype=np.uint64)
         bitmaps[row * width + column] = sets.words[at]
         return bitmaps.reshape(len(sets), width)
@@ -115,7 +118,8 @@ class SetOperations:
     def copy_sets(self, sets: Sets, places: Device, words: Device) -> None:
         """Write the rows end to end into two arrays of just that length."""
         at = self._elements(sets.starts, sets.sizes)[1]
-        places[:], words[:] = sets.places[at], sets.words[at]
+        places[:] = sets.places[at]
+        words[:] = sets.words[at]
 
     def gather(self, parts: list[Sets]) -> Sets:
         """A copy of the rows of all parts, end to end. It has the width of the widest."""
@@ -134,7 +138,8 @@ class SetOperations:
         """What each set has in common with one of some whole bitmaps: set i with row ``rows[i]``."""
         row, at = self._elements(sets.starts, sets.sizes)
         places = sets.places[at]
-        words = sets.words[at] & bitmaps.reshape(-1)[self.upload(rows.astype(np.int64) * sets.width)[row] + places]
+        row_starts = self.upload(rows.astype(np.int64) * sets.width)
+        words = sets.words[at] & bitmaps.reshape(-1)[row_starts[row] + places]
         kept = self.xp.flatnonzero(words)
         return Sets.adjacent(self.download(self.offsets(row[kept], len(sets))), places[kept], words[kept], sets.width)
 
@@ -161,7 +166,9 @@ class SetOperations:
     def fingerprint(self, sets: Sets, salt: int) -> Prints:
         """What ``fingerprint_bitmaps`` gives for the same sets as bitmaps."""
         at = self._elements(sets.starts, sets.sizes)[1]
-        words, places, keys = mix(sets.words[at]), sets.places[at], self.upload(fingerprint_keys(sets.width, salt))
+        words = mix(sets.words[at])
+        places = sets.places[at]
+        keys = self.upload(fingerprint_keys(sets.width, salt))
         sums = [self._row_sums(mix(words + keys[lane][places]), sets.sizes) for lane in range(2)]
         return Prints(self.count_bits(sets), np.stack(sums, axis=1), sets.sizes)
 
@@ -179,8 +186,8 @@ class SetOperations:
 
         The number of operations is known beforehand, for each way of doing it, so it picks the way.
         """
-        mine, theirs = self.count_places(left), self.count_places(right)
-        theirs *= mine > 0
+        mine = self.count_places(left)
+        theirs = self.count_places(right) * (mine > 0)
         if not theirs.any():
             return Overlaps(*np.empty((3, 0), np.int32))
         return min(self._ways(left, right, mine, theirs), key=lambda way: way[0])[1](threshold, upper)
@@ -193,19 +200,21 @@ class SetOperations:
             return self.intersect(self.spread_out(left, wanted), self.spread_out(right, wanted), threshold, upper)
 
         by_lists = partial(self.intersect_lists, left, right, theirs)
-        return [
-            (len(left) * len(right) * (self.pair_cost + self.word_cost * len(wanted)), by_bitmaps),
-            (self.listed_cost * ((mine + 4.0) * (theirs + 30))[wanted].sum(), by_lists),
-        ]
+        bitmaps_cost = len(left) * len(right) * (self.pair_cost + self.word_cost * len(wanted))
+        lists_cost = self.listed_cost * ((mine + 4.0) * (theirs + 30))[wanted].sum()
+        return [(bitmaps_cost, by_bitmaps), (lists_cost, by_lists)]
 
     def intersect_lists(self, left: Sets, right: Sets, lengths: Array, threshold: int, upper: bool) -> Overlaps:
         """``overlaps`` by a list for each place, of the ``lengths`` sets of ``right`` that have a word there."""
         owners, at = arrays.expand(right.starts, right.sizes)
         order = np.flatnonzero(lengths[right.places[at]])
         order = order[stable_order(right.places[at[order]])]
-        owners, listed, offsets = owners[order], right.words[at[order]], offsets_of(lengths)
+        owners = owners[order]
+        listed = right.words[at[order]]
+        offsets = offsets_of(lengths)
         rows, at = arrays.expand(left.starts, left.sizes)
-        ends, found = offsets_of(left.sizes), []
+        ends = offsets_of(left.sizes)
+        found = []
         for part in slices(np.bincount(rows, lengths[left.places[at]], len(left)) + len(right), PIECE):
             own = slice(ends[part.start], ends[part.stop])
             word, entry = expand_rows(offsets, left.places[at[own]])
@@ -221,7 +230,8 @@ class SetOperations:
     def fingerprint_bitmaps(self, bitmaps: Device, salt: int) -> Prints:
         """Each bitmap's count and its 128-bit fingerprint."""
         keys = fingerprint_keys(bitmaps.shape[1], salt)
-        counts, sums = np.zeros(len(bitmaps), np.int64), np.zeros((2, len(bitmaps)), np.uint64)
+        counts = np.zeros(len(bitmaps), np.int64)
+        sums = np.zeros((2, len(bitmaps)), np.uint64)
         for part in chunks(len(bitmaps), (1 << 14) // bitmaps.shape[1]):
             row, column = np.nonzero(bitmaps[part])
             words = bitmaps[part][row, column]
@@ -241,7 +251,8 @@ class SetOperations:
             filled = np.flatnonzero(bitmap)
             if not len(filled):
                 continue
-            span, first = slice(filled[0], filled[-1] + 1), row if upper else 0
+            span = slice(filled[0], filled[-1] + 1)
+            first = row if upper else 0
             for part in chunks(len(right) - first, (1 << 16) // (span.stop - span.start)):
                 columns = slice(first + part.start, first + part.stop)
                 counts[row, columns] = np.bitwise_count(right[columns, span] & bitmap[span]).sum(1, np.int32)
@@ -257,7 +268,8 @@ def columns_for(wanted: Array, width: int) -> Array:
 
 def fingerprint_keys(width: int, salt: int) -> Array:
     """What is mixed into each word of a bitmap, for each half of its fingerprint."""
-    return np.asarray(mix(np.arange(width, dtype=np.uint64) + np.uint64(salt) + np.array(LANES)[:, None]))
+    places = np.arange(width, dtype=np.uint64) + np.uint64(salt)
+    return np.asarray(mix(np.add.outer(np.array(LANES), places)))
 
 
 def overlaps_above(counts: Array, threshold: int) -> Overlaps:

@@ -17,7 +17,7 @@ from gparm.mining import mine as mining
 from gparm.mining.result.reporting import write_run
 from gparm.mining.result.result import Result, load
 from gparm.mining.rules.rules import Highlights, Rules
-from gparm.mining.rules.summary import NO_HIGHLIGHT, UNTESTED, describe
+from gparm.mining.rules.summary import NO_HIGHLIGHT, describe
 from gparm.options.declaring import only
 from gparm.options.mining import FOR_SAMPLES, MINING, note_unused
 from gparm.options.rules import EVIDENCE, FILTERS, FURTHER_MEASURES, MAX_RULES
@@ -162,23 +162,20 @@ def _put_out(result: Result, values: Values, filters: Values, heading: Callable[
     display.say(*describe(result.summary()))
     if chosen is not result.rules:
         display.say(f"{counted(len(chosen), 'rule')} selected.")
-    shown, title = (
-        chosen._first(_PRINTED if values["output"] is None else _PRINTED_WITH_FILE)
-        if ranked
-        else chosen.highlights(_HIGHLIGHTS),
-        "Highlights:",
-    )
     if ranked:
+        shown = chosen._first(_PRINTED if values["output"] is None else _PRINTED_WITH_FILE)
         title = "" if len(shown) == len(chosen) else f"The first {len(shown):,}; -o writes them all:"
+    else:
+        shown = chosen.highlights(_HIGHLIGHTS)
+        title = "Highlights:"
     if len(shown):
         click.echo()
         display.say(*filter(None, [title]))
         display.print_rules(shown, [*measures, *filter(None, [values["by"]])])
-    if (
-        isinstance(shown, Highlights)
-        and (len(shown) > 0) != shown.tested
-        and (len(chosen) or chosen is shown)
-        and len(result.rules)
-        and values["highlights"] != 0
-    ):
-        display.say("", NO_HIGHLIGHT if shown.tested else UNTESTED)
+    if not isinstance(shown, Highlights) or values["highlights"] == 0:
+        return
+    had_candidates = len(result.rules) and (len(chosen) or values["highlights"] is not None)
+    if len(shown) and not shown.tested:
+        display.say("", shown._why_untested)
+    elif not len(shown) and shown.tested and had_candidates:
+        display.say("", NO_HIGHLIGHT)

@@ -16,7 +16,8 @@ COPY = 0.95  # the share of a column's values that must repeat a neighbour's for
 LEAST_COUNT = 10  # fewer vertices can hardly pass the test
 ONE_STEP_SIDES = 60_000  # with more, ``min_count`` rises
 ONE_STEP_WORDS = 7.5e8  # or if their bitmaps, each as long as the graph and its label's edges, had more words
-WALKS, SIDES = 3_000_000, 15_000  # for each further step
+WALKS = 3_000_000  # for each further step
+SIDES = 15_000  # likewise
 PATHS = 1_500  # in all
 BACKWARD_SHARE = 1 / 10  # of those budgets, in addition, for paths that start against the edges without a target
 MOST_FAN_OUT = 12  # skip a step that multiplies the number of walks by more: it reaches nearly everything
@@ -27,7 +28,8 @@ SINKS = 0.9  # a label is followed backwards without a target if this share of i
 # Which sides are kept.
 
 # The most steps of a side with ``most`` or ``not``. Such sides are large, and pairing longer ones tripled the time.
-QUANTIFIED_LENGTH, QUANTIFIED_LENGTH_WITH_A_TARGET = 1, 2
+QUANTIFIED_LENGTH = 1
+QUANTIFIED_LENGTH_WITH_A_TARGET = 2
 MOST_NEEDS_BRANCHES = 1.5  # a path with fewer for each vertex has no use for ``most``
 MOST_DIFFERS = 0.8  # ``most`` is kept only if it has no more than this share of the vertices of "at least one"
 NOT_NEEDS_SHARE = 0.2  # the opposite of a rarer side cannot be 1.25 times as common as expected
@@ -67,6 +69,7 @@ FEW_RULES = 3  # so many rules between two labels' ids are separate facts, and m
 BARE_PAIRS = 0.5  # the share of the places that rules from one bare id to another may take, if there are attributes
 DETERMINES = 0.99  # the share of vertices for which one column must give another to be a definition
 DETERMINING_VALUES = 5  # that it must have, if a path is involved: with fewer, this may well be a real finding
-NARROWED_KEEPS, NARROWED_GAINS = 0.5, 0.2  # of the count, and in the observed share, for one more attribute
+NARROWED_KEEPS = 0.5  # the share of a rule's count that one more attribute must keep
+NARROWED_GAINS = 0.2  # and what it must add to the observed share
 WITHIN_EARLIER = 0.8  # with a target, a rule that lies so far within an earlier one must be more reliable than that
 DEGREE_RATIO = 1.5  # between the mean degrees inside and outside a target, for the summary to mention it

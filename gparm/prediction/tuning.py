@@ -18,10 +18,11 @@ TWO_STEP_WALKS = 1_000_000  # in all of those
 LEAST_TWO_STEP_WALKS = 5  # of one route, times the size that a side must have
 MOST_FAN_OUT = 4  # walks for each start. Beyond it a side holds nearly everyone.
 MOST_FAN_OUT_TO_VALUES = 12  # a vertex often has several values of a column
-# Pairs of sides that meet in a vertex: so many, so many more for each edge, and at most so many.
-PAIRINGS, PAIRINGS_AN_EDGE, MOST_PAIRINGS = 2e7, 150, 2e9
-# A consequent keeps its best rules: so many, and so many more for each of its vertices.
-RULES_A_CONSEQUENT, RULES_A_VERTEX = 30, 4
+PAIRINGS = 2e7  # pairs of sides that meet in a vertex
+PAIRINGS_AN_EDGE = 150  # so many more for each edge
+MOST_PAIRINGS = 2e9
+RULES_A_CONSEQUENT = 30  # a consequent keeps its best rules
+RULES_A_VERTEX = 4  # and so many more for each of its vertices
 
 # Closed-path rules.
 
@@ -29,8 +30,9 @@ NEAREST_EDGES = 32  # of a vertex that are followed to find paths, those of its 
 SAMPLES_A_LABEL = 1000  # edges around which paths are looked for
 LOOKUPS = 1e6  # for all of those
 SIGHTINGS = 5e5  # of paths of each length; a graph with many labels between the same vertices has far more
-# Walks along all paths that are counted: so many, so many more for each edge, and at most so many.
-WALKS, WALKS_AN_EDGE, MOST_WALKS = 2e6, 40, 2e8
+WALKS = 2e6  # along all paths that are counted
+WALKS_AN_EDGE = 40  # so many more for each edge
+MOST_WALKS = 2e8
 MOST_WALKS_OF_ONE_PATH = 1 / 8  # as a share of that budget
 RULES_A_LABEL = 150
 LEAST_WEIGHT = 0.002  # a weaker rule only costs time
@@ -40,19 +42,26 @@ LEAST_WEIGHT = 0.002  # a weaker rule only costs time
 VOTES = 8000  # in each of the three ways to vote; the weaker rules beyond that do not fire
 RULES_A_SIDE = 60  # that fire for one antecedent
 RANKED_ANSWERS = 300  # those with the best rules
-# That cut goes by the best rule's weight, this much of the second's, and this much more for each e-fold of votes.
-SECOND_RULE, PER_LOG_VOTES = 0.5, 0.05
+SECOND_RULE = 0.5  # that cut goes by the best rule's weight, and this much of the second's
+PER_LOG_VOTES = 0.05  # and this much more for each e-fold of votes
 
 # Fitting the ranking.
 
 HELD_OUT_SHARE = 0.08  # of the facts
-FEWEST_HELD_OUT, MOST_HELD_OUT = 30, 8000  # fewer teach nothing, and more gained under 0.005 of MRR
-STRONGEST_RIVALS, DRAWN_RIVALS = 16, 16  # of a held-out answer, that are learnt from
+FEWEST_HELD_OUT = 30  # fewer teach nothing
+MOST_HELD_OUT = 8000  # more gained under 0.005 of MRR
+STRONGEST_RIVALS = 16  # of a held-out answer, that are learnt from
+DRAWN_RIVALS = 16  # and so many of the others, at random
 HIDDEN_UNITS = 32
 FIRST_WEIGHTS = (6.0, 2.0, 1.0)  # of the three best rules, before any fitting
 FIRST_NONE = 6.0  # the logit of "none of these", so that one rule of weight 0.5 gives a score of about a half
-QUERIES_A_STEP, EPOCHS, LEARNING_RATE, DECAY = 64, 5, 0.02, 0.02
-MOMENTUM, SQUARES_MOMENTUM, LEAST_SCALE = 0.9, 0.99, 0.1  # Adam's; the last keeps rare labels from jumping
+QUERIES_A_STEP = 64
+EPOCHS = 5
+LEARNING_RATE = 0.02
+DECAY = 0.02
+MOMENTUM = 0.9  # Adam's, for the gradient
+SQUARES_MOMENTUM = 0.99  # and for its squares
+LEAST_SCALE = 0.1  # keeps the weights of rare labels from jumping
 
 # Listing missing facts.
 

@@ -8,8 +8,10 @@ from gparm.language.attributes import column_of
 from gparm.language.pattern import Pattern
 
 _MOST_TOPICS = 14
-_ROW, _LEFT, _WIDTH = 28, 235, 480
-_LONGEST = 32
+_LONGEST = 32  # characters of a topic
+_ROW = 28  # pixels from one topic to the next
+_LEFT = 235  # where the names end and the arcs begin
+_WIDTH = 480
 
 
 def topic(pattern: Pattern | None) -> str:
@@ -31,33 +33,35 @@ def varied(topics: list[tuple[str, str]]) -> list[int]:
     return sorted(range(len(topics)), key=turns.__getitem__)
 
 
+def _height(topic: int) -> int:
+    return round(_ROW * (topic + 0.7))
+
+
+def _arc(a: int, b: int, num_topics: int) -> str:
+    """An SVG path from one topic to a later one, or a small loop back to the same."""
+    loop = 5 if a == b else 0
+    top = _height(a) - loop
+    bottom = _height(b) + loop
+    reach = _LEFT + 32 + (_WIDTH - _LEFT) * (b - a) // num_topics
+    return f"M{_LEFT} {top}C{reach} {top - 2 * loop} {reach} {bottom + 2 * loop} {_LEFT} {bottom}"
+
+
 def picture(topics: list[tuple[str, str]]) -> Json:
     """Its ``ends`` has the numbers of each rule's two topics, which the page filters by."""
     uses = Counter(name for pair in topics for name in dict.fromkeys(pair))
     number = {name: at for at, (name, _) in enumerate(uses.most_common())}
     ends = [tuple(sorted(number[name] for name in pair)) for pair in topics]
-    names, links = list(number)[:_MOST_TOPICS], Counter(pair for pair in ends if pair[1] < _MOST_TOPICS)
+    names = list(number)[:_MOST_TOPICS]
+    links = Counter(pair for pair in ends if pair[1] < _MOST_TOPICS)
     arcs = []
     for (a, b), rules in links.most_common():
-        loop, reach = 5 * (a == b), _LEFT + 32 + (_WIDTH - _LEFT) * (b - a) // len(names)
-        top, bottom = round(_ROW * (a + 0.7)) - loop, round(_ROW * (b + 0.7)) + loop
-        arcs.append(
-            {
-                "ends": f"{a} {b}",
-                "path": f"M{_LEFT} {top}C{reach} {top - 2 * loop} {reach} {bottom + 2 * loop} {_LEFT} {bottom}",
-                "width": round(1.5 + 3.5 * (rules - 1) / max(links.values()), 1),
-                "title": f"{names[a]} with {names[b]}: {counted(rules, 'rule')}",
-            }
-        )
-    nodes = [
-        {
-            "ends": at,
-            "y": round(_ROW * (at + 0.7)),
-            "text": name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…",
-            "title": f"{name}: {counted(uses[name], 'rule')}",
-        }
-        for at, name in enumerate(names)
-    ]
+        width = round(1.5 + 3.5 * (rules - 1) / max(links.values()), 1)
+        title = f"{names[a]} with {names[b]}: {counted(rules, 'rule')}"
+        arcs.append({"ends": f"{a} {b}", "path": _arc(a, b, len(names)), "width": width, "title": title})
+    nodes = []
+    for at, name in enumerate(names):
+        text = name if len(name) <= _LONGEST else name[: _LONGEST - 1] + "…"
+        nodes.append({"ends": at, "y": _height(at), "text": text, "title": f"{name}: {counted(uses[name], 'rule')}"})
     size = _WIDTH, round(_ROW * (len(names) + 0.4))
     return {
         "size": size,

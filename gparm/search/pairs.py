@@ -20,9 +20,10 @@ _COLUMNS = 64e6  # bytes of later classes at a time
 
 def _strip(store: Store, classes: Array, threshold: int, words: Array, workspace: Workspace, rows: slice) -> Array:
     """The frequent pairs (a, b, count) of some classes with all later ones. ``words`` is what each takes."""
-    sizes, found, count = workspace.sizes(), [], rows.stop - rows.start
+    sizes = workspace.sizes()
     costs = words[rows.start :] * sizes.item
-    costs[1:count] = 0  # the strip's own classes must come in one piece
+    costs[1 : rows.stop - rows.start] = 0  # the strip's own classes must come in one piece
+    found = []
     for part in slices(costs, max(costs[0], min(sizes.batch / 2, _COLUMNS))):
         columns = classes[rows.start :][part]
         a, b, counts = workspace.match(store, classes[rows], store, columns, threshold, part.start == 0)
@@ -39,7 +40,8 @@ def find_pairs(
     ``classes`` has the vertex set of each. Returns the number of word comparisons that all of it takes.
     """
     workspace.hold(record.sets, classes)  # every strip reads all later classes
-    sizes, operations = workspace.sizes(), workspace.pairing_costs(record.sets, classes)
+    sizes = workspace.sizes()
+    operations = workspace.pairing_costs(record.sets, classes)
     # Every class is frequent with itself, so the last pair tells how far the work has come.
     done = 0 if pairs.last is None else int(pairs.last[0]) + 1
     meter = Meter(report, PAIRING, round(operations.sum()), operations[:done].sum())
@@ -49,6 +51,7 @@ def find_pairs(
     for table in in_lanes(costs, min(sizes.room, _STRIP), strip, workspace, meter, done):
         pairs.append(table)
         after_batch()
-        start, done = done, int(table[-1, 0]) + 1
-        meter.advance(operations[start:done].sum())
+        end = int(table[-1, 0]) + 1
+        meter.advance(operations[done:end].sum())
+        done = end
     return round(operations.sum())

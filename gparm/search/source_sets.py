@@ -31,11 +31,20 @@ class _Open(NamedTuple):
     high: Array
 
 
+def _step_of_length_0() -> Steps:
+    zero = np.zeros(1, np.int64)
+    one = np.ones(1, np.int64)
+    no_labels = np.empty((1, 0), np.int64)
+    return Steps(0, False, zero, zero, paths=fingerprint_of(zero), all_labels=no_labels, tails=one, costs=one)
+
+
 class _SourceSets:
     def __init__(self, workspace: Workspace, record: Record, portion: Portion) -> None:
-        self._workspace, self._record, self._portion, self._goal = workspace, record, portion, record.goal
-        none, one = np.zeros(1, np.int64), np.ones(1, np.int64)
-        self.lattice = Lattice(Steps(0, False, none, none, fingerprint_of(none), np.empty((1, 0), np.int64), one, one))
+        self._workspace = workspace
+        self._record = record
+        self._goal = record.goal
+        self._portion = portion
+        self.lattice = Lattice(_step_of_length_0())
         self._required = len(self._goal.pruning.required)
         self._max_size = (self._goal.options.max_attributes or math.inf) - self._required
         self._bare = self._goal.options.wildcards != "none" or self._required > 0
@@ -58,7 +67,8 @@ class _SourceSets:
         return self._node_of[sets]
 
     def _count(self) -> None:
-        lattice, moves = self.lattice, np.concatenate(self._moves, axis=1)
+        lattice = self.lattice
+        moves = np.concatenate(self._moves, axis=1)
         self._moves = [moves.take(np.argsort(pack(moves[0], moves[1]), kind="stable"), axis=1)]
         lattice.replace_moves(*self._moves[0])
         lattice.tails = lattice.count_tails(self._max_size, self._bare)
@@ -67,15 +77,19 @@ class _SourceSets:
 
     def _extend(self, waiting: _Open, singles: Array, part: slice) -> tuple[Array, Array, Array]:
         """The frequent extensions of some open nodes: each one's node, its number among ``singles``, and its set."""
-        workspace, store, sizes = self._workspace, self._record.sets, self._workspace.sizes()
-        (nodes, low, high), found = (column[part] for column in waiting), [np.empty((3, 0), np.int64)]
+        workspace = self._workspace
+        store = self._record.sets
+        sizes = workspace.sizes()
+        nodes, low, high = (column[part] for column in waiting)
         sets = self.lattice.nodes["ending"][nodes]
-        for some in chunks(
-            int(high.max()) + 1, int(sizes.batch / 2 / (sizes.source_bitmap + 16 * len(nodes))), int(low.min()) + 1
-        ):
+        at_once = int(sizes.batch / 2 / (sizes.source_bitmap + 16 * len(nodes)))
+        found = [np.empty((3, 0), np.int64)]
+        for some in chunks(int(high.max()) + 1, at_once, int(low.min()) + 1):
             rows, columns, _ = workspace.match(store, sets, store, singles[some], self._goal.threshold)
-            wanted = np.flatnonzero((columns + some.start > low[rows]) & (columns + some.start <= high[rows]))
-            rows, columns = rows[wanted], columns[wanted] + some.start
+            columns = columns + some.start
+            is_wanted = (low[rows] < columns) & (columns <= high[rows])
+            rows = rows[is_wanted]
+            columns = columns[is_wanted]
             for piece in meetings(self._record.found.vertex_sets["count"][sets[rows]], sizes):
                 made = workspace.meet(store, sets[rows[piece]], store, singles[columns[piece]])
                 found.append(np.stack([nodes[rows[piece]], columns[piece], self._keep_frequent(made)[1]]))
@@ -85,26 +99,34 @@ class _SourceSets:
 
     def search(self, attributes: Array) -> Lattice:
         """``attributes`` are those that could be frequent, ascending."""
-        workspace, lattice, sizes = self._workspace, self.lattice, self._workspace.sizes()
+        workspace = self._workspace
+        lattice = self.lattice
+        sizes = workspace.sizes()
         root = self._keep_frequent(workspace.eligible())[1] if self._bare else np.empty(0, np.int64)
         lattice.nodes.append(0, 0, root[0] if len(root) else -1, -1, -1)
-        lattice.candidates = len(attributes := attributes[: len(attributes) * (self._max_size > 0)])
+        if self._max_size <= 0:
+            attributes = attributes[:0]
+        lattice.candidates = len(attributes)
         rows, singles = self._keep_frequent(workspace.holders(attributes))
-        attributes, numbers = attributes[rows], np.arange(len(rows))
-        arrived, size = self._move(np.zeros_like(rows), attributes, singles, 1), 1
-        lowest, check_at = np.empty(0, np.int64), _FIRST_CHECK  # per node, the last attribute that it was extended from
+        attributes = attributes[rows]
+        size = 1
+        arrived = self._move(np.zeros_like(rows), attributes, singles, size)  # the nodes that the last moves led to
+        numbers = np.arange(len(rows))  # and the attribute of each of those moves, by its place in ``attributes``
+        lowest = np.empty(0, np.int64)  # per node, the last attribute that it was extended from
+        check_at = _FIRST_CHECK
         while len(arrived) and size < self._max_size:
             size += 1
             before = np.append(lowest, np.full(len(lattice.nodes) - len(lowest), len(attributes) - 1))
-            np.minimum.at(lowest := before.copy(), arrived, numbers)
+            lowest = before.copy()
+            np.minimum.at(lowest, arrived, numbers)
             nodes = np.flatnonzero(lowest < before)
             nodes = nodes[stable_order(lowest[nodes])]  # a batch then has few attributes to try
-            waiting, reached = _Open(nodes, lowest[nodes], before[nodes]), [np.empty((2, 0), np.int64)]
+            waiting = _Open(nodes, lowest[nodes], before[nodes])
             lattice.candidates += int((waiting.high - waiting.low).sum())
             costs = np.full(len(nodes), 2 * sizes.source_bitmap + _PER_NODE)
-            for origins, numbers, sets in in_batches(
-                costs, min(sizes.batch, _BATCH), partial(self._extend, waiting, singles)
-            ):
+            extend = partial(self._extend, waiting, singles)
+            reached = [np.empty((2, 0), np.int64)]
+            for origins, numbers, sets in in_batches(costs, min(sizes.batch, _BATCH), extend):
                 reached.append(np.stack([self._move(origins, attributes[numbers], sets, size), numbers]))
                 if (moves := sum(part.shape[1] for part in self._moves)) > check_at:  # stop an explosion early
                     self._count()

@@ -18,18 +18,25 @@ class Store:
     """Rows are only ever added, and are numbered in that order."""
 
     def __init__(self, backend: ArrayBackend, width: int, limit: float) -> None:
-        self._backend, self._width, self._most = backend, width, int(limit // _BYTES_PER_WORD)
+        self._backend = backend
+        self._width = width
+        self._most = int(limit // _BYTES_PER_WORD)  # words in memory
         self._rows = Table("start", "size")
         self._used = 0  # words
-        self._places, self._words = backend.xp.empty(0, dtype=np.int32), backend.xp.empty(0, dtype=np.uint64)
+        self._places, self._words = self._arrays_for(0)
         self._spilled: tuple[Spool, Spool] | None = None
         self._held: tuple[Array, Sets] | None = None  # of rows on disk: their ascending numbers, and a copy
         self._lock = threading.Lock()
 
+    def _arrays_for(self, words: int) -> tuple[Device, Device]:
+        xp = self._backend.xp
+        return xp.empty(words, dtype=np.int32), xp.empty(words, dtype=np.uint64)
+
     def append(self, sets: Sets) -> None:
         """Running out of memory here leaves the rows as they were."""
         with self._lock:
-            start, end = self._used, self._used + int(sets.sizes.sum())
+            start = self._used
+            end = start + int(sets.sizes.sum())
             if self._spilled is None and end > len(self._words):
                 self._make_room(end)
             if self._spilled is None:
@@ -42,15 +49,17 @@ class Store:
 
     def _make_room(self, needed: int) -> None:
         room = min(4 * needed, self._most) if needed <= self._most else 0
-        places, words = self._backend.xp.empty(room, dtype=np.int32), self._backend.xp.empty(room, dtype=np.uint64)
+        places, words = self._arrays_for(room)
         used = slice(self._used)
         if room:
-            places[used], words[used] = self._places[used], self._words[used]
+            places[used] = self._places[used]
+            words[used] = self._words[used]
         else:
             spools = Spool(1, np.int32, 0), Spool(1, np.uint64, 0)
             self._write(spools, self._places[used], self._words[used])
             self._spilled = spools
-        self._places, self._words = places, words
+        self._places = places
+        self._words = words
 
     def _write(self, spools: tuple[Spool, Spool], places: Device, words: Device) -> None:
         """Add words and their places to the files."""
@@ -65,10 +74,12 @@ class Store:
     def _view(self, rows: Array) -> tuple[Sets, bool]:
         """Some rows where they lie, and whether that is on disk."""
         with self._lock:
-            spilled, places, words = self._spilled, self._places[: self._used], self._words[: self._used]
-            if spilled is not None:
-                places, words = (np.asarray(spool.array()).reshape(-1) for spool in spilled)
-            return Sets(self._rows["start"][rows], self.sizes(rows), places, words, self._width), spilled is not None
+            if self._spilled is None:
+                places, words = (column[: self._used] for column in (self._places, self._words))
+            else:
+                places, words = (np.asarray(spool.array()).reshape(-1) for spool in self._spilled)
+            sets = Sets(self._rows["start"][rows], self.sizes(rows), places, words, self._width)
+            return sets, self._spilled is not None
 
     def hold(self, rows: Array, limit: float) -> None:
         """If these rows are on disk and take at most ``limit`` bytes, keep a copy in the back end's memory."""

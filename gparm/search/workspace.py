@@ -33,12 +33,16 @@ class Workspace:
     def __init__(
         self, backend: ArrayBackend, index: Index, sources: Sources, threshold: int, memory: int, share: int = 0
     ) -> None:
-        self._backend, self.threads, self._sources = backend, backend.threads, sources
+        self._backend = backend
+        self.threads = backend.threads
+        self._sources = sources
         self._salt = int(fingerprint_of(np.array([share]))[0, 0] >> np.uint64(2))
-        self._width, self._vertex_width = words_for(len(sources.vertices)), words_for(index.num_vertices)
+        self._width = words_for(len(sources.vertices))
+        self._vertex_width = words_for(index.num_vertices)
         needed = index.nbytes * backend.graph_copies + 16 * index.num_vertices
         room = min(memory, 0.9 * backend.free_memory())
-        self._free, self._shortage = room - needed, DeviceMemoryError if room < memory else MemoryError
+        self._free = room - needed
+        self._shortage = DeviceMemoryError if room < memory else MemoryError  # what to raise when that runs out
         self._lanes = int(min(backend.lanes, backend.threads.count))
         try:
             if self._free <= 0:
@@ -70,15 +74,17 @@ class Workspace:
         return np.packbits(np.pad(mask, (0, 64 * self._width - len(mask))), bitorder="little").view(np.uint64)[None]
 
     def sizes(self) -> Sizes:
-        index, backend, room = self._graph.index, self._backend, self._free / 5
-        batch = min(room, max(backend.batch_bytes, 2 * index.nbytes))
+        index = self._graph.index
+        room = self._free / 5
+        batch = min(room, max(self._backend.batch_bytes, 2 * index.nbytes))
         bitmaps = 8 * self._width, 8 * self._vertex_width
-        return Sizes(batch, room, backend.bytes_per_item, *bitmaps, index.num_vertices, self._lanes)
+        return Sizes(batch, room, self._backend.bytes_per_item, *bitmaps, index.num_vertices, self._lanes)
 
     def lane(self) -> "Workspace":
         """The workspace for one of several batches that run at once, with its part of the memory."""
         lane = copy.copy(self)
-        lane._free, lane._lanes = self._free / self._lanes, 1
+        lane._free = self._free / self._lanes
+        lane._lanes = 1
         return lane
 
     def vertices(self) -> Array:
@@ -103,7 +109,8 @@ class Workspace:
         parts = [self.select(made, rows).sets]
         for bitmaps, words in zip(made.later, made.words[1:]):
             parts.append(backend.compress(bitmaps, rows, 0, self._vertex_width, words[rows]))
-        store.append(backend.gather(parts).take(np.arange(len(parts) * len(rows)).reshape(len(parts), -1).T.ravel()))
+        by_position = np.arange(len(parts) * len(rows)).reshape(len(parts), -1)
+        store.append(backend.gather(parts).take(by_position.T.ravel()))
 
     def fetch(self, store: Store, rows: Array) -> Sets:
         """Some stored vertex sets, on the host."""
@@ -170,8 +177,9 @@ class Workspace:
         """What each of ``rows`` has in common with the one beside it in ``columns``, of which few are distinct."""
         others = distinct(columns)
         bitmaps = self._backend.spread_out(right.take(others))
-        sets, which = self._take(left, rows), np.searchsorted(others, columns)
-        return self._vertex_sets(*self._backend.meet_and_fingerprint(sets, bitmaps, which, self._salt))
+        which = np.searchsorted(others, columns)
+        met, prints = self._backend.meet_and_fingerprint(self._take(left, rows), bitmaps, which, self._salt)
+        return self._vertex_sets(met, prints)
 
     def words_held(self, store: Store, rows: Array) -> Array:
         """The words of each of some stored sets."""
@@ -179,11 +187,14 @@ class Workspace:
 
     def pairing_costs(self, store: Store, rows: Array) -> Array:
         """For each of some stored sets, about how many words of it and later ones lie in the places of its own."""
-        later, costs = np.zeros(self._width), np.zeros(len(rows))
         sizes = store.sizes(rows)
-        for part in reversed(list(slices(sizes, min(self.sizes().batch / 200, max(_WORDS_A_PART, sizes.sum() / 64))))):
+        words_at_once = min(self.sizes().batch / 200, max(_WORDS_A_PART, sizes.sum() / 64))
+        costs = np.zeros(len(rows))
+        later = np.zeros(self._width)  # per place, the words of the sets after the present part
+        for part in reversed(list(slices(sizes, words_at_once))):
             own = self._backend.count_places(store.take(rows[part]))
-            costs[part] = (own * (later + (own + 1) / 2)).sum() * sizes[part] / max(1, sizes[part].sum())
+            word_pairs = (own * (later + (own + 1) / 2)).sum()
+            costs[part] = word_pairs * sizes[part] / max(1, sizes[part].sum())
             later += own
         return costs
 
@@ -197,7 +208,8 @@ class Workspace:
 
     def _follow(self, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:
         """A batch of steps is halved when it does not fit. A single step is taken in pieces."""
-        backend, graph = self._backend, self._graph
+        backend = self._backend
+        graph = self._graph
         most = min(self._free / 2 / backend.bytes_per_item, 2**30)
         if len(labels) != 1 or graph.index.label_counts[labels[0]] <= most:
             try:
@@ -208,8 +220,9 @@ class Workspace:
         edges = edges_leaving(backend, graph, layer, labels[0])
         self._reserve(2 * BYTES_PER_LINK * edges.sum())
         while True:
+            most = min(most, edges.sum()) / 2
             try:
-                return follow_in_pieces(backend, graph, layer, labels, onto, edges, most := min(most, edges.sum()) / 2)
+                return follow_in_pieces(backend, graph, layer, labels, onto, edges, most)
             except MemoryError:
                 if most < _SMALLEST_PIECE:
                     raise
@@ -228,20 +241,25 @@ class Workspace:
         bounds = np.append(own.bounds, 0)[find(pack(own.rows, own.keys), pack(tally.rows, tally.keys))]
         return Tally(*(column[bounds > threshold] for column in tally._replace(bounds=bounds)))
 
+    def _span_of(self, sets: Sets) -> slice:
+        """The stretch of words outside which all of some sets are empty."""
+        filled = np.flatnonzero(self._backend.count_places(sets)).tolist() or [0]
+        return slice(filled[0], filled[-1] + 1)
+
     def walk(self, store: Store, states: Array, labels: Array, threshold: int) -> Walks:
         """Walk stored states again, along their (n, length) labels."""
-        backend, positions = self._backend, labels.shape[1] + 1
+        positions = labels.shape[1] + 1
         sets = store.take((states * positions + np.arange(positions)[:, None]).ravel())
-        sources, (first, *later) = sets.take(slice(len(states))), backend.members(sets).split(positions)
-        layers, links = [replace(first, vertices=self._vertices[first.vertices])], []
+        first, *later = self._backend.members(sets).split(positions)
+        layers = [replace(first, vertices=self._vertices[first.vertices])]
+        links = []
         aimed = None if self._targeted is None else replace(layers[0], weights=self._targeted[layers[0].vertices])
         for label, onto in zip(labels.T, later):
             layer, link = self._follow(layers[-1], label, onto)
             aimed = aimed and self._follow(aimed, label, onto)[0]
             layers.append(layer)
             links.append(link)
-        filled = np.flatnonzero(backend.count_places(sources))
-        span = slice(int(filled[0]), int(filled[-1]) + 1) if len(filled) else slice(0, 1)
+        span = self._span_of(sets.take(slice(len(states))))
         tally = self._bound(layers[-1], aimed, Extents.whole(layers[-1]), "label", threshold)
         return Walks(layers, links, aimed, span, self._bits - 64 * span.start, tally)
 
@@ -256,7 +274,9 @@ class Workspace:
 
     def reach(self, walks: Walks, labels: Array, hops: float) -> Ends:
         """Leave the one state of length 0 along 1 to ``hops`` edges of each label."""
-        backend, graph, states = self._backend, self._graph, np.zeros_like(labels)
+        backend = self._backend
+        graph = self._graph
+        states = np.zeros_like(labels)
         self._reserve_steps(graph.index.label_counts[labels])
         sources = walks.layers[0].take(states)
         layers = [self._follow(sources, labels)[0]]
@@ -264,8 +284,8 @@ class Workspace:
             layers.append(self._follow(layers[-1], labels)[0])
         unfinished = len(layers) < hops and layers[-1].sizes.any()
         if unfinished:
-            count, xp = graph.index.num_vertices, backend.xp
-            crowd = xp.arange(count, dtype=np.int32), xp.full(count, graph.cap, dtype=np.int32)
+            count = graph.index.num_vertices  # so every vertex is taken to have the most walks
+            crowd = backend.xp.arange(count, dtype=np.int32), backend.xp.full(count, graph.cap, dtype=np.int32)
             layers.append(self._follow(Layer(states, count * (layers[-1].sizes > 0), *crowd), labels)[0])
         region = backend.merge(graph, layers)
         # Only places with walks are left, so no edge is taken from where only the last hop gets.
@@ -308,9 +328,12 @@ class Workspace:
 
     def _pull(self, ends: Ends, extents: Array, every_position: bool) -> list[Device]:
         """The bitmaps of the sources that get to each extent, then, if asked, those of the later positions."""
-        backend, walks, chosen = self._backend, ends.walks, ends.extents.take(extents)
+        backend = self._backend
+        walks = ends.walks
+        chosen = ends.extents.take(extents)
         bundles = Bundles.of(chosen)
-        words, layer = backend.seed(ends.layer, chosen, bundles), ends.layer.take(bundles.steps)
+        words = backend.seed(ends.layer, chosen, bundles)
+        layer = ends.layer.take(bundles.steps)
         if ends.within is not None:
             words = backend.reach(ends.within, words, bundles, ends.hops - 1)
         states = ends.states[bundles.steps]
@@ -332,7 +355,7 @@ class Workspace:
 
     def count(self, ends: Ends, extents: Array) -> Bitmaps:
         """The sources that get to each of some extents."""
-        made = self._counted(self._pull(ends, extents, False), ends.walks.span)
+        made = self._counted(self._pull(ends, extents, every_position=False), ends.walks.span)
         if self._target is None:
             return made
         hits = self._backend.fingerprint_bitmaps(made.sources & self._target[:, made.span], 0).bits
@@ -340,6 +363,7 @@ class Workspace:
 
     def trim(self, ends: Ends, extents: Array, store: Store, owners: Array, sets: Array) -> Bitmaps:
         """Each extent as a state: the walks into it that start in the stored ``sets`` which it owns."""
-        positions, span = self._pull(ends, extents, True), ends.walks.span
+        positions = self._pull(ends, extents, every_position=True)
+        span = ends.walks.span
         positions[0] &= self._backend.unite(store.take(sets), owners, len(extents), span)
         return self._counted(positions, span)

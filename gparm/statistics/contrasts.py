@@ -70,6 +70,10 @@ def _fisher(a: Matches, b: Matches) -> Floats:
     return np.array(p_values, float)[which.ravel()]
 
 
+def _ratio_of_shares(p: Floats, q: Floats) -> Floats:
+    return np.where(p + q > 0, ratio(p, q, np.inf), np.nan)
+
+
 def contrast_matches(a: Matches, b: Matches, level: float) -> Contrast:
     """Newcombe's interval for the difference, and the log interval with half a count added for the ratio."""
     z = normal_quantile(level)
@@ -80,17 +84,23 @@ def contrast_matches(a: Matches, b: Matches, level: float) -> Contrast:
     log_p, log_q = (np.log((group.counts + 0.5) / (group.size + 0.5)) for group in (a, b))
     p_variance, q_variance = (1 / (group.counts + 0.5) - 1 / (group.size + 0.5) for group in (a, b))
     spread = z * np.sqrt(p_variance + q_variance)
+    difference = p - q
+    below = np.hypot(p - p_low, q_high - q)
+    above = np.hypot(p_high - p, q - q_low)
+    log_ratio = log_p - log_q
+    ratio_low = np.where(p > 0, np.exp(log_ratio - spread), 0)
+    ratio_high = np.where(q > 0, np.exp(log_ratio + spread), np.inf)
     return Contrast(
         count_a=a.counts,
         count_b=b.counts,
         confidence_a=p,
         confidence_b=q,
-        difference=p - q,
-        difference_low=p - q - np.hypot(p - p_low, q_high - q),
-        difference_high=p - q + np.hypot(p_high - p, q - q_low),
-        ratio=np.where(p + q > 0, ratio(p, q, np.inf), np.nan),
-        ratio_low=np.where(p > 0, np.exp(log_p - log_q - spread), 0),
-        ratio_high=np.where(q > 0, np.exp(log_p - log_q + spread), np.inf),
+        difference=difference,
+        difference_low=difference - below,
+        difference_high=difference + above,
+        ratio=_ratio_of_shares(p, q),
+        ratio_low=ratio_low,
+        ratio_high=ratio_high,
         p_value=_fisher(a, b),
     )
 
@@ -108,19 +118,22 @@ def contrast_shares(a: Shares, b: Shares, level: float) -> Contrast:
     margin = quantile * np.sqrt(variance)
     relative_variance = ratio(a.squared_errors, p**2, np.inf) + ratio(b.squared_errors, q**2, np.inf)
     factor = np.exp(np.minimum(quantile * np.sqrt(relative_variance), 700))
-    quotient = np.where(p + q > 0, ratio(p, q, np.inf), np.nan)
+    quotient = _ratio_of_shares(p, q)
     is_finite = (p > 0) & (q > 0)
-    p_values = 2 * t.sf(np.abs(p - q) / np.sqrt(variance), freedom)
+    ratio_low = np.where(is_finite, quotient / factor, 0)
+    ratio_high = np.where(is_finite, quotient * factor, np.inf)
+    difference = p - q
+    p_values = 2 * t.sf(np.abs(difference) / np.sqrt(variance), freedom)
     return Contrast(
         count_a=a.counts,
         count_b=b.counts,
         confidence_a=p,
         confidence_b=q,
-        difference=p - q,
-        difference_low=np.maximum(p - q - margin, -1),
-        difference_high=np.minimum(p - q + margin, 1),
+        difference=difference,
+        difference_low=np.maximum(difference - margin, -1),
+        difference_high=np.minimum(difference + margin, 1),
         ratio=quotient,
-        ratio_low=np.where(is_finite, quotient / factor, 0),
-        ratio_high=np.where(is_finite, quotient * factor, np.inf),
+        ratio_low=ratio_low,
+        ratio_high=ratio_high,
         p_value=np.nan_to_num(p_values, nan=1.0),  # a group without a known member proves nothing
     )

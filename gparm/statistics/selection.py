@@ -99,6 +99,7 @@ class RuleQueue:
 
 
 def _bit_counts(bitmaps: Array) -> Integers:
+    """The number of vertices in each bitmap."""
     return np.asarray(np.bitwise_count(bitmaps).sum(axis=-1, dtype=np.int64))
 
 

@@ -26,7 +26,8 @@ from gparm.backends.cuda.device import has_driver
 from gparm.backends.cuda.sets import DeviceSets
 from gparm.discovery.survey.screening import Screen
 from gparm.mining import run
-from gparm.prediction import learning, named_rules
+from gparm.prediction import learning
+from gparm.prediction.rules import named_rules
 from gparm.reading.formats import device as reading
 from gparm.runtime import opening
 from gparm.search import pairs

@@ -226,3 +226,23 @@ def test_the_report_shows_the_matrix_and_the_folded_rules(tmp_path):
     gparm.discover(blogs(parties=("left", "<b>right</b>", "green"))).report(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
     assert '"matrix"' in page and '"folded"' in page and "<b>right" not in page
+
+
+def test_a_kind_without_edges_of_its_own_is_described_by_its_incoming_ones():
+    rng = random.Random(0)
+    triples = [(f"p{v}", "by", f"a{rng.randrange(v % 3, 600, 3)}") for v in range(1800)]
+    attributes = {f"p{v}": {"kind": "Paper", "venue": f"v{v % 3}"} for v in range(1800)}
+    attributes |= {f"a{v}": {"kind": "Author"} for v in range(600)}
+    triples += [(f"prize{v % 3 if v % 10 else rng.randrange(3)}", "awarded_to", f"a{v}") for v in range(600)]
+    assert any("^by" in rule and "^awarded_to" in rule for rule in rules(gparm.discover(graph_of(triples, attributes))))
+
+
+def test_a_path_that_only_picks_out_part_of_an_earlier_answer_is_left_out():
+    """Nurses work nights. Some of them, and nobody else, belong to a union."""
+    rng = random.Random(0)
+    staff = {v: {"job": "nurse" if v < 300 else f"j{v % 8}"} for v in range(1500)}
+    for v, own in staff.items():
+        own["shift"] = "night" if v < 300 or rng.random() < 0.05 else "day"
+    triples = [(v, "member_of", "union" if v < 120 else f"club{rng.randrange(30)}") for v in staff]
+    found = rules(gparm.discover(graph_of(triples, staff), target="{shift=night}"))
+    assert found[0] == "{job=nurse} => {shift=night}" and not any("union" in rule for rule in found)

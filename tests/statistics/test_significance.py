@@ -224,3 +224,57 @@ def test_a_run_of_the_first_release_has_untested_highlights(cli):
     assert len(highlights) and not highlights.tested and "untested" in repr(highlights)
     assert "untested" in cli("rules", DATA / "formats" / "run-1.gparm", "--report", "r.html").out
     assert "untested" in Path("r.html").read_text("utf-8")
+
+
+def test_rules_that_only_join_two_labels_are_shown_as_untested(cli):
+    triples = [(v, "encodes", f"p{v}") for v in range(100)] + [(v, "has_function", f"f{v % 7}") for v in range(90)]
+    kinds = {"p": "protein", "f": "function"}
+    attributes = {v: ["gene"] for v in range(400)} | {end: [kinds[end[0]]] for _, _, end in triples}
+    graph = gparm.Graph.from_triples(triples, attributes)
+    highlights = gparm.mine(graph, min_support=20).rules.highlights()
+    assert not highlights.tested
+    assert [str(row) for row in highlights] == ["{gene} -[has_function]-> {function} => {gene} -[encodes]-> {protein}"]
+    graph.save("genes.arrow")
+    assert "which labels" in " ".join(cli("mine", "genes.arrow").out.split())
+
+
+def test_the_chance_of_not_falls_with_each_further_edge():
+    rng = np.random.default_rng(0)
+    triples = [(v, "saved", f"i{t}") for v in range(5000) for t in rng.choice(1000, 11 if v < 1000 else 8, False)]
+    attributes = {v: ["pro" if v < 1000 else "free"] for v in range(5000)} | {f"i{t}": ["rare"] for t in range(50)}
+    told = gparm.explain(gparm.Graph.from_triples(triples, attributes), "{pro} => not {} -[saved]-> {rare}")
+    assert told.expected == pytest.approx(0.95**11, abs=0.04)
+
+
+def test_the_chance_of_most_is_that_of_the_same_number_of_edges():
+    """4 and 5 edges share a stratum. With half of the items red, most of 4 are red in 5 of 16 cases, of 5 in half."""
+    rng = np.random.default_rng(0)
+    triples = [(v, "saved", f"i{t}") for v in range(6000) for t in rng.choice(1000, 4 + v % 2, False)]
+    attributes = {v: ["five" if v % 2 else "four"] for v in range(6000)} | {f"i{t}": ["red"] for t in range(500)}
+    graph = gparm.Graph.from_triples(triples, attributes)
+    for group, chance in (("four", 5 / 16), ("five", 1 / 2)):
+        told = gparm.explain(graph, f"{{{group}}} => most {{}} -[saved]-> {{red}}")
+        assert told.expected == pytest.approx(chance, abs=0.03)
+
+
+def orders(shops):
+    """600 orders, each from a shop and its own depot, which are in the same of four regions."""
+    triples = [(v, label, f"{label}{v % shops}") for v in range(600) for label in ("shop", "depot")]
+    return gparm.Graph.from_triples(triples, {end: {"region": f"r{v % 4}"} for v, _, end in triples})
+
+
+SAME_REGION = "{} -[shop]-> {region=?x} => {} -[depot]-> {region=?x}"
+
+
+def test_the_agreement_of_two_paths_counts_their_ends():
+    assert outcome_of(orders(4), SAME_REGION, sides=100) is Failure.FEW_ENDS
+    assert isinstance(outcome_of(orders(120), SAME_REGION, sides=100), Finding)
+
+
+def test_a_link_between_like_vertices_is_evidence_once_and_not_at_each_end():
+    """200 couples, of whom 160 share one of two faiths."""
+    triples = [(v, "married", v ^ 1) for v in range(400)]
+    faiths = {v: {"faith": "ab"[(v // 2 if v < 320 else v) % 2]} for v in range(400)}
+    evidence = evidence_of(gparm.Graph.from_triples(triples, faiths), "{faith=?x}", "{} -[married]-> {faith=?x}")
+    assert evidence.holding == 320
+    assert evidence.surprise == pytest.approx(divergence(160, 200, evidence.expected))

@@ -20,23 +20,35 @@ class Patterns(Table[SimpleNamespace]):
     _row = SimpleNamespace
 
     def __init__(self, mined: Mined) -> None:
-        self._mined, self._approximation = mined, mined.approximation
+        self._mined = mined
+        self._approximation = mined.approximation
 
     def __len__(self) -> int:
         return len(self._mined.catalogue)
 
     def _batches(self, size: int) -> Iterator[pa.RecordBatch]:
-        catalogue, scale = self._mined.catalogue, self._mined.scale
         for part in list(chunks(len(self), min(size, 1 << 18))) or [slice(0, 0)]:
-            rows, counts = np.arange(part.start, part.stop), catalogue.count[part]
-            columns = {
-                "pattern": pa.DictionaryArray.from_arrays(np.arange(len(rows), dtype=np.int32), catalogue.texts(rows)),
-                "kind": pa.DictionaryArray.from_arrays(catalogue.kinds(part), text_array(KINDS)),
-                "length": catalogue.lengths(part).astype(np.int64),
-                "count": scale.estimate(counts),
-                "support": scale.estimate(counts) / max(1, scale.vertices),
-                "class_id": pa.array(catalogue.class_id[part].astype(np.int64), mask=catalogue.class_id[part] < 0),
-            }
-            if scale.sampled is not None:
-                columns["count_low"], columns["count_high"] = scale.interval(counts)
-            yield pa.record_batch(columns)
+            yield pa.record_batch(self._descriptions(part) | self._measures(part))
+
+    def _descriptions(self, part: slice) -> dict[str, pa.Array]:
+        catalogue = self._mined.catalogue
+        texts = catalogue.texts(np.arange(part.start, part.stop))
+        return {
+            "pattern": pa.DictionaryArray.from_arrays(np.arange(len(texts), dtype=np.int32), texts),
+            "kind": pa.DictionaryArray.from_arrays(catalogue.kinds(part), text_array(KINDS)),
+            "length": catalogue.lengths(part).astype(np.int64),
+        }
+
+    def _measures(self, part: slice) -> dict[str, pa.Array]:
+        scale = self._mined.scale
+        counts = self._mined.catalogue.count[part]
+        estimates = scale.estimate(counts)
+        classes = self._mined.catalogue.class_id[part].astype(np.int64)
+        columns = {
+            "count": estimates,
+            "support": estimates / max(1, scale.vertices),
+            "class_id": pa.array(classes, mask=classes < 0),
+        }
+        if scale.sampled is not None:
+            columns["count_low"], columns["count_high"] = scale.interval(counts)
+        return columns

@@ -10,7 +10,7 @@ from gparm.language.pattern import Pattern
 from gparm.language.rule import parse_rule
 from gparm.language.sentences import Vocabulary, rule_sentence
 from gparm.mining.rules.rules import Highlights, Rules
-from gparm.mining.rules.summary import NO_HIGHLIGHT, UNTESTED, describe
+from gparm.mining.rules.summary import NO_HIGHLIGHT, describe
 from gparm.options.mining import Options
 from gparm.report.cards import finding_card
 from gparm.report.links import topic, varied
@@ -54,7 +54,7 @@ def _notices(summary: Json, rules: Rules, highlights: Highlights) -> list[str]:
     if len(rules) != summary["rules"]:
         notices.append(f"This page covers {len(rules):,} selected rules of the run.")
     if not highlights.tested:
-        notices.append(UNTESTED)
+        notices.append(highlights._why_untested)
     elif len(rules) and not len(highlights):
         notices.append(NO_HIGHLIGHT)
     return notices

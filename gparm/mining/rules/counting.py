@@ -20,24 +20,34 @@ def _new_subsets(catalogue: Catalogue, rows: Array) -> Array:
 
     By inclusion and exclusion. A term is a signed part of the last set, with a bit per member.
     """
-    tails, members = catalogue.tails, catalogue.sets.members
-    own, earlier = members[tails.target[rows]], rows
-    row, part = np.arange(len(rows)), (1 << catalogue.sets.sizes[tails.target[rows]].astype(np.int64)) - 1
+    tails = catalogue.tails
+    members = catalogue.sets.members
+    own = members[tails.target[rows]]
+    member_bits = 1 << np.arange(own.shape[1])
+    own_sizes = catalogue.sets.sizes[tails.target[rows]].astype(np.int64)
+    row = np.arange(len(rows))  # per term, as are the next two
+    part = (1 << own_sizes) - 1
     sign = np.ones(len(rows), np.int64)
+    earlier = rows
     while (earlier := np.maximum(tails.parent[earlier], 0)).any():
-        shared = (own[:, :, None] == members[tails.target[earlier]][:, None, :]).any(2) @ (1 << np.arange(own.shape[1]))
-        keys, sign = sum_by(np.append(pack(row, part), pack(row, part & shared[row])), np.append(sign, -sign))
+        theirs = members[tails.target[earlier]]
+        is_shared = (own[:, :, None] == theirs[:, None, :]).any(axis=2)
+        shared_part = part & (is_shared @ member_bits)[row]
+        keys, sign = sum_by(np.append(pack(row, part), pack(row, shared_part)), np.append(sign, -sign))
         row, part = unpack(keys)
-    return np.bincount(row, sign * ((1 << np.bitwise_count(part).astype(np.int64)) - 1), len(rows)).astype(np.int64)
+    subsets = (1 << np.bitwise_count(part).astype(np.int64)) - 1
+    return np.bincount(row, sign * subsets, len(rows)).astype(np.int64)
 
 
 def _dominated_tails(
     catalogue: Catalogue, min_length: int, bare_targets: bool, threads: Threads, meter: Meter
 ) -> Array:
     """For each tail: how many tails with a step, and long enough for a rule, it dominates. Itself counts."""
-    tails, subsets = catalogue.tails, np.int64(1) << catalogue.sets.sizes
-    alike, dominated = np.zeros((2, len(tails.label)), np.int64)
-    alike[0], plain = 1, plain_tails(catalogue)
+    tails = catalogue.tails
+    subsets = np.int64(1) << catalogue.sets.sizes
+    plain = plain_tails(catalogue)
+    alike, dominated = np.zeros((2, len(tails.label)), np.int64)  # the first counts those of the same length
+    alike[0] = 1
 
     def reached(part: slice) -> None:  # each such subset is a reachability target
         dominated[plain[part]] = _new_subsets(catalogue, plain[part])
@@ -46,7 +56,8 @@ def _dominated_tails(
         meter.advance(rows.stop - rows.start)
         # For a reachability tail, the empty subset stands for the simple `-[label]-> {}` that it dominates.
         alike[rows] = alike.take(tails.parent[rows]) * (subsets.take(tails.target[rows]) - (not bare_targets))
-        dominated[rows] += dominated.take(tails.parent[rows]) + alike[rows] * (tails.length[rows] >= min_length)
+        is_long_enough = tails.length[rows] >= min_length
+        dominated[rows] += dominated.take(tails.parent[rows]) + alike[rows] * is_long_enough
 
     threads.map(reached, chunks(len(plain) * (min_length <= 1), 1 << 15))
     for level in levels(catalogue):
@@ -65,15 +76,19 @@ def count_rules(mined: Mined, min_length: int, wildcards: str, required: int, th
         meter.advance(rows.stop - rows.start)
         filled = subsets.take(catalogue.source[rows]) - (required == 0)
         sources = filled + (required == 0 and wildcards != "none")
-        return int((sources * tails.take(catalogue.tail[rows]) + filled * (min_length == 0)).sum())
+        paths = sources @ tails.take(catalogue.tail[rows])
+        attribute_sets = filled.sum() if min_length == 0 else 0
+        return int(paths + attribute_sets)
 
     def pairs_in(rows: slice) -> int:
         meter.advance(rows.stop - rows.start)
         a, b, _ = np.asarray(mined.pairs[rows]).T
-        return int((sizes.take(a) * sizes.take(b) * (1 + (a != b))).sum())
+        directions = 1 + (a != b)
+        return int((sizes.take(a) * sizes.take(b)) @ directions)
 
     first_side = int(np.count_nonzero(catalogue.class_id < 0))  # the shorter patterns come first
-    sides, sizes = len(catalogue) - first_side, np.zeros(len(mined.classes), np.int64)
+    sides = len(catalogue) - first_side
+    sizes = np.zeros(len(mined.classes), np.int64)  # patterns in each class
     np.add.at(sizes, catalogue.class_id[first_side:], 1)
     meter.advance(first_side)
     dominated = sum(threads.map(dominated_by, chunks(len(catalogue), PIECE, first_side)))

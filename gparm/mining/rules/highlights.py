@@ -1,6 +1,7 @@
 """Choosing the few rules of a run that are worth reading first. docs/results.md gives the recipe in words."""
 
 import math
+from collections import Counter
 from functools import cache
 from typing import NamedTuple
 
@@ -167,25 +168,38 @@ class _Testing:
         return outcome
 
 
+def _untested(mined: Mined, pool: _Rated, n: int) -> Rows:
+    best_tier = pool.take(np.flatnonzero(pool.tiers == pool.tiers.min(initial=_SAME_STEPS)))
+    choice = choose(_queue(mined, best_tier), n, lambda rule: rule, max_failures=1)
+    return best_tier.rows.take(np.array(choice.rules, np.int64))
+
+
 def choose_highlights(selection: Selection, n: int) -> tuple[Rows, list[Finding] | None]:
-    """The rules, and the findings that they are. A run without its graph cannot test them, and has no findings."""
+    """The rules, and the findings that they are.
+
+    They have no findings if they cannot be tested: the run lacks its graph, or its rules only say which vertices have
+    edges of which labels, and the test takes that as given.
+    """
     mined = selection.mined
     pool = _pool(selection)
     evaluator = mined.evaluator()
     if evaluator is None:
-        best_tier = pool.take(np.flatnonzero(pool.tiers == pool.tiers.min(initial=_SAME_STEPS)))
-        untested = choose(_queue(mined, best_tier), n, lambda rule: rule, max_failures=1)
-        return best_tier.rows.take(np.array(untested.rules, np.int64)), None
+        return _untested(mined, pool, n), None
 
     graph = evaluator.graph
     tester = Tester(evaluator)
     standard = _standard(selection, len(graph.attributes))
     max_failures = int(np.clip(_TESTING_WORK / (graph.num_vertices + graph.num_edges + 1), *_FAILURES))
+    failures = Counter[Failure]()
     for tier in np.unique(pool.tiers):
         rated = pool.take(np.flatnonzero(pool.tiers == tier))
         testing = _Testing(mined, rated, tester, standard)
-        choice = choose(testing.queue, n, testing, max_failures)
+        choice = choose(testing.queue, n, testing, max_failures - failures.total())
         if choice.rules:
             return rated.rows.take(np.array(choice.rules)), choice.findings
-        max_failures -= choice.failures.total()
+        failures += choice.failures
+
+    joins_two_labels = (pool.tiers == _TELLING) & (pool.routes[:, 0] != pool.routes[:, 1])
+    if n and joins_two_labels.any() and not failures[Failure.CHANCE]:
+        return _untested(mined, pool.take(np.flatnonzero(joins_two_labels)), n), None
     return Rows.of([]), []

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from gparm.base.arrays import Array, distinct, expand_rows, find, offsets_of, pack, slices, unpack
+from gparm.base.arrays import Array, Mask, distinct, expand_rows, find, mask_of, offsets_of, pack, slices, unpack
 from gparm.mining.rules.classes import containments
 from gparm.mining.rules.mined import Mined
 from gparm.mining.rules.rows import Rows
@@ -34,18 +34,35 @@ class Redundancy:
 
     def _more_general(self, patterns: Array) -> tuple[Array, Array]:
         """For each pattern, the other sides that it dominates, sorted by class: offsets and patterns."""
-        catalogue, found = self._catalogue, [np.empty((2, 0), np.int64)]
+        catalogue = self._catalogue
         owner, at = expand_rows(self._outer_offsets, catalogue.class_id[patterns])
+        found = [np.empty((2, 0), np.int64)]
         for part in slices(np.diff(self._offsets)[self._outer[at]], 1 << 20):
             which, member = expand_rows(self._offsets, self._outer[at[part]])
-            whose, general = owner[part][which], self._members[member]
+            whose = owner[part][which]
+            general = self._members[member]
             kept = catalogue.dominates(patterns[whose], general) & (patterns[whose] != general)
             found.append(np.stack([whose[kept], general[kept]]))
         owner, general = np.concatenate(found, axis=1)
         return offsets_of(np.bincount(owner, minlength=len(patterns))), general
 
+    def _has_witness(self, consequents: Array, first: Array, end: Array, witnesses: Array) -> Mask:
+        """Whether any of the ``witnesses`` from ``first`` up to ``end`` makes a rule with each consequent.
+
+        The first nearly always does, so they are tried in turn.
+        """
+        found = np.zeros(len(consequents), bool)
+        waiting = np.arange(len(consequents))
+        turn = 0
+        while len(waiting := waiting[first[waiting] + turn < end[waiting]]):
+            barred = self._catalogue.related(witnesses[first[waiting] + turn], consequents[waiting])
+            found[waiting] = ~mask_of(barred, len(waiting))
+            waiting = waiting[~found[waiting]]
+            turn += 1
+        return found
+
     def keep(self, rows: Rows) -> Rows:
-        catalogue, class_id = self._catalogue, self._catalogue.class_id
+        class_id = self._catalogue.class_id
         antecedents, which = np.unique(rows.antecedents, return_inverse=True)
         offsets, general = self._more_general(antecedents)
         # Which general sides are confident enough depends on the consequent's class alone.
@@ -56,23 +73,15 @@ class Redundancy:
         redundant = np.zeros(len(which), bool)
         for part in slices(np.diff(offsets)[antecedent], 1 << 20):
             case, at = expand_rows(offsets, antecedent[part])
-            a, b, y = (
-                class_id[antecedents[antecedent[part]]][case],
-                class_id[general[at]],
-                consequent_class[part][case],
-            )
-            good = self._shared(b, y) * self._sizes[a] >= self._shared(a, y) * self._sizes[b]
-            witnesses = general[at[good]]
-            witness_offsets = offsets_of(np.bincount(case[good], minlength=part.stop - part.start))
-            # B => Y must be a rule too. The first witness nearly always does, so try them in turn.
-            waiting, turn = by_case[case_offsets[part.start] : case_offsets[part.stop]], 0
-            while len(waiting := waiting[np.diff(witness_offsets)[case_of[waiting] - part.start] > turn]):
-                witness, y = (
-                    witnesses[witness_offsets[case_of[waiting] - part.start] + turn],
-                    rows.consequents[waiting],
-                )
-                barred = np.zeros(len(waiting), bool)
-                barred[catalogue.related(witness, y)] = True
-                redundant[waiting[~barred]] = True
-                waiting, turn = waiting[barred], turn + 1
+            a = class_id[antecedents[antecedent[part]]][case]
+            b = class_id[general[at]]
+            y = consequent_class[part][case]
+            is_as_confident = self._shared(b, y) * self._sizes[a] >= self._shared(a, y) * self._sizes[b]
+            witnesses = general[at[is_as_confident]]
+            witness_offsets = offsets_of(np.bincount(case[is_as_confident], minlength=part.stop - part.start))
+            rules = by_case[case_offsets[part.start] : case_offsets[part.stop]]
+            own_case = case_of[rules] - part.start
+            first = witness_offsets[own_case]
+            end = witness_offsets[own_case + 1]
+            redundant[rules] = self._has_witness(rows.consequents[rules], first, end, witnesses)
         return rows.take(~redundant)

@@ -22,6 +22,7 @@ from gparm.mining.rules.highlights import choose_highlights
 from gparm.mining.rules.redundancy import Redundancy
 from gparm.mining.rules.rows import BATCH, Condition, Listed, Rows
 from gparm.mining.rules.selection import Selection
+from gparm.mining.rules.summary import ONLY_LABELS, UNTESTED
 from gparm.options.declaring import known_keywords
 from gparm.options.rules import BY, EVIDENCE, FURTHER_MEASURES, MAX_IN_FILE, MAX_IN_MEMORY
 from gparm.options.running import PROGRESS
@@ -303,8 +304,12 @@ class Highlights(Rules):
 
     @property
     def tested(self) -> bool:
-        """False for a run that was saved by gparm 0.1.0, or was filtered after loading."""
+        """False if the rules could not be put to the test; docs/results.md says when."""
         return self._findings is not None
+
+    @property
+    def _why_untested(self) -> str:
+        return UNTESTED if self._mined.graph is None else ONLY_LABELS
 
     def _first(self, count: int) -> "Highlights":
         return Highlights(Listed(self._mined, self._rows.take(slice(count))), self._findings and self._findings[:count])

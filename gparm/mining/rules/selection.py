@@ -6,7 +6,7 @@ with sides of length 0, whose type is empty: those form a *group* apart from the
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -46,6 +46,15 @@ class Blocks(NamedTuple):
         return Blocks(*(column[rows] for column in self))
 
 
+class _Lines(NamedTuple):
+    """A line is one antecedent with the consequents of its block. A batch may begin and end inside one."""
+
+    blocks: Array
+    numbers: Array  # within the block
+    skipped: Array  # consequents before the batch
+    lengths: Array  # consequents in it
+
+
 @dataclass(frozen=True, eq=False)
 class Lazy:
     mined: Mined
@@ -69,8 +78,8 @@ class Lazy:
 
     @cached_property
     def _sides(self) -> tuple[_Side, _Side]:
-        groups, condition = len(self._examples), self.condition
-        return _Side(self._group, groups, condition.antecedents), _Side(self._group, groups, condition.consequents)
+        side_with = partial(_Side, self._group, len(self._examples))
+        return side_with(self.condition.antecedents), side_with(self.condition.consequents)
 
     def _as_rows(self, blocks: Blocks) -> Rows:
         return Rows(self._examples[blocks.a], self._examples[blocks.b], blocks.counts)
@@ -83,14 +92,18 @@ class Lazy:
         left, right = self._sides
         parts = [(i, j) for i in (0, 1) for j in (0, 1) if left.sizes[i::2].any() and right.sizes[j::2].any()]
         low, high, counts = np.asarray(self.mined.pairs[pairs]).T
+        # Axes: the pair of classes, the rule's direction, and which of its two groups each class gives.
         shape = (len(low), 2, len(parts))
-        a, b, kept = np.empty(shape, np.int32), np.empty(shape, np.int32), np.ones(shape, bool)
-        for at, (i, j) in enumerate(parts):
-            a[:, 0, at], b[:, 0, at] = 2 * low + i, 2 * high + j
-            a[:, 1, at], b[:, 1, at] = 2 * high + i, 2 * low + j
-        kept[low == high, 1] = False
-        at_kept = np.flatnonzero(kept & (left.sizes > 0)[a] & (right.sizes > 0)[b])
-        blocks = Blocks(a.reshape(-1)[at_kept], b.reshape(-1)[at_kept], counts[at_kept // max(1, 2 * len(parts))])
+        a, b = np.empty((2, *shape), np.int32)
+        for direction, (antecedent, consequent) in enumerate([(low, high), (high, low)]):
+            for at, (i, j) in enumerate(parts):
+                a[:, direction, at] = 2 * antecedent + i
+                b[:, direction, at] = 2 * consequent + j
+        is_kept = (left.sizes > 0)[a] & (right.sizes > 0)[b]
+        is_kept[low == high, 1] = False
+        kept = np.flatnonzero(is_kept)
+        pair = kept // max(1, 2 * len(parts))
+        blocks = Blocks(a.take(kept), b.take(kept), counts[pair])
         if self.condition.tests:
             blocks = blocks.take(self.condition.passes_tests(self.mined, self._as_rows(blocks)))
         return blocks
@@ -104,33 +117,41 @@ class Lazy:
         sizes = self.mined.catalogue.count[self._examples]
         return np.asarray(blocks.counts == np.minimum(sizes[blocks.a], sizes[blocks.b]))
 
+    def _lines(self, blocks: Blocks, offsets: Array, part: slice) -> _Lines:
+        """The lines of a stretch of the pairs of patterns, of which each block has those from its ``offsets`` on."""
+        first_block = np.searchsorted(offsets, part.start, side="right") - 1
+        block = np.arange(first_block, np.searchsorted(offsets, part.stop))
+        width = self._sides[1].sizes[blocks.b[block]]
+        first = offsets[block]
+        wanted_from = np.maximum(part.start - first, 0)
+        wanted_to = np.minimum(part.stop, offsets[block + 1]) - first
+        first_line = wanted_from // width
+        end_line = (wanted_to + width - 1) // width
+        owner, line = expand(first_line, end_line - first_line)
+        begin = first[owner] + line * width[owner]
+        skipped = np.maximum(part.start - begin, 0)
+        return _Lines(block[owner], line, skipped, lengths=np.minimum(width[owner], part.stop - begin) - skipped)
+
     def _expand(self, blocks: Blocks, size: int) -> Iterator[tuple[Array, Array, Rows]]:
         """The rules of some blocks, ``size`` pairs of patterns at a time: each line's block and rules, and the rows."""
         left, right = self._sides
-        catalogue, offsets, nested = (self.mined.catalogue, offsets_of(self._room(blocks)), self._nested(blocks))
+        offsets = offsets_of(self._room(blocks))
+        nested = self._nested(blocks)
         for part in chunks(int(offsets[-1]), size):
-            # A line is one antecedent with the consequents of its block; a batch may begin and end inside one.
-            block = np.arange(
-                np.searchsorted(offsets, part.start, side="right") - 1, np.searchsorted(offsets, part.stop)
-            )
-            width, first = right.sizes[blocks.b[block]], offsets[block]
-            top = np.maximum(part.start - first, 0) // width
-            owner, line = expand(top, -(-(np.minimum(part.stop, offsets[block + 1]) - first) // width) - top)
-            block, begin = block[owner], first[owner] + line * width[owner]
-            skipped = np.maximum(part.start - begin, 0)
-            lengths = np.minimum(width[owner], part.stop - begin) - skipped
+            block, line, skipped, lengths = self._lines(blocks, offsets, part)
             antecedents = np.repeat(left.patterns[left.offsets[blocks.a[block]] + line], lengths)
-            at = np.repeat(
-                (right.offsets[blocks.b[block]] + skipped - offsets_of(lengths)[:-1]).astype(np.int32), lengths
-            )
+            first_consequent = right.offsets[blocks.b[block]] + skipped
+            line_offsets = offsets_of(lengths)
+            at = np.repeat((first_consequent - line_offsets[:-1]).astype(np.int32), lengths)
             at += np.arange(len(at), dtype=np.int32)
             rows = Rows(antecedents, right.patterns.take(at), np.repeat(blocks.counts[block], lengths))
+
             kept = Condition(either=self.condition.either).passes_sides(rows)
             doubtful = np.flatnonzero(np.repeat(nested[block], lengths))
-            kept[doubtful[catalogue.related(rows.antecedents.take(doubtful), rows.consequents.take(doubtful))]] = False
-            dropped = np.bincount(
-                np.searchsorted(np.cumsum(lengths), np.flatnonzero(~kept), side="right"), minlength=len(block)
-            )
+            barred = self.mined.catalogue.related(rows.antecedents.take(doubtful), rows.consequents.take(doubtful))
+            kept[doubtful[barred]] = False
+            dropped_lines = np.searchsorted(line_offsets[1:], np.flatnonzero(~kept), side="right")
+            dropped = np.bincount(dropped_lines, minlength=len(block))
             yield block, lengths - dropped, rows.take(kept) if dropped.any() else rows
 
     def batches(self, size: int = BATCH) -> Iterator[Rows]:
@@ -142,13 +163,17 @@ class Lazy:
         """Patterns that the masks treat alike: each pattern's kind, which kinds may pair, and kinds per group."""
         left, right = self._sides
         masks = [left.allowed, right.allowed, *self.condition.either]
-        kind, table = np.zeros(len(self._group), np.int64), np.empty((1, 0), bool)
+        kind = np.zeros(len(self._group), np.int64)
+        table = np.empty((1, 0), bool)  # kinds by masks
         for mask in masks:
             kind = 2 * kind + mask
-            present = np.flatnonzero(np.bincount(kind))
+            is_present = np.bincount(kind) > 0
+            present = np.flatnonzero(is_present)
             table = np.column_stack([table[present // 2], present % 2 == 1])
-            kind = np.searchsorted(present, np.arange(2 * len(present) + int(present.max(initial=0))))[kind]
-        may_pair = table[:, None, 0] & table[None, :, 1] & (table[:, None, 2:] | table[None, :, 2:]).all(2)
+            kind = (np.cumsum(is_present) - 1)[kind]
+        either = table[:, 2:]
+        has_every_either = (either[:, None] | either[None, :]).all(axis=2)
+        may_pair = np.outer(table[:, 0], table[:, 1]) & has_every_either
         used = left.allowed | right.allowed
         colour = np.where(used, self._group * len(table) + kind, -1)
         per_group = np.bincount(colour[used], minlength=len(self._examples) * len(table))
@@ -159,9 +184,11 @@ class Lazy:
         """Per pair of groups, the pairs of patterns that are no rule because one side dominates the other."""
         colour, may_pair, per_group = self._flags
         upper, lower, weights = count_dominance(self.mined.catalogue, colour)
-        (a, i), (b, j) = np.divmod(upper, len(may_pair)), np.divmod(lower, len(may_pair))
+        a, i = np.divmod(upper, len(may_pair))  # a colour is a group and a kind
+        b, j = np.divmod(lower, len(may_pair))
         # A pattern dominates itself, which bars one rule and not two.
-        itself, groups = per_group @ np.diag(may_pair), np.arange(len(per_group))
+        itself = per_group @ np.diag(may_pair)
+        groups = np.arange(len(per_group))
         keys = np.concatenate([pack(a, b), pack(b, a), pack(groups, groups)])
         return sum_by(keys, np.concatenate([weights * may_pair[i, j], weights * may_pair[j, i], -itself]))
 
@@ -196,13 +223,17 @@ class Lazy:
         return self._count if self.known_count is None else self.known_count
 
     def top(self, k: int, by: str) -> Listed:
-        best, best_sizes = Rows.of([]), np.empty(0, np.int64)
+        best = Rows.of([])  # a rule for each of the best blocks, which have k rules between them
+        best_sizes = np.empty(0, np.int64)
         for rows, sizes in self.sized_leaders():
-            best, best_sizes = Rows.of([best, rows]), np.append(best_sizes, sizes)
-            order = best_first(self.mined, best, by)
-            order = order[: np.searchsorted(np.cumsum(best_sizes[order]), k) + 1]
-            best, best_sizes = best.take(order), best_sizes[order]
-        found, missing = [], k
+            rows = Rows.of([best, rows])
+            sizes = np.append(best_sizes, sizes)
+            order = best_first(self.mined, rows, by)
+            enough = np.searchsorted(np.cumsum(sizes[order]), k) + 1
+            best = rows.take(order[:enough])
+            best_sizes = sizes[order[:enough]]
+        found = []
+        missing = k
         blocks = Blocks(self._group[best.antecedents], self._group[best.consequents], best.counts)
         for *_, rows in self._expand(blocks, min(BATCH, 4096 + 2 * k)):
             found.append(rows.take(slice(missing)))
@@ -219,15 +250,19 @@ class Lazy:
 
         Only dominance can bar a pair of patterns, so a nested block is searched from its start, in growing stretches.
         """
-        (left, right), blocks = self._sides, self._blocks_of(pairs)
+        left, right = self._sides
+        blocks = self._blocks_of(pairs)
 
         def rows_at(block: Array, place: Array) -> Rows:
             a, b, counts = blocks.take(block)
             line, column = np.divmod(place, right.sizes[b])
             return Rows(left.patterns[left.offsets[a] + line], right.patterns[right.offsets[b] + column], counts)
 
-        room, nested = self._room(blocks), self._nested(blocks)
-        first, waiting, start = np.where(nested, -1, 0), np.flatnonzero(nested), 0
+        room = self._room(blocks)
+        nested = self._nested(blocks)
+        first = np.where(nested, -1, 0)  # per block, the place of its first rule, once that is known
+        waiting = np.flatnonzero(nested)
+        start = 0
         while len(waiting):
             stretch = max(1, min(3 * start, BATCH // len(waiting)))
             owner, place = expand(np.full(len(waiting), start), np.minimum(room[waiting] - start, stretch))
@@ -272,12 +307,14 @@ class Simplest:
     def batches(self, size: int = BATCH) -> Iterator[Rows]:
         catalogue = self.mined.catalogue
         # A pair of classes has several blocks only if sides of length 0 count, or there are several ways.
-        several = len(self._ways) > 1 or bool(((catalogue.class_id[:1] >= 0) & (catalogue.tail[:1] == 0)).any())
+        has_sides_of_length_0 = len(catalogue) > 0 and catalogue.class_id[0] >= 0 and catalogue.tail[0] == 0
+        several = len(self._ways) > 1 or has_sides_of_length_0
         for pairs in chunks(len(self.mined.pairs), BATCH // 8):
             rows = Rows.of([way.first_rules(pairs) for way in self._ways])
             if several:
                 rows = Listed(self.mined, rows).simplest().rows
-                a, b = catalogue.class_id[rows.antecedents], catalogue.class_id[rows.consequents]
+                a = catalogue.class_id[rows.antecedents]
+                b = catalogue.class_id[rows.consequents]
                 rows = rows.take(np.lexsort((a > b, pack(np.minimum(a, b), np.maximum(a, b)))))
             yield from Listed(self.mined, rows).where(self.condition).batches(size)
 

@@ -4,21 +4,20 @@ from gparm.base.aliases import Json
 from gparm.base.wording import counted, seconds_text
 
 UNTESTED = "These highlights are untested, and may be chance: the saved run has no graph to test them on."
+ONLY_LABELS = (
+    "These highlights are untested. At this support the rules only say which vertices have edges of which labels, "
+    "and the test against chance takes that as given. `gparm discover` also looks at where the edges lead."
+)
 NO_HIGHLIGHT = "No highlight: none of the most promising rules goes beyond chance. `gparm discover` looks further."
 
 
 def describe(summary: Json) -> list[str]:
     """A run's summary, a sentence a line."""
-    patterns = summary["attribute_sets"] + summary["simple"] + summary["reachability"]
-    chosen = " (chosen automatically)" if summary["automatic_support"] else ""
     lines = [
-        f"Frequent means more than {summary['threshold']:,} of "
-        f"{counted(summary['vertices'], 'vertex', 'vertices')}{chosen}.",
-        f"{counted(patterns, 'pattern')}: {counted(summary['attribute_sets'], 'attribute set')}, "
-        f"{summary['simple']:,} simple, {summary['reachability']:,} reachability.",
+        _threshold(summary),
+        _patterns(summary),
         _extent(summary["options"], summary.get("automatic_max_attributes", False)),
-        f"{_rules(summary)} among {counted(summary['classes'], 'class', 'classes')}, "
-        f"in {seconds_text(summary['seconds'])} on {summary['backend']}.",
+        _rules(summary),
     ]
     if (target := summary["options"].get("target")) is not None:
         lines.insert(0, f"The target {target} matches {counted(summary['target_count'], 'vertex', 'vertices')}.")
@@ -29,8 +28,22 @@ def describe(summary: Json) -> list[str]:
     return lines
 
 
+def _threshold(summary: Json) -> str:
+    vertices = counted(summary["vertices"], "vertex", "vertices")
+    chosen = " (chosen automatically)" if summary["automatic_support"] else ""
+    return f"Frequent means more than {summary['threshold']:,} of {vertices}{chosen}."
+
+
+def _patterns(summary: Json) -> str:
+    sets, simple, reachability = (summary[kind] for kind in ("attribute_sets", "simple", "reachability"))
+    total = counted(sets + simple + reachability, "pattern")
+    return f"{total}: {counted(sets, 'attribute set')}, {simple:,} simple, {reachability:,} reachability."
+
+
 def _rules(summary: Json) -> str:
-    return "Rules were not looked for" if summary["rules"] is None else counted(summary["rules"], "rule")
+    rules = "Rules were not looked for" if summary["rules"] is None else counted(summary["rules"], "rule")
+    classes = counted(summary["classes"], "class", "classes")
+    return f"{rules} among {classes}, in {seconds_text(summary['seconds'])} on {summary['backend']}."
 
 
 def _extent(options: Json, automatic: bool) -> str:

@@ -33,13 +33,17 @@ class _Walked(NamedTuple):
 
 def _walk(found: Found, index: MoveIndex, max_size: float, nodes: Array) -> _Walked:
     """Every rising path of up to ``max_size`` moves from some root nodes."""
-    last, numbers = np.full(len(nodes), -1), np.zeros(len(nodes), np.int64)
+    last = np.full(len(nodes), -1)  # per path, its highest attribute
+    numbers = np.zeros(len(nodes), np.int64)  # and its set among those of its size
     tree: Tree = []
-    all_numbers, all_nodes, count = [numbers], [nodes], 1
+    count = 1  # of the sets in the tree
+    all_numbers = [numbers]
+    all_nodes = [nodes]
     while len(nodes) and len(tree) < max_size:
         first, end = index.later(nodes, last)
         owner, move = expand(first, end - first)
-        nodes, last = found.moves["to"][move], found.moves["attribute"][move]
+        nodes = found.moves["to"][move]
+        last = found.moves["attribute"][move]
         keys, numbers = np.unique(pack(numbers[owner], last), return_inverse=True)
         tree.append(unpack(keys))
         all_numbers.append(count + numbers)
@@ -50,7 +54,9 @@ def _walk(found: Found, index: MoveIndex, max_size: float, nodes: Array) -> _Wal
 
 def list_choices(found: Found, names: Names, max_attributes: int | None, required: Array, threads: Threads) -> Choices:
     """A step's bare root is listed even where {} is not allowed: it is no pattern, but its sets grow from it."""
-    nodes, roots, max_size = found.nodes, found.steps["root"], max_attributes or math.inf
+    nodes = found.nodes
+    roots = found.steps["root"]
+    max_size = max_attributes or math.inf
     index = MoveIndex(found.moves, len(nodes))
     used = 1 + np.flatnonzero(np.bincount(nodes["step"], nodes["tails"], len(roots))[1:])
     parts = slices(np.bincount(nodes["step"])[used], PIECE // 4)
@@ -63,8 +69,9 @@ def list_choices(found: Found, names: Names, max_attributes: int | None, require
     sizes = np.zeros(len(roots), np.int64)
 
     def in_order(item: tuple[_Walked, Array]) -> Array:
-        walk, own = item
-        steps, numbers = nodes["step"][walk.nodes], own[walk.numbers]
+        walk, renumbered = item
+        steps = nodes["step"][walk.nodes]
+        numbers = renumbered[walk.numbers]
         counts = np.bincount(steps - steps[0])
         sizes[steps[0] : steps[0] + len(counts)] = counts
         return np.stack([numbers, walk.nodes], dtype=np.int32).take(np.argsort(pack(steps, numbers)), axis=1)

@@ -63,31 +63,35 @@ class Lattice:
         An attribute set is one path of moves in rising order of attribute, so it is enough to carry a number
         per last move. The moves that may follow one are adjacent, which makes that a running sum.
         """
-        moves, roots = self.moves, len(self.steps.tails)
+        moves = self.moves
+        roots = len(self.steps.tails)
         first, end = MoveIndex(moves, len(self.nodes)).later(moves["to"], moves["attribute"])
         start = np.pad(self.steps.tails.astype(np.float64), (0, len(self.nodes) - roots))
-        tails, arriving, size = start * count_roots, start[moves["node"]], 0
+        tails = start * count_roots
+        arriving = start[moves["node"]]  # per move, the sets of the present size that end with it
+        size = 0
         # Beyond the most that a result can hold, the number only has to be too large.
         while len(live := np.flatnonzero(arriving)) and size < max_size and tails[roots:].sum() <= MOST_PATTERNS:
             weights = arriving[live]
             tails += np.bincount(moves["to"][live], weights, len(tails))
             rises, falls = (np.bincount(at[live], weights, len(moves) + 1) for at in (first, end))
-            arriving, size = np.cumsum(rises - falls)[:-1], size + 1
+            arriving = np.cumsum(rises - falls)[:-1]
+            size += 1
         return np.asarray(tails * (self.nodes["ending"] >= 0))
 
     def commit(self, found: Found) -> None:
-        steps, nodes, moves = self.steps, self.nodes, self.moves
+        """Add the roots and the frequent nodes to what was found."""
+        steps = self.steps
+        nodes = self.nodes
         roots = np.arange(len(steps.states))
         kept = (nodes["ending"] >= 0) | (nodes["size"] == 0)
         number = len(found.nodes) + np.cumsum(kept) - 1
-        found.nodes.append(
-            nodes["step"][kept] + len(found.steps),
-            *(column[kept] for column in (nodes["size"], nodes["ending"], nodes["state"], self.tails)),
-        )
+        step, size, ending, state = (nodes[name][kept] for name in ("step", "size", "ending", "state"))
+        found.nodes.append(step + len(found.steps), size, ending, state, self.tails[kept])
         found.steps.append(
             steps.length, steps.reach, steps.states, steps.labels, number[roots], *steps.paths.view(np.int64).T
         )
-        found.moves.append(number[moves["node"]], moves["attribute"], number[moves["to"]])
+        found.moves.append(number[self.moves["node"]], self.moves["attribute"], number[self.moves["to"]])
 
 
 class MoveIndex:

@@ -40,49 +40,78 @@ class _Lister:
         self, found: Found, graph: NamedGraph, options: Options, required: Array, threads: Threads, meter: Meter
     ) -> None:
         self._meter = meter
-        self._found, self._labels, self._threads = found, graph.labels, threads
+        self._found = found
+        self._labels = graph.labels
+        self._threads = threads
         self.choices = choices = list_choices(found, graph.attributes, options.max_attributes, required, threads)
-        nodes, matches, sizes = found.nodes, found.matches, choices.sets.sizes
-        sources = np.flatnonzero(nodes["tails"][choices.node_of[: choices.offsets[1]]])
-        set_of, node_of = choices.set_of[sources], choices.node_of[sources]
-
-        # An entry is a source set of an ending, with the vertex set that it gives.
-        match, source = expand_rows(offsets_of(np.bincount(node_of)), matches["source"])
-        rank = np.argsort(node_of)[source]
-        self._entries = offsets_of(np.bincount(matches["ending"][match], minlength=len(found.endings) + 1))
-        self._source_sets, self._vertex_sets = set_of[rank], matches["vertex_set"][match].astype(np.int32)
-        self._sources, self._keys = len(sources), sizes[set_of[rank]].astype(np.int64) * len(sources) + rank
-
         self.tails = np.array([[-1], [-1], [choices.sets.empty], [0], [0]], np.int32)  # the columns of a Tails
-        self.patterns = [np.empty(found.progress["patterns"][-1], np.int32) for _ in range(3)]  # as in a _Piece
-        self._tails_at_once = PIECE / (1 + len(self.patterns[0]) / max(1, nodes["tails"].sum()))
-        lone = np.argsort(sizes[set_of], kind="stable")[np.count_nonzero(sizes[set_of] == 0) :]
-        for column, values in zip(self.patterns, (set_of[lone], 0, nodes["ending"][node_of[lone]])):
-            column[: len(lone)] = values
-        self._listed = len(lone)
-        meter.advance(len(lone))
+        num_patterns = found.progress["patterns"][-1]
+        self.patterns = [np.empty(num_patterns, np.int32) for _ in range(3)]  # as in a _Piece
+        patterns_per_tail = num_patterns / max(1, found.nodes["tails"].sum())
+        self._tails_at_once = PIECE / (1 + patterns_per_tail)
 
-    def extend(self, parents: _Open, length: int, hops: int) -> _Open:
-        """List the tails with one more step, simple if ``hops`` is 0, and their patterns."""
-        steps, choices = self._found.steps, self.choices
+        first_step_nodes = choices.node_of[: choices.offsets[1]]
+        sources = np.flatnonzero(found.nodes["tails"][first_step_nodes])
+        self._index_entries(choices.set_of[sources], choices.node_of[sources])
+        self._listed = self._list_attribute_sets(choices.set_of[sources], choices.node_of[sources])
+        meter.advance(self._listed)
+
+    def _index_entries(self, set_of: Array, node_of: Array) -> None:
+        """An entry is a source set of an ending, with the vertex set that it gives. The arguments are per source."""
+        matches = self._found.matches
+        match, source = expand_rows(offsets_of(np.bincount(node_of)), matches["source"])
+        rank = np.argsort(node_of)[source]  # of the source set, in the order of their text
+        self._entries = offsets_of(np.bincount(matches["ending"][match], minlength=len(self._found.endings) + 1))
+        self._source_sets = set_of[rank]
+        self._vertex_sets = matches["vertex_set"][match].astype(np.int32)
+        self._num_sources = len(set_of)
+        self._keys = self.choices.sets.sizes[self._source_sets].astype(np.int64) * self._num_sources + rank
+
+    def _list_attribute_sets(self, set_of: Array, node_of: Array) -> int:
+        """The patterns of length 0 are the source sets, less the empty one. Returns their number."""
+        sizes = self.choices.sets.sizes[set_of]
+        by_size = np.argsort(sizes, kind="stable")
+        listed = by_size[np.count_nonzero(sizes == 0) :]
+        vertex_sets = self._found.nodes["ending"][node_of[listed]]
+        for column, values in zip(self.patterns, (set_of[listed], 0, vertex_sets)):
+            column[: len(listed)] = values
+        return len(listed)
+
+    def _steps_by_state(self, length: int, hops: int) -> tuple[Array, Array]:
+        """The steps of a length and kind, by state and then by their text; and where those of each state begin."""
+        steps = self._found.steps
         taken = np.flatnonzero((steps["length"] == length) & (steps["reach"] == (hops > 0)))
         labels, which = np.unique(steps["label"][taken], return_inverse=True)
         arrows = ranks_of(arrow_texts(self._labels, labels, np.full(len(labels), hops)))
-        taken = taken[np.lexsort((arrows[which], steps["state"][taken]))]
-        by_state = offsets_of(np.bincount(steps["state"][taken], minlength=len(self._found.states_of(length - 1))))
-        children = np.diff(offsets_of(np.diff(choices.offsets)[taken])[by_state])[parents.states]
-        offsets, first = offsets_of(children), self.tails.shape[1]
-        shorter, self.tails = self.tails, np.empty((5, first + offsets[-1]), np.int32)
-        self.tails[:, :first], level = shorter, self.tails[:, first:]
+        states = steps["state"][taken]
+        per_state = np.bincount(states, minlength=len(self._found.states_of(length - 1)))
+        return taken[np.lexsort((arrows[which], states))], offsets_of(per_state)
+
+    def extend(self, parents: _Open, length: int, hops: int) -> _Open:
+        """List the tails with one more step, simple if ``hops`` is 0, and their patterns."""
+        choices = self.choices
+        taken, by_state = self._steps_by_state(length, hops)
+        sets_per_step = np.diff(choices.offsets)[taken]
+        children = np.diff(offsets_of(sets_per_step)[by_state])[parents.states]  # per parent
+        offsets = offsets_of(children)
+        first = self.tails.shape[1]  # the number of the first new tail
+        shorter = self.tails
+        self.tails = np.empty((len(shorter), first + offsets[-1]), np.int32)
+        self.tails[:, :first] = shorter
 
         def piece(part: slice) -> _Piece:
             parent, at = expand_rows(by_state, parents.states[part])
             owner, row = expand_rows(choices.offsets, taken[at])
-            own, target = level[:, offsets[part.start] : offsets[part.stop]], choices.set_of[row]
-            own[0], own[1] = parents.numbers[part][parent][owner], steps["label"][taken[at]][owner]
-            own[2], own[3], own[4] = target, length, hops
+            target = choices.set_of[row]
+            start = first + offsets[part.start]
+            new = Tails(*self.tails[:, start : first + offsets[part.stop]])
+            new.parent[:] = parents.numbers[part][parent][owner]
+            new.label[:] = self._found.steps["label"][taken[at]][owner]
+            new.target[:] = target
+            new.length[:] = length
+            new.hops[:] = hops
             sizes = parents.sizes[part][parent][owner] + choices.sets.sizes.take(target)
-            return self._piece(first + offsets[part.start], choices.node_of[row], sizes)
+            return self._piece(start, choices.node_of[row], sizes)
 
         pieces = self._threads.map(piece, list(slices(children, self._tails_at_once)) or [slice(0, 0)])
         self._meter.show()
@@ -92,29 +121,32 @@ class _Lister:
     def _piece(self, first: int, nodes: Array, sizes: Array) -> _Piece:
         """For the tails from number ``first`` on, which end on ``nodes``."""
         states, endings = (self._found.nodes[name].take(nodes) for name in ("state", "ending"))
-        going, ended = np.flatnonzero(states >= 0), np.flatnonzero(endings >= 0)
+        ended = np.flatnonzero(endings >= 0)
         tail, entry = expand_rows(self._entries, endings[ended])
         tail = ended[tail]
         # Tails are in the order of their text, so a stable sort by size and source set completes the order.
-        keys = sizes[tail] * self._sources + self._keys[entry]
+        keys = sizes[tail] * self._num_sources + self._keys[entry]
         order = stable_order(keys)
-        entry, keys = entry[order], keys[order]
+        entry = entry[order]
+        keys = keys[order]
         patterns = np.stack([self._source_sets[entry], first + tail[order], self._vertex_sets[entry]], dtype=np.int32)
         starts = run_starts(keys)
         self._meter.advance(len(keys))
-        return _Piece(
-            _Open(first + going, states[going], sizes[going]), patterns, keys[starts], np.diff(starts, append=len(keys))
-        )
+        going = np.flatnonzero(states >= 0)
+        open_tails = _Open(first + going, states[going], sizes[going])
+        return _Piece(open_tails, patterns, keys[starts], np.diff(starts, append=len(keys)))
 
     def _merge(self, pieces: list[_Piece]) -> None:
         order = stable_order(np.concatenate([piece.keys for piece in pieces]))
         offsets = self._listed + offsets_of(np.concatenate([piece.runs for piece in pieces])[order])
         starts = np.empty_like(order)
-        starts[order], self._listed = offsets[:-1], offsets[-1]
+        starts[order] = offsets[:-1]
+        self._listed = offsets[-1]
 
         def place(item: tuple[_Piece, Array]) -> None:
-            _, places = expand(item[1], item[0].runs)
-            for column, values in zip(self.patterns, item[0].patterns):
+            piece, own_starts = item
+            _, places = expand(own_starts, piece.runs)
+            for column, values in zip(self.patterns, piece.patterns):
                 column[places] = values
 
         self._threads.map(place, zip(pieces, np.split(starts, np.cumsum([len(piece.runs) for piece in pieces]))))
@@ -128,11 +160,14 @@ def _number_classes(vertex_set: Array, counts: Array, first_side: int, threads: 
         new = np.flatnonzero(first.take(sides[part]) == len(sides))
         np.minimum.at(first, sides[part][new], part.start + new)
     classes = np.argsort(first)[: np.count_nonzero(first < len(sides))]
-    class_of, class_id, count = np.full(len(first), -1, np.int32), np.empty_like(vertex_set), np.empty_like(vertex_set)
+    class_of = np.full(len(first), -1, np.int32)
     class_of[classes] = np.arange(len(classes))
+    class_id = np.empty_like(vertex_set)
+    count = np.empty_like(vertex_set)
 
     def rename(part: slice) -> None:
-        class_id[part], count[part] = class_of.take(vertex_set[part]), counts.take(vertex_set[part])
+        class_id[part] = class_of.take(vertex_set[part])
+        count[part] = counts.take(vertex_set[part])
 
     threads.map(rename, chunks(len(vertex_set), PIECE))
     class_id[:first_side] = -1
@@ -149,7 +184,8 @@ def list_patterns(
         going = lister.extend(going, length, 0)
         if length == 1 and options.has_reachability:
             lister.extend(start, 1, UNBOUNDED if options.max_hops == math.inf else int(options.max_hops))
-    (source, tail, vertex_set), tails = lister.patterns, Tails(*lister.tails)
+    source, tail, vertex_set = lister.patterns
+    tails = Tails(*lister.tails)
     first_side = int(np.count_nonzero(tail < np.count_nonzero(tails.length < options.min_length)))
     classes, class_id, counts = _number_classes(vertex_set, found.vertex_sets["count"], first_side, threads)
     return Catalogue(graph.labels, lister.choices.sets, tails, source, tail, class_id, counts), classes

@@ -261,23 +261,27 @@ class Catalogue:
         Each position turns its set's signature a little further. A reachability step adds nothing, since
         any of several positions may satisfy it.
         """
-        tails, of_sets = self.tails, self.sets.signatures
+        tails = self.tails
+        of_sets = self.sets.signatures
         words = np.zeros(len(tails.label), np.uint64)
         for length in range(1, int(tails.length.max()) + 1):
-            level, turn = (
-                np.flatnonzero((tails.length == length) & (tails.hops == 0)),
-                np.uint64(length * 23 % 63 + 1),
-            )
+            level = np.flatnonzero((tails.length == length) & (tails.hops == 0))
             own = of_sets[tails.target[level]]
-            words[level] = words[tails.parent[level]] | own << turn | own >> (np.uint64(64) - turn)
+            turn = np.uint64(length * 23 % 63 + 1)
+            turned = own << turn | own >> (np.uint64(64) - turn)
+            words[level] = words[tails.parent[level]] | turned
         return np.asarray(words[self.tail] | of_sets[self.source])
 
     def related(self, these: Array, those: Array) -> Array:
         """The places at which either of two patterns dominates the other."""
-        left, right = self._signatures.take(these), self._signatures.take(those)
+        left = self._signatures.take(these)
+        right = self._signatures.take(those)
         both = left | right
-        down, up = np.flatnonzero(both == left), np.flatnonzero(both == right)
-        return np.append(down[self.dominates(these[down], those[down])], up[self.dominates(those[up], these[up])])
+        found = []
+        for upper, lower, signatures in ((these, those, left), (those, these, right)):
+            possible = np.flatnonzero(both == signatures)
+            found.append(possible[self.dominates(upper[possible], lower[possible])])
+        return np.concatenate(found)
 
     def dominates(self, these: Array, those: Array, sources: bool = True) -> Array:
         """``Pattern.dominates`` for pairs of rows; without ``sources``, whatever their first sets."""
@@ -289,29 +293,42 @@ class Catalogue:
         return result
 
     def _dominates_plainly(self, these: Indices, those: Indices, sources: bool) -> Mask:
-        sets, tails = self.sets, self.tails
         result = np.zeros(len(these), bool)
-        rows = np.flatnonzero(sets.include(self.source[these], self.source[those]) | (not sources))
-        p, q = self.tail[these[rows]], self.tail[those[rows]]
+        rows = np.flatnonzero(self.sets.include(self.source[these], self.source[those]) | (not sources))
+        is_reach = self.tails.hops[self.tail[those[rows]]] > 0
+        for some, test in ((rows[~is_reach], self._dominates_simple), (rows[is_reach], self._dominates_reach)):
+            result[some] = test(these[some], self.tail[those[some]])
+        return result
 
-        # q is simple or has length 0: cut p to q's length, and climb both to the root together.
-        simple = np.flatnonzero((tails.hops[q] == 0) & (tails.length[p] >= tails.length[q]))
-        at, a, b = rows[simple], p[simple], q[simple]
-        while (longer := tails.length[a] > tails.length[b]).any():
-            a = np.where(longer, tails.parent[a], a)
+    def _dominates_simple(self, patterns: Indices, lower: Indices) -> Mask:
+        """For tails that are simple or have length 0: cut each pattern's to that length, and climb both together."""
+        tails = self.tails
+        result = np.zeros(len(patterns), bool)
+        upper = self.tail[patterns]
+        at = np.flatnonzero(tails.length[upper] >= tails.length[lower])
+        upper = upper[at]
+        lower = lower[at]
+        while (longer := tails.length[upper] > tails.length[lower]).any():
+            upper = np.where(longer, tails.parent[upper], upper)
         while len(at):
-            result[at[a == b]] = True
-            target = np.where(tails.hops[a] > 0, sets.empty, tails.target[a])  # a reach implies only its first edge
-            going = np.flatnonzero(
-                (a != b) & (tails.label[a] == tails.label[b]) & sets.include(target, tails.target[b])
-            )
-            at, a, b = at[going], tails.parent[a[going]], tails.parent[b[going]]
+            have_met = upper == lower
+            result[at[have_met]] = True
+            # A reachability step implies only its first edge.
+            target = np.where(tails.hops[upper] > 0, self.sets.empty, tails.target[upper])
+            same_label = tails.label[upper] == tails.label[lower]
+            goes_on = ~have_met & same_label & self.sets.include(target, tails.target[lower])
+            at = at[goes_on]
+            upper = tails.parent[upper[goes_on]]
+            lower = tails.parent[lower[goes_on]]
+        return result
 
-        # q is a reachability pattern: some step of p within its hop limit must do, after steps of its label only.
-        reach = np.flatnonzero(tails.hops[q] > 0)
-        at, q, same_label = rows[reach], q[reach], np.ones(len(reach), bool)
-        for length, step in enumerate(self.steps(these[at]), 1):
-            same_label &= tails.label[step] == tails.label[q]
-            near = np.maximum(tails.hops[step], length) <= tails.hops[q]
-            result[at[same_label & near & sets.include(tails.target[step], tails.target[q])]] = True
+    def _dominates_reach(self, patterns: Indices, lower: Indices) -> Mask:
+        """For reachability tails: some step within the hop limit must do, after steps of that label only."""
+        tails = self.tails
+        result = np.zeros(len(patterns), bool)
+        same_label = np.ones(len(patterns), bool)
+        for length, step in enumerate(self.steps(patterns), 1):
+            same_label &= tails.label[step] == tails.label[lower]
+            near = np.maximum(tails.hops[step], length) <= tails.hops[lower]
+            result |= same_label & near & self.sets.include(tails.target[step], tails.target[lower])
         return result

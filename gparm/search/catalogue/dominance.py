@@ -61,7 +61,8 @@ class _Automaton:
 
     def __init__(self, up: Array, token: Array, depth: Array, colour: Array) -> None:
         prints = fingerprint_of(np.arange(-1, int(colour.max(initial=0)) + 1))[colour + 1]
-        order, offsets = stable_order(depth), offsets_of(np.bincount(depth))
+        order = stable_order(depth)
+        offsets = offsets_of(np.bincount(depth))
         for level in range(len(offsets) - 2, 0, -1):
             rows = order[offsets[level] : offsets[level + 1]]
             _add_rows(prints, up[rows], fingerprint_of(token[rows], prints.take(rows, axis=0)))
@@ -72,14 +73,16 @@ class _Automaton:
         children = np.flatnonzero(is_example[up])
         keys = pack(self.node[up[children]], token[children])
         order = np.argsort(keys)
-        self._keys, self._to = keys[order], self.node[children[order]]
+        self._keys = keys[order]  # per edge, its node and its token
+        self._to = self.node[children[order]]
         self._offsets = np.searchsorted(self._keys, np.arange(len(examples) + 1) << 32)
 
     def walk(self, pairs: Pairs) -> Pairs:
         """All pairs of colours that can be reached from pairs of nodes, the start included."""
         found = []
         while len(pairs.upper):
-            upper, lower = self.colour[pairs.upper], self.colour[pairs.lower % _CUT]
+            upper = self.colour[pairs.upper]
+            lower = self.colour[pairs.lower % _CUT]
             both = (upper >= 0) & (lower >= 0)
             found.append(Pairs(upper[both], lower[both], pairs.weights[both]).merged())
             parts = slices(np.diff(self._offsets)[pairs.upper], 1 << 19)
@@ -89,12 +92,10 @@ class _Automaton:
     def advance(self, pairs: Pairs, steps_only: bool = False) -> Pairs:
         """The upper side takes a token. The lower takes it too, or skips the attribute, or ends before the step."""
         owner, edge = expand_rows(self._offsets, pairs.upper)
-        token, upper, lower, weights = (
-            self._keys[edge] & 0xFFFFFFFF,
-            self._to[edge],
-            pairs.lower[owner],
-            pairs.weights[owner],
-        )
+        _, token = unpack(self._keys[edge])
+        upper = self._to[edge]
+        lower = pairs.lower[owner]
+        weights = pairs.weights[owner]
         same = np.where(lower < _CUT, find(self._keys, pack(lower % _CUT, token)), -1)
         takes = same >= 0
         stays = np.where(token >= _STEP, self.colour[lower % _CUT] >= 0, not steps_only)
@@ -107,10 +108,12 @@ class _TailTrie:
     """Each tail's parent among the tokens: the tail with one attribute less, or the one before a bare step."""
 
     def __init__(self, catalogue: Catalogue) -> None:
-        tails, sets = catalogue.tails, catalogue.sets
+        tails = catalogue.tails
+        sets = catalogue.sets
         # The tails of one step are adjacent, and sorted by their sets.
         step = np.zeros(len(tails.parent), np.int64)
-        step[1:] = (np.diff(tails.parent) != 0) | (np.diff(tails.label) != 0) | (np.diff(tails.hops) != 0)
+        for column in (tails.parent, tails.label, tails.hops):
+            step[1:] |= np.diff(column) != 0
         np.cumsum(step, out=step)
         bare = tails.target == sets.empty
         smaller = np.searchsorted(pack(step, tails.target), pack(step, np.maximum(sets.parent[tails.target], 0)))
@@ -123,33 +126,48 @@ class _TailTrie:
             self.depth[level] += self.depth[tails.parent[level]]
 
 
+def _reach_tails_within(catalogue: Catalogue, labels: Array, end_sets: Array) -> tuple[Array, Array]:
+    """For each label and set, the reachability tails of that label to a subset that is not empty: offsets and tails."""
+    tails = catalogue.tails
+    sets = catalogue.sets
+    reach = np.flatnonzero(tails.hops > 0)
+    reach_keys = pack(tails.label[reach], tails.target[reach])
+    by_key = np.argsort(reach_keys)
+
+    # A move leads from a reachability tail to one with a further attribute.
+    grown = reach[tails.target[reach] != sets.empty]
+    smaller_keys = pack(tails.label[grown], sets.parent[tails.target[grown]])
+    smaller = reach[by_key][find(reach_keys[by_key], smaller_keys)]
+    moves = pack(smaller, sets.last[tails.target[grown]])
+    by_move = np.argsort(moves)
+
+    # From each label's bare root, add the set's attributes one by one, or leave them out.
+    owner = np.arange(len(labels))
+    found = reach_roots(catalogue)[labels]
+    for column in sets.members.T[::-1]:
+        attribute = column[end_sets[owner]]
+        move = find(moves[by_move], pack(found, np.maximum(attribute, 0)))
+        can_move = (attribute >= 0) & (move >= 0)
+        owner = np.append(owner, owner[can_move])
+        found = np.append(found, grown[by_move[move[can_move]]])
+    order = len(labels) + np.argsort(owner[len(labels) :])  # the first rows are the bare roots
+    return offsets_of(np.bincount(owner[order], minlength=len(labels))), found[order]
+
+
 def _first_reached(catalogue: Catalogue) -> Iterator[tuple[Array, Array]]:
     """Pairs of a simple tail and a reachability tail that it dominates but its parent does not."""
-    tails, sets, root_of, upper = catalogue.tails, catalogue.sets, reach_roots(catalogue), plain_tails(catalogue)
-    # The reachability targets inside each distinct (label, set): add its attributes one by one, or leave them out.
+    tails = catalogue.tails
+    upper = plain_tails(catalogue)
     ends, end_of = np.unique(pack(tails.label[upper], tails.target[upper]), return_inverse=True)
-    end_labels, end_sets = unpack(ends)
-    reach = np.flatnonzero((tails.hops > 0) & (tails.target != sets.empty))
-    by_set = np.flatnonzero(tails.hops > 0)
-    by_set = by_set[np.argsort(pack(tails.label[by_set], tails.target[by_set]))]
-    smaller = find(
-        pack(tails.label[by_set], tails.target[by_set]), pack(tails.label[reach], sets.parent[tails.target[reach]])
-    )
-    keys = pack(by_set[smaller], sets.last[tails.target[reach]])
-    order, end, lower = np.argsort(keys), np.arange(len(ends)), root_of[end_labels]
-    for column in sets.members.T[::-1]:
-        attribute = column[end_sets[end]]
-        at = np.where(attribute >= 0, find(keys[order], pack(lower, np.maximum(attribute, 0))), -1)
-        end, lower = np.append(end, end[at >= 0]), np.append(lower, reach[order[at[at >= 0]]])
-    order = len(ends) + np.argsort(end[len(ends) :])  # the first rows are the bare roots
-    offsets, lower = offsets_of(np.bincount(end[order], minlength=len(ends))), lower[order]
-
+    offsets, lower = _reach_tails_within(catalogue, *unpack(ends))
     for part in slices(np.diff(offsets)[end_of], 1 << 20):
         owner, at = expand_rows(offsets, end_of[part])
-        tail, target = upper[part][owner], lower[at]
-        earlier, first = tails.parent[tail], np.ones(len(tail), bool)
+        tail = upper[part][owner]
+        target = lower[at]
+        first = np.ones(len(tail), bool)
+        earlier = tails.parent[tail]
         while (earlier > 0).any():
-            first &= ~sets.include(tails.target[earlier], tails.target[target])
+            first &= ~catalogue.sets.include(tails.target[earlier], tails.target[target])
             earlier = np.maximum(tails.parent[earlier], 0)
         yield tail[first], target[first]
 
@@ -159,7 +177,8 @@ def _across_kinds(catalogue: Catalogue, automaton: _Automaton) -> tuple[Pairs, P
 
     The first kind of pair holds for all that follows in the trie, the second for whole further steps.
     """
-    tails, root_of = catalogue.tails, reach_roots(catalogue)
+    tails = catalogue.tails
+    root_of = reach_roots(catalogue)
 
     def pairs(upper: Array, lower: Array) -> Pairs:
         return Pairs(automaton.node[upper], automaton.node[lower] | _CUT, np.ones(len(upper), np.int64)).merged()
@@ -195,7 +214,8 @@ def count_dominance(catalogue: Catalogue, colour: Array) -> Pairs:
     rows = np.flatnonzero(colour >= 0)
     if not len(rows):
         return Pairs.of([])
-    tail, count = catalogue.tail[rows], len(catalogue.tails.parent)
+    tail = catalogue.tail[rows]
+    count = len(catalogue.tails.parent)
     # Tails with the same source sets in the same colours get one colour themselves.
     prints = np.zeros((count, 2), np.uint64)
     _add_rows(prints, tail, fingerprint_of(pack(catalogue.source[rows], colour[rows])))

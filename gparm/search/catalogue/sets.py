@@ -19,7 +19,8 @@ Tree: TypeAlias = list[tuple[Array, Array]]
 
 def tree_of(members: Array) -> tuple[Tree, Array]:
     """A tree with a branch for each of some sorted rows padded with -1, and each row's set in it."""
-    tree, count = [], 1
+    tree = []
+    count = 1  # the empty set
     places, numbers = np.zeros((2, len(members)), np.int64)
     for column in members.T:
         rows = np.flatnonzero(column >= 0)
@@ -32,7 +33,8 @@ def tree_of(members: Array) -> tuple[Tree, Array]:
 
 def tree_with(tree: Tree, more: Array) -> tuple[Tree, Array]:
     """A tree that has each set of ``tree`` with some more attributes, and the number of each in it."""
-    rows, padded = more[None], []
+    rows = more[None]
+    padded = []
     for size in range(len(tree) + 1):
         if size:
             smaller, added = tree[size - 1]
@@ -54,23 +56,31 @@ def _text_ranks(names: Names, parent: Array, last: Array, levels: Array) -> Arra
     for start, end in reversed(list(pairwise(levels[1:]))):
         np.add.at(larger, parent[start:end], larger[start:end] + 1)
     # Each set is an end under its parent, and a branch with all its larger sets. The empty set ends at the root.
-    which, count = np.searchsorted(used, last[1:]), len(parent)
+    # So the items are all ends, then all branches, then the empty set.
+    num_filled = len(parent) - 1
+    which = np.searchsorted(used, last[1:])
     under = np.concatenate([parent[1:], parent[1:], [0]])
-    order = np.argsort(pack(under, token[np.concatenate([which, which + len(used), [-1]])]), kind="stable")
-    running = offsets_of(np.concatenate([np.ones(count - 1, np.int64), larger[1:], [1]])[order])
-    before = np.empty(len(order), np.int64)
-    before[order] = running[:-1] - running[offsets_of(np.bincount(under))[under[order]]]
-    branches = np.zeros(count, np.int64)
+    item_tokens = token[np.concatenate([which, which + len(used), [-1]])]
+    item_sizes = np.concatenate([np.ones(num_filled, np.int64), larger[1:], [1]])
+    order = np.argsort(pack(under, item_tokens), kind="stable")
+    running = offsets_of(item_sizes[order])
+    first_sibling = offsets_of(np.bincount(under))[under[order]]
+    before = np.empty(len(order), np.int64)  # per item, the sets under its earlier siblings
+    before[order] = running[:-1] - running[first_sibling]
+    before_end, before_branch, before_empty = np.split(before, [num_filled, 2 * num_filled])
+    branches = np.zeros(len(parent), np.int64)  # per set, the place at which its branch begins
     for start, end in pairwise(levels[1:]):
-        branches[start:end] = branches[parent[start:end]] + before[count - 2 + start : count - 2 + end]
-    return np.append(before[-1], branches[parent[1:]] + before[: count - 1]).astype(np.int32)
+        branches[start:end] = branches[parent[start:end]] + before_branch[start - 1 : end - 1]
+    return np.append(before_empty, branches[parent[1:]] + before_end).astype(np.int32)
 
 
 class AttributeSets:
     """A tree: each set is its ``parent`` plus its highest attribute, ``last``. The root is the empty set."""
 
     def __init__(self, names: Names, parent: Array, last: Array) -> None:
-        self.names, self.parent, self.last = names, parent, last
+        self.names = names
+        self.parent = parent
+        self.last = last
         self.empty = int(np.argmin(parent))
 
     @staticmethod
@@ -84,7 +94,8 @@ class AttributeSets:
     def merge(trees: list[Tree], names: Names) -> tuple["AttributeSets", list[Array]]:
         """The sets of some trees, numbered in the order of their text; and per tree, the numbers of its own."""
         numbers = [[np.zeros(1, np.int64)] for _ in trees]  # per tree and size
-        keys, count = [np.array([-1])], 1
+        keys = [np.array([-1])]  # per size, each set's parent and last attribute
+        count = 1
         for size in range(max(map(len, trees))):
             deep = [(tree[size], own) for tree, own in zip(trees, numbers) if size < len(tree)]
             parts = [pack(own[-1][smaller], added) for (smaller, added), own in deep]
@@ -106,7 +117,8 @@ class AttributeSets:
     @cached_property
     def members(self) -> Array:
         """A row per set: its attributes from the highest down, padded with -1."""
-        at, columns = np.arange(len(self)), []
+        columns = []
+        at = np.arange(len(self))
         while (column := self.last[at]).max() >= 0:
             columns.append(column)
             at = np.where(column >= 0, self.parent[at], at)
@@ -115,9 +127,11 @@ class AttributeSets:
     @cached_property
     def sizes(self) -> Array:
         """The number of attributes in each set."""
-        sizes, at = np.zeros(len(self), np.int32), self.parent
-        while (left := at >= 0).any():
-            sizes, at = sizes + left, np.where(left, self.parent.take(at), -1)
+        sizes = np.zeros(len(self), np.int32)
+        ancestor = self.parent
+        while (has_one := ancestor >= 0).any():
+            sizes += has_one
+            ancestor = np.where(has_one, self.parent.take(ancestor), -1)
         return sizes
 
     @cached_property
@@ -146,8 +160,10 @@ class AttributeSets:
             doubtful = np.flatnonzero(result & (outer != inner))
             for part in chunks(len(doubtful), 1 << 16):
                 rows = doubtful[part]
-                wanted, held = self.members[inner[rows]], self.members[outer[rows]]
-                result[rows] = ((wanted[:, :, None] == held[:, None, :]).any(2) | (wanted < 0)).all(1)
+                wanted = self.members[inner[rows]]
+                held = self.members[outer[rows]]
+                is_held = (wanted[:, :, None] == held[:, None, :]).any(axis=2)
+                result[rows] = (is_held | (wanted < 0)).all(axis=1)
         return np.asarray(result)
 
     def names_of(self, number: int) -> frozenset[str]:

@@ -26,9 +26,14 @@ def reach_roots(catalogue: Catalogue) -> Array:
 
 def plain_tails(catalogue: Catalogue) -> Array:
     """The simple tails that can dominate a reachability tail: those of one label, within the hop limit."""
-    tails, root_of = catalogue.tails, reach_roots(catalogue)
+    tails = catalogue.tails
+    has_reach = reach_roots(catalogue) >= 0  # per label
     plain = np.zeros(len(tails.label), bool)
     for length, level in enumerate(levels(catalogue)[: tails.hops.max()], 1):
-        parent, label = tails.parent[level], tails.label[level]
-        plain[level] = plain[parent] & (tails.label[parent] == label) if length > 1 else (root_of[label] >= 0)
+        parent = tails.parent[level]
+        label = tails.label[level]
+        if length == 1:
+            plain[level] = has_reach[label]
+        else:
+            plain[level] = plain[parent] & (tails.label[parent] == label)
     return np.flatnonzero(plain & (tails.hops == 0))

@@ -1,12 +1,15 @@
 """Splitting the sources among workers, and cutting out the part of the graph that each needs."""
 
 import heapq
+import math
 
 import numpy as np
 
-from gparm.base.arrays import Array, distinct, expand_rows, offsets_of
+from gparm.base.arrays import Array, Mask, chunks, distinct, expand_rows, offsets_of
 from gparm.graph.index import Index
 from gparm.search.sources import Sources
+
+_EXPANDED_AT_ONCE = 50_000  # vertices
 
 
 def source_costs(index: Index, sources: Sources, threshold: int, wildcard: bool) -> Array:
@@ -23,8 +26,10 @@ def source_costs(index: Index, sources: Sources, threshold: int, wildcard: bool)
 
 def partition(costs: Array, parts: int) -> Array:
     """The part of each source: dearest first, each to the least loaded part that is not yet full."""
-    order, room = np.argsort(-costs, kind="stable"), [-(-len(costs) // parts)] * parts
-    loads, chosen = [(0.0, part) for part in range(parts)], []
+    order = np.argsort(-costs, kind="stable")
+    room = [math.ceil(len(costs) / parts)] * parts
+    loads = [(0.0, part) for part in range(parts)]  # a heap
+    chosen = []
     for cost in costs[order].tolist():
         load, part = loads[0]
         chosen.append(part)
@@ -38,32 +43,43 @@ def partition(costs: Array, parts: int) -> Array:
     return assigned
 
 
-def reachable_part(index: Index, sources: Array, starting: Array, depth: float) -> tuple[Index, Array]:
-    """The graph within ``depth`` edges of the ``starting`` sources, renumbered; and all ``sources`` in it."""
-    seen, walked = np.zeros((2, index.num_vertices), bool)
-    seen[sources] = True
-    frontier, steps = sources[starting], 0
+def _search_breadth_first(index: Index, frontier: Array, depth: float) -> tuple[Mask, Mask]:
+    """The vertices at the end of an edge within ``depth`` of the frontier, and those whose edges were followed."""
+    reached, walked = np.zeros((2, index.num_vertices), bool)
     vertex_edges = index.edge_offsets[index.slot_offsets]
+    steps = 0
     while len(frontier) and steps < depth:
         walked[frontier] = True
-        targets = np.concatenate(
-            [
-                index.targets[expand_rows(vertex_edges, part)[1]]
-                for part in np.array_split(frontier, 1 + len(frontier) // 50_000)
-            ]
-        )
-        seen[targets] = True
-        frontier, steps = distinct(targets[~walked[targets]]), steps + 1
+        edges = (expand_rows(vertex_edges, frontier[part])[1] for part in chunks(len(frontier), _EXPANDED_AT_ONCE))
+        targets = np.concatenate([index.targets[part] for part in edges])
+        reached[targets] = True
+        frontier = distinct(targets[~walked[targets]])
+        steps += 1
+    return reached, walked
+
+
+def reachable_part(index: Index, sources: Array, starting: Array, depth: float) -> tuple[Index, Array]:
+    """The graph within ``depth`` edges of the ``starting`` sources, renumbered; and all ``sources`` in it."""
+    seen, walked = _search_breadth_first(index, sources[starting], depth)
+    seen[sources] = True
     number = np.cumsum(seen, dtype=np.int32) - 1
-    slots, degrees = np.repeat(walked, np.diff(index.slot_offsets)), np.diff(index.edge_offsets)
+
+    slots_per_vertex = np.diff(index.slot_offsets)
+    edges_per_slot = np.diff(index.edge_offsets)
+    attributes_per_vertex = np.diff(index.attribute_offsets)
+    kept_slots = np.repeat(walked, slots_per_vertex)
+    kept_edges = np.repeat(kept_slots, edges_per_slot)
+    kept_attributes = np.repeat(seen, attributes_per_vertex)
+    slot_offsets = offsets_of((slots_per_vertex * walked)[seen])
+    edge_offsets = offsets_of(edges_per_slot[kept_slots])
     part = Index(
         index.num_labels,
         index.num_attributes,
-        offsets_of((np.diff(index.slot_offsets) * walked)[seen]),
-        index.slot_labels[slots],
-        offsets_of(degrees[slots]),
-        number[index.targets[np.repeat(slots, degrees)]],
-        offsets_of(np.diff(index.attribute_offsets)[seen]),
-        index.attributes[np.repeat(seen, np.diff(index.attribute_offsets))],
+        slot_offsets,
+        index.slot_labels[kept_slots],
+        edge_offsets,
+        number[index.targets[kept_edges]],
+        offsets_of(attributes_per_vertex[seen]),
+        index.attributes[kept_attributes],
     )
     return part, number[sources]
