@@ -29,6 +29,7 @@ class Store:
         self._lock = threading.Lock()
 
     def _arrays_for(self, words: int) -> tuple[Device, Device]:
+        """Empty arrays for the places and the bits of so many words."""
         xp = self._backend.xp
         return xp.empty(words, dtype=np.int32), xp.empty(words, dtype=np.uint64)
 

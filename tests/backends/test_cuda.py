@@ -210,7 +210,7 @@ def test_discover_and_predictor_count_on_the_device(device, nobel, monkeypatch):
 
         return counted
 
-    for owner, name in ((Screen, "run"), (named_rules, "_pair"), (learning, "learn_same_end")):
+    for owner, name in ((Screen, "run"), (named_rules, "_pair"), (learning, "learn_closed")):
         monkeypatch.setattr(owner, name, counting(getattr(owner, name)))
     assert gparm.discover(nobel, backend="cuda").to_arrow().equals(expected)
     gparm.Predictor(nobel, backend="cuda")
