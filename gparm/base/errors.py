@@ -11,9 +11,15 @@ from types import ModuleType
 class GparmError(Exception):
     """Base of every error that a user can mend. The message says what to do."""
 
+    draft_schema: object = None  # if reading a graph failed, its schema so far
+
 
 class GparmWarning(UserWarning):
     """Something that probably is not what the user meant, though the work can go on."""
+
+
+class Misreading(GparmWarning):
+    """An input gave a result that can hardly be what was meant. The command line repeats this below its results."""
 
 
 class OptionError(GparmError, ValueError):
@@ -26,6 +32,10 @@ class UnknownOption(OptionError, TypeError):
 
 class InputError(GparmError, ValueError):
     """A file or table cannot be read as a graph or a saved run."""
+
+
+class UnclearOrder(InputError):
+    """Three columns without a header may not be source, label, target."""
 
 
 class LimitError(GparmError):
@@ -71,12 +81,12 @@ def first_line(error: BaseException) -> str:
     return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
-def note(message: str) -> None:
+def note(message: str, category: type[GparmWarning] = GparmWarning) -> None:
     """Give a ``GparmWarning`` that points at the user's own line."""
     frame, level = sys._getframe(), 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "gparm":
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, GparmWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def option(name: str) -> str:

@@ -1,6 +1,7 @@
 """Numbers for people to read. Rounding never says more than is true: nothing becomes 0, 1 or 100% that is not."""
 
 import math
+from collections.abc import Iterable
 
 _SMALLEST_P_VALUE = 1e-12  # below it, the digits say more about the model than about the data
 
@@ -67,3 +68,9 @@ def rounded(number: float) -> str:
         if number >= scale:
             return f"{number / scale:,.1f} {word}"
     return f"{number:,.0f}"
+
+
+def listed(names: Iterable[str], most: int = 8) -> str:
+    """Some names with commas between, and the number of the others if there are many."""
+    every = list(names)
+    return ", ".join(every[:most]) + (f" and {len(every) - most:,} more" if len(every) > most else "")

@@ -12,7 +12,8 @@ from importlib.util import find_spec
 
 import click
 
-from gparm.base.errors import GparmError, GparmWarning, OptionError
+from gparm.base.addresses import is_address, without_password
+from gparm.base.errors import GparmError, GparmWarning, Misreading, OptionError
 from gparm.base.files import discard_unfinished
 from gparm.base.text import printable, printable_lines
 from gparm.cli.commands import commands
@@ -20,25 +21,50 @@ from gparm.cli.commands import commands
 DONE, FAILED, WRONG_USAGE, INTERRUPTED = 0, 1, 2, 130
 
 
-def _show_note(message: object, category: type[Warning], *_: object) -> None:
-    click.echo(printable(f"{'Note' if issubclass(category, GparmWarning) else category.__name__}: {message}"), err=True)
+class _Notes:
+    """Prints warnings as they come, and keeps those that must not be missed."""
+
+    def __init__(self) -> None:
+        self.misreadings: list[str] = []
+
+    def __call__(self, message: object, category: type[Warning], *_: object) -> None:
+        is_misreading = issubclass(category, Misreading)
+        title = "Warning" if is_misreading else "Note" if issubclass(category, GparmWarning) else category.__name__
+        line = printable(f"{title}: {message}")
+        click.echo(line, err=True)
+        if is_misreading:
+            self.misreadings.append(line)
+
+
+def _without_passwords(text: str, arguments: list[str]) -> str:
+    """An error may quote an argument, as it is or as Python writes it."""
+    values = [argument.partition("=")[2] for argument in arguments if argument.startswith("--")]
+    for url in filter(is_address, [*arguments, *values]):
+        shown = without_password(url)
+        text = text.replace(url, shown).replace(repr(url), repr(shown))
+    return text
 
 
 def main(arguments: list[str] | None = None) -> int:
     """Run a command and return its exit status."""
-    typed = shlex.join(["gparm", *(sys.argv[1:] if arguments is None else arguments)])
+    given = sys.argv[1:] if arguments is None else arguments
+    typed = shlex.join(["gparm", *map(without_password, given)])
+    notes = _Notes()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("default", GparmWarning)
-            warnings.showwarning = _show_note  # type: ignore[assignment]
-            return int(commands.main(arguments, "gparm", standalone_mode=False, obj=typed) or DONE)
+            warnings.showwarning = notes  # type: ignore[assignment]
+            status = int(commands.main(arguments, "gparm", standalone_mode=False, obj=typed) or DONE)
+        for line in notes.misreadings:  # again, since the results may have pushed it off the screen
+            click.echo(f"\n{line}", err="--json" in given)
+        return status
     except click.ClickException as error:
         shown = io.StringIO()
         error.show(shown)
-        click.echo(printable_lines(shown.getvalue()), err=True, nl=False)
+        click.echo(printable_lines(_without_passwords(shown.getvalue(), given)), err=True, nl=False)
         return error.exit_code
     except (GparmError, OSError) as error:
-        click.echo(printable(f"Error: {error}"), err=True)
+        click.echo(printable(_without_passwords(f"Error: {error}", given)), err=True)
         return WRONG_USAGE if isinstance(error, OptionError) else FAILED
     except MemoryError:
         click.echo("Error: memory ran out. Raise --min-support, or ask for fewer rules.", err=True)

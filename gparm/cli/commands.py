@@ -13,7 +13,7 @@ from gparm.options.mining import MINING
 from gparm.options.prediction import CONTRADICTING, LEARNING
 from gparm.options.reading import READING
 from gparm.options.rules import BY, FILTERS, FURTHER_MEASURES, MAX_RULES
-from gparm.options.running import RUNNING
+from gparm.options.running import PROGRESS, RUNNING
 
 
 def _text(name: str, help: str, metavar: str = "FILE", kind: type = str) -> Option:
@@ -133,6 +133,7 @@ for command in (
             _JSON,
             _text("save_graph", "Write the graph in a binary form that reopens at once."),
             _text("write_schema", "Write how the files were read as a .toml file, to edit and read by."),
+            PROGRESS,
         ),
         Reading=READING,
     ),

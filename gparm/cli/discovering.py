@@ -9,6 +9,7 @@ from gparm.cli import display, files, flags
 from gparm.discovery import discover as discovery
 from gparm.discovery.findings import with_similar
 from gparm.discovery.summary import coverage
+from gparm.graph.graph import unwrap
 from gparm.options.discovery import DISCOVERING, TOP
 from gparm.options.running import RUNNING
 
@@ -19,9 +20,12 @@ def discover(values: Values) -> None:
     if values["top"] is not None and values["k"] is not None:
         raise OptionError("--k is another name for --top. Leave one out.")
     files.check_outputs(values, [*values["arguments"], *filter(None, [values["target_ids"]])])
-    target = files.ids_in(values["target_ids"]) if values["target_ids"] is not None else values["target"]
+    id_file = values["target_ids"]
+    lines = [] if id_file is None else files.lines_in(id_file)  # a missing file should not cost the reading
     warnings.filterwarnings("ignore", "The graph has no attributes|Each of the many numbers")  # advice for mining
-    graph, options = files.read(values["arguments"], values), flags.given(values, (TOP, *DISCOVERING, *RUNNING))
+    graph = files.read(values["arguments"], values)
+    target = values["target"] if id_file is None else files.ids_among(lines, unwrap(graph).vertices, id_file)
+    options = flags.given(values, (TOP, *DISCOVERING, *RUNNING))
     if values["top"] is not None:
         options["k"] = values["top"]
     with files.client_at(values["scheduler"]) as client:

@@ -1,5 +1,6 @@
 """The files and the cluster that are named on a command line."""
 
+import csv
 import os
 import re
 from collections.abc import Iterable, Iterator
@@ -14,12 +15,13 @@ from gparm.analysis.inputs import parse_rules
 from gparm.base.aliases import Values
 from gparm.base.errors import InputError, OptionError
 from gparm.base.files import check_writable, reason
-from gparm.base.progress import reporting
 from gparm.base.table import check_table_path
-from gparm.cli import flags
+from gparm.cli import display, flags
 from gparm.graph.graph import Graph, read_graph, unwrap
+from gparm.graph.names import Names
 from gparm.language.rule import Rule, parse_rule
 from gparm.options.reading import READING
+from gparm.options.running import PROGRESS
 from gparm.reading.text.streams import Stream
 from gparm.search.cluster.driver import connect
 
@@ -27,11 +29,15 @@ _TABLES = ("output", "patterns")
 _RULE_COLUMNS = ("antecedent", "consequent", "rule")
 
 
+def tell_assumptions(graph: Graph) -> None:
+    for line in unwrap(graph).origin.get("assumptions", ()):
+        display.tell(line)
+
+
 def read(paths: Iterable[str], values: Values) -> Graph:
-    with reporting(values.get("progress")) as report:
-        report("Reading", 0, 0)
-        graph = read_graph(*paths, **flags.given(values, READING))
-    _refuse_overwriting(values, [file["file"] for file in unwrap(graph).origin["files"]])
+    graph = read_graph(*paths, **flags.given(values, (*READING, PROGRESS)))
+    tell_assumptions(graph)
+    refuse_overwriting(values, [file["file"] for file in unwrap(graph).origin["files"]])
     return graph
 
 
@@ -43,7 +49,7 @@ def _outputs(values: Values) -> dict[str, str]:
     }
 
 
-def _refuse_overwriting(values: Values, inputs: list[str]) -> None:
+def refuse_overwriting(values: Values, inputs: list[str]) -> None:
     taken = {os.path.realpath(path) for path in inputs}
     for path in _outputs(values).values():
         if os.path.realpath(path) in taken:
@@ -53,7 +59,7 @@ def _refuse_overwriting(values: Values, inputs: list[str]) -> None:
 
 def check_outputs(values: Values, inputs: Iterable[str]) -> None:
     """Refuse now what could not be written after the work."""
-    _refuse_overwriting(values, list(inputs))
+    refuse_overwriting(values, list(inputs))
     for name, path in _outputs(values).items():
         (check_table_path if name in _TABLES else check_writable)(path)
 
@@ -102,7 +108,22 @@ def client_at(address: str | None) -> Iterator[object]:
             yield client
 
 
-def ids_in(path: str) -> list[str]:
-    """One id a line. Empty lines are passed over."""
+def lines_in(path: str) -> list[str]:
+    """Those that are not empty."""
     lines = (line for _, block in Stream(Path(path)).blocks() for line in re.split(r"[\r\n]+", block.decode()))
     return [line.strip(" \t") for line in lines if line.strip(" \t")]
+
+
+def ids_among(lines: list[str], vertices: Names, path: str) -> list[str]:
+    """One id a line, or the first cell of each row of a table. A first line that is no vertex is a header."""
+    unknown = vertices.find(lines) < 0
+    if unknown[1:].any():
+        separator = max(",;\t", key=lines[-1].count)
+        cells = [next(csv.reader([line], delimiter=separator), [""])[0].strip() for line in lines]
+        if (vertices.find(cells[1:]) >= 0).all():
+            lines = cells
+            unknown = vertices.find(lines) < 0
+    if len(lines) > 1 and unknown[0] and not unknown[1:].any():
+        display.tell(f"Read {path} with {lines[0]!r} as its header, since that is no vertex.")
+        return lines[1:]
+    return lines

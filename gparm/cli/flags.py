@@ -10,6 +10,7 @@ from pathlib import Path
 import click
 
 from gparm.base.aliases import Values
+from gparm.language.attributes import DATE
 from gparm.options.declaring import Option, checked
 
 
@@ -34,7 +35,8 @@ def _bins(context: click.Context, flag: click.Parameter, values: tuple[str, ...]
     for value in values:
         name, _, how = value.rpartition("=")
         try:
-            bins[name] = [float(edge) for edge in how.split(",") if edge] if "," in how else int(how)
+            edges = [edge if re.fullmatch(DATE, edge) else float(edge) for edge in how.split(",") if edge]
+            bins[name] = edges if "," in how else int(how)
         except ValueError:
             name = ""
         if not name:

@@ -4,9 +4,9 @@ import click
 
 from gparm.base.aliases import Json, Values
 from gparm.base.arrays import Array
-from gparm.base.errors import OptionError
+from gparm.base.errors import GparmError, OptionError
 from gparm.cli import display, files
-from gparm.graph.graph import unwrap
+from gparm.graph.graph import Graph, unwrap
 from gparm.graph.names import Names
 from gparm.mining.support import first_support
 from gparm.reading.schema.schema import Schema, write_schema
@@ -29,15 +29,27 @@ def _file_lines(file: Json) -> list[str]:
         if name
     ]
     return [
-        file["file"],
+        f"{file['file']}, table {file['table']}" if "table" in file else file["file"],
         f"  {file['role']}: {', '.join(filter(None, how))}",
         *(["  " + "; ".join(columns)] if columns else []),
     ]
 
 
+def _read_or_draft(values: Values) -> Graph:
+    """If reading fails, the schema is still written as far as it got, for the user to finish."""
+    try:
+        return files.read(values["arguments"], values)
+    except GparmError as error:
+        if values["write_schema"] is not None and isinstance(error.draft_schema, Schema):
+            files.refuse_overwriting(values, [str(entry.file) for entry in error.draft_schema.entries])
+            write_schema(error.draft_schema, values["write_schema"])
+            display.tell(f"Reading failed, so {values['write_schema']} is a draft. Edit it, and give it as the graph.")
+        raise
+
+
 def info(values: Values) -> None:
     files.check_outputs(values, values["arguments"])
-    graph = files.read(values["arguments"], values)
+    graph = _read_or_draft(values)
     if values["save_graph"] is not None:
         graph.save(values["save_graph"])
         display.tell(f"Saved the graph to {values['save_graph']}.")

@@ -7,14 +7,14 @@ from gparm.base.errors import OptionError
 from gparm.base.table import Records
 from gparm.base.wording import counted, decimal, percent, seconds_text
 from gparm.cli import display, files, flags
-from gparm.graph.graph import Graph, read_graph, unwrap
+from gparm.graph.graph import Graph, unwrap
 from gparm.graph.named import NamedGraph
 from gparm.language.text import arrow_text
 from gparm.options.declaring import checked, only
 from gparm.options.prediction import LEARNING, MISSING
 from gparm.options.reading import READING
 from gparm.options.running import RUNNING
-from gparm.prediction.asking import check_labels
+from gparm.prediction.asking import check_labels, read_edges
 from gparm.prediction.predictor import Predictor
 
 _PRINTED = 20  # rows, unless --top asks for more
@@ -107,7 +107,9 @@ def predict(values: Values) -> None:
     unwrap(graph).vertices.numbers(vertices)  # a typo should not cost the learning
     check_labels(unwrap(graph), labels)
     paths = filter(None, [values["test"], *values["known"]])
-    others = [read_graph(path, **flags.given(values, _PARSING)) for path in paths]
+    others = [read_edges(path, **flags.given(values, _PARSING)) for path in paths]
+    for other in others:
+        files.tell_assumptions(other)
     with files.client_at(values["scheduler"]) as client:
         model = Predictor(graph, client=client, **flags.given(values, (*LEARNING, *RUNNING)))
     if others:

@@ -10,11 +10,18 @@ from gparm.base.arrays import AttributeIds, Floats, Indices, Integers, Mask, Ver
 from gparm.graph.index import Index
 from gparm.graph.matrix import Matrix
 from gparm.graph.names import Names, text_array
-from gparm.language.attributes import NUMBER, Range, column_of, value_of
+from gparm.language.attributes import MOMENT, NUMBER, Range, column_of, day_number, value_of
 
 _KIND_COLUMNS = ("kind", "type", "class", "label", "labels", "node_type", "nodetype")
 _MOST_KINDS = 100  # a column of such a name with more values says something else
 _FEW_ATTRIBUTES = 8  # have their vertices looked up one by one; more share one pass over all vertices
+
+
+def day_numbers(moments: pa.Array) -> Floats:
+    """For texts that start with a date, the days from 1970; NaN for a day that no calendar has."""
+    days = pc.utf8_slice_codeunits(moments, 0, 10).dictionary_encode()
+    numbers = np.array([day_number(day) for day in days.dictionary.to_pylist()], np.float64)
+    return numbers[days.indices.to_numpy()]
 
 
 class Columns:
@@ -39,6 +46,9 @@ class Columns:
         is_number = pc.and_not(pc.match_substring_regex(texts, rf"^[^=<>]+=\s*{NUMBER}\s*$"), maybe_range)
         digits = pc.ascii_trim_whitespace(self.values.filter(is_number))
         self.numbers[np.asarray(is_number)] = digits.cast(pa.float64())
+        dated = pc.and_not(pc.match_substring_regex(texts, rf"^[^=<>]+={MOMENT}$"), maybe_range)
+        self.is_date: Mask = np.asarray(dated)  # per attribute; its number is then that of its day
+        self.numbers[self.is_date] = day_numbers(self.values.filter(dated))
         self._number_of = {name: number for number, name in enumerate(self.names)}
 
     def __contains__(self, column: str) -> bool:
@@ -58,8 +68,9 @@ class Columns:
         return self.by_column.row(self._number_of[column]) if column in self else np.empty(0, np.int32)
 
     def within(self, ranged: Range) -> AttributeIds | None:
-        """The attributes whose numbers lie in a range, or None if its column has no numbers."""
+        """The attributes that lie in a range, or None if its column has no values of that sort."""
         members = self.members(ranged.column)
+        members = members[self.is_date[members] == ranged.of_dates]
         numbers = self.numbers[members]
         if np.isnan(numbers).all():
             return None
@@ -86,10 +97,17 @@ class Columns:
 
     @cached_property
     def kind_column(self) -> str:
-        """The column that says what sort of thing a vertex is: one with such a name, or else the bare attributes."""
+        """The column that says what sort of thing a vertex is: one with such a name, or else the bare attributes.
+
+        Where each vertex has one bare attribute, such as its table's name, a column that only some have is no rival.
+        """
         by_name = {name.casefold(): name for name in reversed(self.names)}
         named = (by_name[wanted] for wanted in _KIND_COLUMNS if wanted in by_name)
-        return next((name for name in named if len(self.members(name)) <= _MOST_KINDS), "")
+        column = next((name for name in named if len(self.members(name)) <= _MOST_KINDS), "")
+        counts = self._index.attribute_counts
+        everyone = self._index.num_vertices
+        bare_suffice = counts[self.members("")].sum() == everyone > counts[self.members(column)].sum()
+        return "" if bare_suffice else column
 
     @cached_property
     def kind_attributes(self) -> AttributeIds:

@@ -10,15 +10,17 @@ import pyarrow as pa
 
 from gparm.base.errors import OptionError
 from gparm.base.files import PathLike
+from gparm.base.progress import Report, reporting
 from gparm.base.table import Records
 from gparm.graph.binary import save_graph
 from gparm.graph.named import NamedGraph
 from gparm.options import reading as options
 from gparm.options.declaring import known_keywords
 from gparm.options.reading import SHAPING
+from gparm.options.running import PROGRESS
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
-Bins: TypeAlias = Mapping[str, int | Sequence[float]]
+Bins: TypeAlias = Mapping[str, int | Sequence[float] | Sequence[str]]
 
 
 class Graph:
@@ -31,7 +33,8 @@ class Graph:
         if not isinstance(named, NamedGraph):
             raise OptionError(
                 f"gparm.Graph cannot be made directly from a {type(named).__name__}. Use Graph.from_frames for "
-                "tables, Graph.from_triples, Graph.from_networkx, or gparm.read_graph for files."
+                "tables, Graph.from_triples, Graph.from_object for a graph of another library, or "
+                "gparm.read_graph for files."
             )
         self._named = named
 
@@ -49,7 +52,7 @@ class Graph:
         inverse: bool = False,
     ) -> "Graph":
         """A graph from (source, label, target) triples and a mapping of vertices to their attributes."""
-        from gparm.reading.formats.objects import from_triples
+        from gparm.reading.objects.plain import from_triples
 
         shaping = {
             "attribute_columns": attribute_columns,
@@ -82,7 +85,7 @@ class Graph:
         inverse: bool = False,
     ) -> "Graph":
         """A graph from pandas, Polars, Arrow or cuDF tables of edges and of vertices."""
-        from gparm.reading.formats.frames import from_frames
+        from gparm.reading.objects.plain import from_frames
 
         shaping = {
             "source_column": source_column,
@@ -116,7 +119,7 @@ class Graph:
         inverse: bool = False,
     ) -> "Graph":
         """A graph from any NetworkX graph. Undirected edges go both ways."""
-        from gparm.reading.formats.objects import from_networkx
+        from gparm.reading.objects.libraries import from_networkx
 
         shaping = {
             "label_column": label_column,
@@ -129,6 +132,37 @@ class Graph:
             "inverse": inverse,
         }
         return Graph(from_networkx(graph, shaping))
+
+    @staticmethod
+    @known_keywords(SHAPING, "objects")
+    def from_object(
+        graph: object,
+        *,
+        label_column: str | int | None = None,
+        attribute_columns: Iterable[str] | None = None,
+        bins: Bins | None = None,
+        list_separator: str = ";",
+        type_label: str | None = None,
+        edge_columns: Iterable[str] | None = None,
+        id_attributes: bool = False,
+        undirected: bool = False,
+        inverse: bool = False,
+    ) -> "Graph":
+        """A graph from one of NetworkX, igraph, rdflib, PyG, PyKEEN or cuGraph, or from a SciPy sparse matrix."""
+        from gparm.reading.objects.libraries import from_object
+
+        shaping = {
+            "label_column": label_column,
+            "attribute_columns": attribute_columns,
+            "bins": bins,
+            "list_separator": list_separator,
+            "type_label": type_label,
+            "edge_columns": edge_columns,
+            "id_attributes": id_attributes,
+            "undirected": undirected,
+            "inverse": inverse,
+        }
+        return Graph(from_object(graph, shaping))
 
     @property
     def num_vertices(self) -> int:
@@ -181,6 +215,7 @@ def read_graph(
     edges: Paths = (),
     vertices: Paths = (),
     format: str | None = None,
+    tables: Iterable[str] | None = None,
     separator: str | None = None,
     encoding: str | None = None,
     header: bool | None = None,
@@ -199,8 +234,9 @@ def read_graph(
     id_attributes: bool = False,
     undirected: bool = False,
     inverse: bool = False,
+    progress: bool | Report | None = None,
 ) -> Graph:
-    """Read files, or folders of them, as one graph. docs/reading.md shows each format and option.
+    """Read files, folders, archives or databases as one graph. docs/reading.md shows each format and option.
 
     A file's format, encoding, separator, header and role are worked out from the file; the options up to
     ``id_column`` overrule that, and files given as ``edges`` or ``vertices`` have that role. The rest shape
@@ -214,6 +250,7 @@ def read_graph(
         "edges": edges,
         "vertices": vertices,
         "format": format,
+        "tables": tables,
         "separator": separator,
         "encoding": encoding,
         "header": header,
@@ -233,4 +270,5 @@ def read_graph(
         "undirected": undirected,
         "inverse": inverse,
     }
-    return Graph(read_files(options.paths("paths", paths), given))
+    with reporting(PROGRESS.value(progress)) as report:
+        return Graph(read_files(options.paths("paths", paths), given, report))

@@ -63,7 +63,7 @@ class NamedGraph:
     @property
     def name(self) -> str | None:
         """That of the one file that it was read from, or of the folder of several."""
-        paths = [Path(file["file"]) for file in self.origin.get("files", ()) if file["form"] != "frame"]
+        paths = list({Path(file["file"]): None for file in self.origin.get("files", ()) if file["form"] != "frame"})
         if not paths:
             return None
         return name_as_text(paths[0].name if len(paths) == 1 else paths[0].resolve().parent.name)

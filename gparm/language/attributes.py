@@ -1,40 +1,62 @@
 """How attributes are spelt. ``age=30`` and ``age>=18`` are both of the column ``age``, and a bare attribute of none."""
 
+import datetime
 import math
 import re
 from typing import NamedTuple
 
 NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+DATE = r"\d{4}-(?:0[1-9]|1[0-2])-(?:0[1-9]|[12]\d|3[01])"
+MOMENT = rf"{DATE}(?:[ T]\d.*)?"  # a date, perhaps with a time, which a range takes no notice of
 VARIABLE = "?x"
 # The column that stands for the vertex itself, and its spelling on a graph whose column ``id`` is something else.
 ID, OWN_ID = "id", "@id"
 
 _CODE_COLUMN = re.compile(r"(?i:(^|[\W_])(id|index|code|key|zip|postcode))$|[a-z](Id|ID)$")
-_RANGES = (
-    re.compile(rf"(?P<low>{NUMBER})<=(?P<column>[^=]+)<(?P<high>{NUMBER})"),
-    re.compile(rf"(?P<column>[^=]+)<(?P<high>{NUMBER})"),
-    re.compile(rf"(?P<column>[^=]+)>=(?P<low>{NUMBER})"),
-)
+_EPOCH = datetime.date(1970, 1, 1)
+_RANGES = [
+    re.compile(spelling)
+    for end in (NUMBER, DATE)
+    for spelling in (
+        rf"(?P<low>{end})<=(?P<column>[^=]+)<(?P<high>{end})",
+        rf"(?P<column>[^=]+)<(?P<high>{end})",
+        rf"(?P<column>[^=]+)>=(?P<low>{end})",
+    )
+]
 
 
 class Range(NamedTuple):
-    """The numbers of a column from ``low`` up to, but without, ``high``."""
+    """The numbers or dates of a column from ``low`` up to, but without, ``high``. Dates count days from 1970."""
 
     column: str
     low: float
     high: float
+    of_dates: bool = False
+
+
+def day_number(date: str) -> float:
+    """The days from 1970 to the date that a text starts with, or NaN if there is no such day."""
+    try:
+        return (datetime.date.fromisoformat(date[:10]) - _EPOCH).days
+    except ValueError:
+        return math.nan
+
+
+def date_text(day: float) -> str:
+    return (_EPOCH + datetime.timedelta(day)).isoformat()
 
 
 def range_of(attribute: str) -> Range | None:
-    """The range that an attribute spells, as in ``age<18``, ``18<=age<65`` and ``age>=65``."""
+    """The range that an attribute spells, as in ``age<18``, ``18<=age<65`` and ``born>=1990-01-01``."""
     if "<" not in attribute and ">=" not in attribute:
         return None
     for spelling in _RANGES:
         if found := spelling.fullmatch(attribute):
-            parts = found.groupdict()
-            low = float(parts.get("low", -math.inf))
-            high = float(parts.get("high", math.inf))
-            return Range(parts["column"], low, high)
+            ends = {name: text for name, text in found.groupdict().items() if name != "column"}
+            of_dates = all(re.fullmatch(DATE, text) for text in ends.values())
+            numbers = {name: day_number(text) if of_dates else float(text) for name, text in ends.items()}
+            if not any(map(math.isnan, numbers.values())):
+                return Range(found["column"], numbers.get("low", -math.inf), numbers.get("high", math.inf), of_dates)
     return None
 
 

@@ -5,7 +5,19 @@ import re
 from dataclasses import dataclass
 
 from gparm.base.errors import OptionError
-from gparm.language.attributes import ID, NUMBER, OWN_ID, Range, column_of, range_of, variable_column, vertex_id
+from gparm.language.attributes import (
+    DATE,
+    ID,
+    MOMENT,
+    NUMBER,
+    OWN_ID,
+    Range,
+    column_of,
+    date_text,
+    range_of,
+    variable_column,
+    vertex_id,
+)
 
 _ESCAPED_BACKTICK = re.compile(r"\\u+0060", re.IGNORECASE)
 _SPECIAL_IN_REGEX = re.compile(r"[\\.^$|?*+()\[\]{}]")
@@ -27,10 +39,15 @@ def _literally(text: str) -> str:
     return _SPECIAL_IN_REGEX.sub(r"\\\g<0>", text)
 
 
-def _within(number: str, ranged: Range) -> str:
+def _bound(bound: float, ranged: Range) -> str:
+    return _string(date_text(bound)) if ranged.of_dates else repr(bound).replace("e+", "e")
+
+
+def _within(value: str, ranged: Range) -> str:
+    """``value`` is a number, or for a range of dates their ISO text, which sorts as they do."""
     bounds = ((">=", ranged.low), ("<", ranged.high))
-    tests = [f"{number} {sign} {bound!r}" for sign, bound in bounds if math.isfinite(bound)]
-    return " AND ".join(tests).replace("e+", "e") or f"{number} IS NOT NULL"
+    tests = [f"{value} {sign} {_bound(bound, ranged)}" for sign, bound in bounds if math.isfinite(bound)]
+    return " AND ".join(tests) or f"{value} IS NOT NULL"
 
 
 @dataclass(frozen=True)
@@ -60,7 +77,8 @@ class Model:
             value = f"{node}.{identifier(column)}"
             return f"[{value}]" if self.dialect == "kuzu" else f"([] + {value})"
         name = _literally(column)
-        return self._attributes_like(node, f"(?s){name}=.*|({NUMBER}<=)?{name}<{NUMBER}|{name}>={NUMBER}")
+        end = f"({NUMBER}|{DATE})"
+        return self._attributes_like(node, f"(?s){name}=.*|({end}<=)?{name}<{end}|{name}>={end}")
 
     def holds_value(self, node: str, column: str, value: str) -> str:
         """The condition that a node has one of the ``values`` that another node gave."""
@@ -103,14 +121,19 @@ class Model:
         return f"({listed} OR ({implied} AND NOT {is_real}))"
 
     def _has_number(self, node: str, ranged: Range) -> str:
-        numbers = self._attributes_like(node, rf"{_literally(ranged.column)}=\s*{NUMBER}\s*")
-        digits = f"trim(right(n, size(n) - {len(ranged.column) + 1}))"
-        number = f"CAST({digits} AS DOUBLE)" if self.dialect == "kuzu" else f"toFloat({digits})"
-        return f"any(n IN {numbers} WHERE {_within(number, ranged)})"
+        spelling = MOMENT if ranged.of_dates else rf"\s*{NUMBER}\s*"
+        values = self._attributes_like(node, f"{_literally(ranged.column)}={spelling}")
+        value = f"trim(right(n, size(n) - {len(ranged.column) + 1}))"
+        if not ranged.of_dates:
+            value = f"CAST({value} AS DOUBLE)" if self.dialect == "kuzu" else f"toFloat({value})"
+        return f"any(n IN {values} WHERE {_within(value, ranged)})"
 
     def _has_property(self, node: str, attribute: str) -> str:
         if ranged := range_of(attribute):
-            return _within(f"{node}.{identifier(ranged.column)}", ranged)
+            held = f"{node}.{identifier(ranged.column)}"
+            if ranged.of_dates:
+                held = f"CAST({held} AS STRING)" if self.dialect == "kuzu" else f"toString({held})"
+            return _within(held, ranged)
         column, equals, value = attribute.partition("=")
         if not equals:
             is_kuzu = self.dialect == "kuzu"

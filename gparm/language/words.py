@@ -10,7 +10,7 @@ import re
 from dataclasses import dataclass
 
 from gparm.base.text import value_text
-from gparm.language.attributes import Range, range_of
+from gparm.language.attributes import Range, date_text, range_of
 
 _IRI = re.compile(r"<?[a-z]+://\S*[/#]([^/#>\s]+)/?>?")
 _PREFIXED = re.compile(r"(?:[a-z][\w-]*:)+([A-Za-z_][^\s:]*)")
@@ -94,9 +94,10 @@ def _as_date(number: float) -> str | None:
 
 
 def _range_words(ranged: Range) -> str:
-    is_date = bool(_DATE_COLUMN.search(ranged.column))
+    is_date = ranged.of_dates or bool(_DATE_COLUMN.search(ranged.column))
     ends = [end for end in (ranged.low, ranged.high) if math.isfinite(end)]
-    dates = [_as_date(end) for end in ends] if is_date else [None]
+    as_date = date_text if ranged.of_dates else _as_date
+    dates = [as_date(end) for end in ends] if is_date else [None]
     if all(dates):
         if len(dates) == 2:
             return f"from {dates[0]} to before {dates[1]}"

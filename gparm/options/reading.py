@@ -3,31 +3,31 @@
 import codecs
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping
 from itertools import pairwise
 from numbers import Integral
 from pathlib import Path
+from typing import Any, TypeAlias
 
 from gparm.base import checks
+from gparm.base.addresses import Address, is_address
 from gparm.base.errors import OptionError, option
 from gparm.base.files import as_path
+from gparm.language.attributes import DATE, day_number
 from gparm.options.declaring import Option, choice, names, switch
 
+# A number of bins, or the edges between them: all numbers, or all dates as ISO text.
+Bins: TypeAlias = int | tuple[float | str, ...]
+
+DATABASES = ("sqlite", "duckdb")
+RDF_FORMATS = ("ntriples", "turtle", "nquads", "trig", "n3", "rdfxml", "jsonld")
 FORMATS = (
-    "table",
-    "paper",
-    "parquet",
-    "xlsx",
-    "graphml",
-    "ntriples",
-    "turtle",
-    "gexf",
-    "gml",
-    "pajek",
-    "sif",
-    "json",
-    "openke",
-    "baskets",
+    *("table", "paper", "parquet", "xlsx"),
+    *DATABASES,
+    *("graphml", "gexf", "gml", "pajek", "sif", "json", "edgelist", "mtx"),
+    *RDF_FORMATS,
+    *("openke", "tu", "ogb", "baskets"),
 )
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}
 
@@ -55,17 +55,24 @@ def _encoding(name: str, value: object) -> str:
     return codecs.lookup(str(value)).name
 
 
-def _bins(name: str, value: object) -> dict[str, int | tuple[float, ...]]:
+def _bin_edges(name: str, given: Iterable[Any]) -> tuple[float | str, ...]:
+    """Numbers or dates as plain values, or nothing if they do not rise."""
+    edges = list(given)
+    if all(re.fullmatch(DATE, str(edge)) for edge in edges):
+        days = [day_number(str(edge)) for edge in edges]
+        return tuple(map(str, edges)) if all(a < b for a, b in pairwise([*days, math.inf])) else ()
+    numbers = [checks.number(name, edge) for edge in edges]
+    return tuple(n for n in numbers if math.isfinite(n)) if all(a < b for a, b in pairwise(numbers)) else ()
+
+
+def _bins(name: str, value: object) -> dict[str, Bins]:
     forms = f"{option(name)} gives each column a number of bins (2 or more) or a list of rising edges"
     if not isinstance(value, Mapping):
         raise OptionError(f"{forms}, as in {{'age': 4}}, not {value!r}.")
-    bins: dict[str, int | tuple[float, ...]] = {}
+    bins: dict[str, Bins] = {}
     for column, how in value.items():
-        edges = (
-            tuple(checks.number(name, e) for e in how) if isinstance(how, Iterable) and not isinstance(how, str) else ()
-        )
-        if any(map(math.isfinite, edges)) and all(a < b for a, b in pairwise(edges)):
-            bins[str(column)] = tuple(filter(math.isfinite, edges))
+        if isinstance(how, Iterable) and not isinstance(how, str) and (edges := _bin_edges(name, how)):
+            bins[str(column)] = edges
         elif isinstance(how, Integral) and int(how) >= 2:
             bins[str(column)] = int(how)
         else:
@@ -73,8 +80,20 @@ def _bins(name: str, value: object) -> dict[str, int | tuple[float, ...]]:
     return bins
 
 
-def paths(name: str, value: object) -> list[Path]:
-    """One path or any nesting of them, as a flat list."""
+def _foreign_keys(name: str, value: object) -> dict[str, str]:
+    if not isinstance(value, Mapping) or not all(isinstance(text, str) for pair in value.items() for text in pair):
+        raise OptionError(f'{name} maps columns to tables, as in {{ "Track.AlbumId" = "Album" }}, not {value!r}.')
+    return dict(value)
+
+
+def paths(name: str, value: object) -> list[Path | Address]:
+    """One path or URL, or any nesting of them, as a flat list."""
+    if hasattr(value, "render_as_string"):  # SQLAlchemy's URL
+        value = value.render_as_string(hide_password=False)
+    if isinstance(value, Address):
+        return [value]
+    if is_address(value):
+        return [Address(str(value))]
     if isinstance(value, str | os.PathLike):
         return [Path(os.path.expanduser(as_path(value)))]
     if (
@@ -93,6 +112,7 @@ FILES = (
     choice("format", FORMATS, None, f"One of {', '.join(FORMATS)}.", "NAME"),
 )
 SHAPING = (
+    names("tables", "The tables of a database, or the sheets of a workbook, to read.", "all"),
     Option("separator", str, None, _separator, "One character, tab or space.", "CHAR"),
     Option("encoding", str, None, _encoding, "Such as utf-8 or cp1251.", "NAME"),
     switch("header", "Whether tables start with column names.", None),
@@ -106,7 +126,7 @@ SHAPING = (
     Option("type_label", str, None, _text, "Turn the edges of this label into attributes.", "LABEL"),
     names("edge_columns", "Give each edge a twin whose label has its value in these columns."),
     switch("label_from_file", "An edge table with no label column takes its file's name as the label."),
-    switch("id_spaces", "Each vertex table has its own ids."),
+    switch("id_spaces", "Each table numbers its own rows, and columns that point to them are edges."),
     switch("number_rows", "In a table with no id column, each row is a vertex."),
     switch("id_attributes", "Give each vertex the attribute id=..."),
     switch("undirected", "Let every edge go both ways."),
@@ -114,5 +134,9 @@ SHAPING = (
 )
 READING = (*FILES, *SHAPING)
 # What only a schema can say, since it is about one table.
-OF_A_TABLE = tuple(Option(name, str, None, _text, "") for name in ("label", "space", "source_space", "target_space"))
+OF_A_TABLE = (
+    *(Option(name, str, None, _text, "") for name in ("label", "space", "source_space", "target_space", "sheet")),
+    switch("foreign_key", ""),
+    Option("foreign_keys", dict, None, _foreign_keys, ""),
+)
 OF_THE_GRAPH = ("type_label", "id_attributes", "inverse")

@@ -3,15 +3,21 @@
 import os
 import warnings
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
-from gparm.base.arrays import LabelIds
-from gparm.base.errors import GparmWarning, OptionError, near
+from gparm.base.arrays import LabelIds, VertexIds, contains, distinct
+from gparm.base.errors import GparmWarning, Misreading, OptionError, UnclearOrder, near, note
+from gparm.base.files import PathLike
 from gparm.graph.facts import Facts
-from gparm.graph.graph import read_graph, unwrap
+from gparm.graph.graph import Graph, read_graph, unwrap
+from gparm.graph.matrix import Step
 from gparm.graph.named import NamedGraph
 from gparm.language.text import BACKWARD
+
+_FEWEST_TO_JUDGE = 10  # edges
+_CLEARLY_BETTER = 0.15  # in the sum of the shares of the sources and the targets that are such in the graph
 
 
 def check_labels(graph: NamedGraph, names: Iterable[str]) -> None:
@@ -46,10 +52,46 @@ def query_pairs(queries: object) -> list[tuple[object, str]]:
     return pairs
 
 
-def edges_in(given: object) -> NamedGraph:
-    """A graph, or the path of one."""
-    if not isinstance(given, str | os.PathLike):
-        return unwrap(given)
+def read_edges(path: PathLike, **options: Any) -> Graph:
+    """Edges to test on. They may be too few to show their order, which ``check_order`` then does by the graph."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "The graph has no attributes", GparmWarning)
-        return unwrap(read_graph(given))
+        try:
+            return read_graph(path, **options)
+        except UnclearOrder:
+            options["label_column"] = 2
+            return read_graph(path, **options)
+
+
+def edges_in(given: object) -> NamedGraph:
+    """A graph, or the path of one."""
+    return unwrap(read_edges(given) if isinstance(given, str | os.PathLike) else given)
+
+
+def _fit(graph: NamedGraph, vertices: VertexIds, labels: LabelIds, backward: bool) -> float:
+    """The share of some vertices that have an edge with their label, or that have one coming in."""
+    steps = {label: graph.index.adjacency(Step(label, backward)) for label in distinct(labels).tolist()}
+    return sum(int(contains(step.sources, vertices[labels == label]).sum()) for label, step in steps.items()) / len(
+        labels
+    )
+
+
+def check_order(graph: NamedGraph, other: NamedGraph, what: str) -> None:
+    """Warn if another graph's edges fit this one only with their columns in another order."""
+    edges = other.index.edges()
+    labels = graph.labels.find(other.labels.array)[edges.labels]
+    sources, targets = graph.vertices.find(other.vertices.array)[[edges.sources, edges.targets]]
+    is_known = (labels >= 0) & (sources >= 0) & (targets >= 0)
+    cure = "Give the file a header that names its columns, such as source, target, label."
+    if 2 * np.count_nonzero(labels < 0) > len(labels):
+        stray = other.labels[edges.labels[np.argmin(labels)]]
+        note(
+            f"Most {what} edges have a label that the graph lacks, such as {stray!r}. Is their order another? {cure}",
+            Misreading,
+        )
+    elif is_known.sum() >= _FEWEST_TO_JUDGE:
+        labels, sources, targets = labels[is_known], sources[is_known], targets[is_known]
+        as_given = _fit(graph, sources, labels, backward=False) + _fit(graph, targets, labels, backward=True)
+        swapped = _fit(graph, targets, labels, backward=False) + _fit(graph, sources, labels, backward=True)
+        if swapped > as_given + _CLEARLY_BETTER:
+            note(f"The {what} edges fit the graph better with their source and target swapped. {cure}", Misreading)

@@ -25,7 +25,7 @@ from gparm.options.declaring import as_json, checked, known_keywords
 from gparm.options.prediction import ANSWERS, LEARNING, MISSING
 from gparm.options.running import Running
 from gparm.prediction import tuning
-from gparm.prediction.asking import check_labels, edges_in, label_numbers, query_pairs
+from gparm.prediction.asking import check_labels, check_order, edges_in, label_numbers, query_pairs
 from gparm.prediction.evaluation import evaluate
 from gparm.prediction.learning import learn
 from gparm.prediction.missing import Wish, most_likely, worth_asking
@@ -231,6 +231,8 @@ class Predictor:
         others = [edges_in(graph) for graph in several if graph is not None]
         if not tested.num_edges:
             raise OptionError("The test graph has no edges, so there is nothing to evaluate.")
+        for what, graph in (("test", tested), *(("known", other) for other in others)):
+            check_order(self._model.facts.graph, graph, what)
         with self._workers() as workers:
             figures = evaluate(self._model, self._predicted, tested, others, workers)
         not_asked = figures["not_asked"] // 2

@@ -1,209 +1,132 @@
-"""Any mix of files to one graph: first a schema is guessed or loaded, and then the files are read by it."""
+"""Any mix of files and databases to one graph: first a schema is planned, and then everything is read by it."""
 
-import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
-from typing import TypeAlias
 
-from gparm.base.aliases import Values
-from gparm.base.errors import InputError, OptionError, option
-from gparm.base.files import name_as_text
+from gparm.base.addresses import Address
+from gparm.base.errors import GparmError, InputError, OptionError, option
+from gparm.base.progress import Report
 from gparm.graph.binary import open_graph
 from gparm.graph.named import NamedGraph
-from gparm.options.declaring import checked
-from gparm.options.reading import FILES
+from gparm.options.reading import RDF_FORMATS
 from gparm.reading.building.draft import Draft
-from gparm.reading.building.shaping import COLUMN_OPTIONS, Shaping
-from gparm.reading.formats import documents, frames, gexf, graphml, lines, rdf, workbook
-from gparm.reading.formats.apoc import is_apoc
-from gparm.reading.formats.text import TextFile
-from gparm.reading.schema.folders import files_in, format_of
-from gparm.reading.schema.guessing import Sample, guess
-from gparm.reading.schema.headers import without_part
-from gparm.reading.schema.layout import role_from_name
-from gparm.reading.schema.schema import Entry, Schema, load_schema, schema_of
+from gparm.reading.building.shaping import Shaping
+from gparm.reading.databases.connecting import connect
+from gparm.reading.databases.rows import add_database
+from gparm.reading.formats import benchmarks, documents, gexf, graphml, lines, matrices, pajek, rdf
+from gparm.reading.planning.files import TABLES, TEXT_TABLES, is_database
+from gparm.reading.planning.plan import Plan
+from gparm.reading.schema.layout import is_named_as_edges
+from gparm.reading.schema.schema import Entry, Schema
 from gparm.reading.tables.adding import add_table
-from gparm.reading.text.streams import Stream
+from gparm.reading.tabular.frames import frame_source
+from gparm.reading.tabular.parts import add_texts
 
-_TABLES = {"table", "paper", "parquet", "xlsx"}
-_WHOLE_GRAPHS = {
+_READERS = {
     "graphml": graphml.add_graphml,
     "gexf": gexf.add_gexf,
     "gml": documents.add_gml,
     "json": documents.add_json,
-    "pajek": lines.add_pajek,
+    "pajek": pajek.add_pajek,
+    "mtx": matrices.add_matrix_market,
+    "sif": lines.add_sif,
+    "edgelist": lines.add_edge_list,
+    "baskets": lines.add_baskets,
+    "openke": benchmarks.add_openke,
+    "tu": benchmarks.add_numbered_graphs,
+    "ogb": benchmarks.add_numbered_graphs,
 }
-_OTHERS = _WHOLE_GRAPHS | {"sif": lines.add_sif, "openke": lines.add_openke, "baskets": lines.add_baskets}
-_Open: TypeAlias = Callable[[object, str | None], Stream]
 
 
-def read_files(paths: list[Path], given: Mapping[str, object]) -> NamedGraph:
-    """``given`` has the options of ``read_graph``."""
-    files, shaping, notes = checked(FILES, given), Shaping.check(given), list[str]()
-    opened: _Open = cache(lambda path, encoding: Stream(path, encoding))  # a pipe can be read only once
-    if given["schema"] is not None or any(path.suffix.lower() == ".toml" for path in paths):
-        if len(paths) + (given["schema"] is not None) + any(files.values()) > 1:
-            raise OptionError("A schema names all files of its graph. Give it alone.")
-        shaping.refuse(Shaping.__dataclass_fields__, "a schema, which has its own options")
-        return _follow(load_schema(paths[0]) if paths else schema_of(given["schema"], Path()), opened, notes)
-    roles: dict[Path, str | None] = {}
-    for role, group in ((None, paths), ("edges", files["edges"]), ("vertices", files["vertices"])):
-        for path in group:
-            roles |= dict.fromkeys(files_in(path, notes) if path.is_dir() else [path], role)
-    if not roles:
-        raise OptionError("No file was given. Name the files of a graph, or a folder that holds them.")
-    entries = [
-        Entry(path, role, files["format"] or format_of(opened(path, shaping.encoding)), shaping)
-        for path, role in roles.items()
-    ]
-    if "saved" in (kinds := {str(entry.format) for entry in entries}):
-        return _open_saved([opened(path, shaping.encoding) for path in roles], shaping)
-    _check_options(shaping, kinds)
-    return _follow(Schema(_guessed(entries, opened, notes), shaping), opened, notes)
+def read_files(paths: list[Path | Address], given: Mapping[str, object], report: Report) -> NamedGraph:
+    """``given`` has the options of ``read_graph``. An error carries the schema so far, if there is one."""
+    plan = Plan(Shaping.check(given))
+    report("Reading", 0, 0)
+    try:
+        plan.make(paths, given)
+        if any(entry.format == "saved" for entry in plan.entries):
+            return _open_saved(plan)
+        return _follow(plan, report)
+    except GparmError as error:
+        error.draft_schema = Schema(_written(plan.entries), plan.whole) if _can_be_written(plan) else None
+        raise
 
 
-def _guessed(entries: list[Entry], opened: _Open, notes: list[str]) -> list[Entry]:
-    samples = {}
-    for at, entry in enumerate(entries):
-        stream, rows = opened(entry.file, entry.shaping.encoding), []
-        if entry.format == "table":
-            rows = TextFile(stream, entry.shaping, entry.role).from_header()
-        elif entry.format == "parquet":
-            rows = frames.first_rows(stream)
-        folder = name_as_text(stream.path.parent.name)
-        is_part = stream.stem.startswith("part-")
-        if (
-            entry.role is None
-            and (is_part or folder.lower() in ("nodes", "vertices", "edges"))
-            and entry.format == "table"
-        ):
-            entries[at] = entry = replace(entry, role=role_from_name(stream.stem) or role_from_name(folder))
-        if entry.role is None and stream.suffix in (".cites", ".content"):
-            entries[at] = entry = replace(entry, role=role_from_name(stream.suffix))
-        if rows:
-            samples[at] = Sample(entry, Path(folder).stem if is_part else without_part(stream.stem), rows)
-    for sample in samples.values():
-        header = sample.header
-        if sample.entry.shaping.label_from_file and sample.is_edges and header.column("label") is None:
-            sample.change(label=sample.stem)
-    added = guess(list(samples.values()), notes)
-    return [samples[at].entry if at in samples else entry for at, entry in enumerate(entries)] + added
+def _can_be_written(plan: Plan) -> bool:
+    entries = plan.entries
+    return bool(entries) and all(isinstance(e.file, Path | Address) and e.format != "saved" for e in entries)
 
 
-def _open_saved(streams: list[Stream], shaping: Shaping) -> NamedGraph:
-    if len(streams) > 1 or not streams[0].is_plain_file:
+def _written(entries: list[Entry]) -> list[Entry]:
+    """Without passwords, since a graph keeps its schema and may be pickled."""
+    return [replace(e, file=Address(str(e.file))) if isinstance(e.file, Address) else e for e in entries]
+
+
+def _open_saved(plan: Plan) -> NamedGraph:
+    first, *others = plan.entries
+    if others or not plan.files.stream(first).is_plain_file:
         raise InputError("A saved graph is read alone, from a plain file. Give just that file.")
-    shaping.refuse(Shaping.__dataclass_fields__, "a saved graph, which is shaped already")
-    return open_graph(streams[0].path)
+    for shaping in (plan.whole, first.shaping):
+        shaping.refuse(Shaping.__dataclass_fields__, "a saved graph, which is shaped already")
+    return open_graph(plan.files.stream(first).path)
 
 
-def _check_options(shaping: Shaping, kinds: set[str]) -> None:
-    """Refuse an option that none of the files' formats could follow."""
-    texts = {"table", "paper", "baskets"}
-    followers = {
-        "separator": texts,
-        "encoding": texts | {"ntriples", "turtle", "gml", "json", "pajek", "sif", "openke"},
-        "header": texts | {"xlsx"},
-        **dict.fromkeys((*COLUMN_OPTIONS, "label_from_file", "number_rows"), _TABLES),
-        **dict.fromkeys(("label_column", "edge_columns"), _TABLES | set(_WHOLE_GRAPHS)),
-        "id_spaces": {"table", "parquet"},
-    }
-    shaping.refuse(
-        (name for name, able in followers.items() if not able & kinds), f"{' and '.join(sorted(kinds))} files"
-    )
+def _add(draft: Draft, entry: Entry, plan: Plan, report: Report) -> Entry:
+    """Read what is neither a text table nor RDF. Returns the entry with what reading it has shown."""
+    if is_database(entry):
+        with connect(entry.file if isinstance(entry.file, Address) else plan.files.stream(entry), entry.format) as base:
+            return entry.changed(foreign_keys=add_database(draft, base, report))
+    if not isinstance(entry.file, Path):
+        if entry.role is None:
+            raise OptionError("A data frame in a schema belongs under vertices or edges.")
+        add_table(draft, frame_source(entry.file, entry.role))
+    elif entry.format in TABLES:
+        source = plan.files.table(entry).source(draft.notes)
+        add_table(draft, source)
+        return entry.changed(source.role)
+    else:
+        stream = plan.files.stream(entry)
+        _READERS[str(entry.format)](draft, stream)
+        draft.notes += [] if stream.start.strip() else [f"{stream.name} is empty."]
+    return entry
 
 
-def _follow(schema: Schema, opened: _Open, notes: list[str]) -> NamedGraph:
-    draft, texts, triples = Draft(schema.whole), [], []
-    draft.notes += notes
-    entries = [
-        replace(entry, format=entry.format or format_of(opened(entry.file, entry.shaping.encoding)))
-        if isinstance(entry.file, Path)
-        else entry
-        for entry in schema.entries
-    ]
-    for at, entry in enumerate(entries):
-        if entry.format in ("table", "paper"):
-            texts.append(
-                (
-                    at,
-                    TextFile(
-                        opened(entry.file, entry.shaping.encoding), entry.shaping, entry.role, entry.format == "paper"
-                    ),
-                )
-            )
-    for at, role, options in _add_texts(draft, texts):
-        entries[at] = replace(entries[at], role=role, shaping=replace(entries[at].shaping, **options))
-    for entry in entries:
-        draft.begin(entry.shaping)
-        if not isinstance(entry.file, Path):
-            if entry.role is None:
-                raise OptionError("A data frame in a schema belongs under vertices or edges.")
-            add_table(draft, frames.frame_source(entry.file, entry.role))
-            continue
-        stream = opened(entry.file, entry.shaping.encoding)
-        if entry.format in ("parquet", "xlsx"):
-            (frames.add_parquet if entry.format == "parquet" else workbook.add_workbook)(draft, stream, entry.role)
-        elif entry.format in ("ntriples", "turtle"):
-            triples.append((stream, entry.format, entry.shaping))
-        elif entry.format in _OTHERS:
-            _OTHERS[entry.format](draft, stream)
-            draft.notes += [] if stream.start.strip() else [f"{stream.name} is empty."]
-        elif entry.format == "saved":
-            raise InputError(f"{stream.name} is a saved graph, which is read alone and not by a schema.")
+def _check_outcome(draft: Draft, plan: Plan) -> None:
+    """Say so if an option found nothing to apply to, or if a graph has no edges that was meant to have some."""
+    tables = [file for file in draft.files if "columns" in file and file["role"] != "graph"]
+    for name, role in (("source", "edges"), ("target", "edges"), ("id", "vertices")):
+        if getattr(plan.whole, f"{name}_column") is not None and all(file["role"] != role for file in tables):
+            draft.notes.append(f"{option(f'{name}_column')} was not used, since no table was read as {role}.")
+    if draft.has_edges:
+        return
+    cure = f"If each row is an edge, name the {option('source_column')} and {option('target_column')}."
+    for file in (file for file in tables if file["role"] == "vertices" and file["form"] != "frame"):
+        if is_named_as_edges(Path(file["file"]).name):
+            draft.remarks.warnings.append(f"{file['file']} was read as vertices, so the graph has no edges. {cure}")
+        elif not draft.remarks.has_assumed(file["file"]):
+            draft.remarks.assume(file["file"], f"as vertices, so the graph has no edges. {cure}")
+
+
+def _follow(plan: Plan, report: Report) -> NamedGraph:
+    """Text tables are read first and RDF last, each kind together. That order numbers the vertices."""
+    draft = Draft(plan.whole, plan.remarks)
+    files = plan.files
+    texts = [sample for sample in plan.samples if sample.entry.format in TEXT_TABLES]
+    triples = [sample.entry for sample in plan.samples if sample.entry.format in RDF_FORMATS]
+    for sample, outcome in zip(texts, add_texts(draft, [files.text(sample.entry) for sample in texts])):
+        sample.change(outcome.role, **outcome.options)
+    for sample in plan.samples:
+        if sample.entry.format not in (*TEXT_TABLES, *RDF_FORMATS):
+            draft.begin(sample.shaping)
+            sample.entry = _add(draft, sample.entry, plan, report)
     if triples:
-        draft.begin(triples[0][2])
-        rdf.add_rdf(draft, [(stream, form) for stream, form, _ in triples])
-    streams = (opened(entry.file, entry.shaping.encoding) for entry in entries if isinstance(entry.file, Path))
-    draft.notes += [
-        f"{stream.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give its {option('encoding')}."
-        for stream in streams
-        if stream.guessed
-    ]
+        draft.begin(triples[0].shaping)
+        rdf.add_rdf(draft, [(files.stream(entry), str(entry.format)) for entry in triples])
+    draft.notes += files.notes
+    _check_outcome(draft, plan)
+
+    report("Building the graph", 0, 0)
     graph = draft.finish()
-    return replace(
-        graph, schema=Schema(entries, schema.whole) if all(isinstance(e.file, Path) for e in entries) else None
-    )
-
-
-def _add_texts(draft: Draft, texts: list[tuple[int, TextFile]]) -> Iterator[tuple[int, str | None, Values]]:
-    """Read the text tables. Yields each one's number, and the role and the options that it turned out to have."""
-    # Neo4j lets a header stand in a file of its own, named like the files that it is for.
-    headers = {
-        re.sub(r"[-_.]?headers?", "", text.stream.stem, flags=re.IGNORECASE): text
-        for _, text in texts
-        if "header" in text.stream.stem.lower() and text.has_names and len(text.rows) == 1
-    }
-    bare_widths = {}
-    for number, (at, text) in enumerate(texts):
-        stem = text.stream.stem
-        draft.begin(text.shaping)
-        owner = max((prefix for prefix in headers if stem.startswith(prefix)), key=len, default=None)
-        if owner is not None and not text.has_names:
-            text.dialect = headers[owner].dialect
-            text.add_to(draft, headers[owner].rows[0][1])
-            continue
-        if number and text.role is None and not text.has_names and role_from_name(stem) is None and text.is_ragged():
-            text.role = "vertices"
-        layout, read = text.add_to(draft), draft.files[-1]
-        if layout and layout.header is None and layout.role == "edges" and text.role is None:
-            bare_widths[len(layout.names)] = text.stream.name
-        plain = (
-            layout is not None
-            and layout.header is not None
-            and read["form"] == "table"
-            and len(set(layout.names)) == len(layout.names)
-        )
-        columns = (
-            {f"{role}_column": name for role, name in read["columns"].items() if role in ("source", "target", "id")}
-            if plain
-            else {}
-        )
-        yield at, read["role"] if layout is None or not is_apoc(layout.names) else None, columns
-    if len(bare_widths) > 1:
-        raise InputError(
-            f"{' and '.join(bare_widths.values())} have no header and different numbers of columns, so their roles "
-            f"are unclear. Pass each as {option('edges')} or {option('vertices')}."
-        )
+    settled = Schema([replace(entry, first_row=()) for entry in _written(plan.entries)], plan.whole)
+    return replace(graph, schema=settled if _can_be_written(plan) else None)

@@ -44,7 +44,7 @@ class Explorer:
         portion.spend()
 
     def _keep_first_state(self, vertex_sets: Array, paths: Array) -> None:
-        """From the rows of the frequent vertex sets of length 0, and the fingerprint of their paths."""
+        """From the vertex sets of the single attributes, by their rows, and the fingerprint of their paths."""
         state = self._workspace.first_state(self._record.sets, vertex_sets)
         self._record.states[0] = self._workspace.new_store()
         self._workspace.keep(self._record.states[0], state, np.zeros(1, np.int64))

@@ -28,7 +28,7 @@ from gparm.discovery.survey.screening import Screen
 from gparm.mining import run
 from gparm.prediction import learning
 from gparm.prediction.rules import named_rules
-from gparm.reading.formats import device as reading
+from gparm.reading.tabular import device as reading
 from gparm.runtime import opening
 from gparm.search import pairs
 from gparm.search.cluster.driver import share_out

@@ -7,7 +7,7 @@ import pytest
 
 from gparm.backends.cuda import device as probing
 from gparm.backends.cuda import remembered
-from gparm.reading.formats import device as reading
+from gparm.reading.tabular import device as reading
 from gparm.runtime import opening
 from tests.emulation import fake_cupy, fake_rapids
 from tests.emulation.fake_device import Device

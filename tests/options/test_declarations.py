@@ -16,7 +16,7 @@ from tests.conftest import ROOT
 
 DECLARED = [
     (gparm.mine, "mine", (*mining.MINING, *running.RUNNING)),
-    (gparm.read_graph, "info", reading.READING),
+    (gparm.read_graph, "info", (*reading.READING, running.PROGRESS)),
     (Rules.filter, "rules", rules.FILTERS),
     (Rules.write, "mine", (rules.FURTHER_MEASURES, rules.MAX_RULES, running.PROGRESS)),
     (gparm.explain, "explain", [analysis.EXAMPLES]),
@@ -37,7 +37,9 @@ def test_keywords_defaults_and_flags(function, command, options):
     assert {option.name for option in options} <= {flag.name for flag in commands.commands[command].params}
 
 
-@pytest.mark.parametrize("function", [gparm.Graph.from_triples, gparm.Graph.from_frames, gparm.Graph.from_networkx])
+@pytest.mark.parametrize(
+    "function", [gparm.Graph.from_triples, gparm.Graph.from_frames, gparm.Graph.from_networkx, gparm.Graph.from_object]
+)
 def test_the_makers_of_graphs_take_reading_options(function):
     assert keywords(function).items() <= {option.name: option.default for option in reading.SHAPING}.items()
 
@@ -90,6 +92,7 @@ def test_prediction():
         gparm.Graph.from_triples,
         gparm.Graph.from_frames,
         gparm.Graph.from_networkx,
+        gparm.Graph.from_object,
         Rules.filter,
     ],
 )

@@ -1,6 +1,8 @@
 """Small invented files in the shapes of real ones, each with its right reading (data/inputs/cases.json)."""
 
 import json
+import shutil
+from pathlib import Path
 
 import pytest
 
@@ -21,23 +23,47 @@ def outcome(graph, case):
     return graph.num_vertices, graph.num_edges, len(gparm.match(graph, case["pattern"]))
 
 
-@pytest.mark.parametrize("name", CASES)
+def flags(options):
+    pairs = ([f"--{key.replace('_', '-')}", *[value] * (value is not True)] for key, value in options.items())
+    return [part for pair in pairs for part in pair]
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if "refuse" not in case])
 def test_the_right_reading_and_its_schema(name, cli):
-    case, options = CASES[name], CASES[name].get("options", {})
+    case = CASES[name]
+    options = case.get("options", {})
     graph = gparm.read_graph(*paths(name), **options)
     assert outcome(graph, case) == (case["vertices"], case["edges"], case["count"])
-    flags = [
-        part
-        for key, value in options.items()
-        for part in (f"--{key.replace('_', '-')}", *[value] * (value is not True))
-    ]
-    assert cli("info", *paths(name), *flags, "--write-schema", "g.toml").status == 0
+    assert cli("info", *paths(name), *flags(options), "--write-schema", "g.toml").status == 0
     assert contents(gparm.read_graph("g.toml")) == contents(graph)
 
 
 @pytest.mark.parametrize("name", [name for name, case in CASES.items() if "options" in case])
-def test_another_reading_is_named(name, cli):
-    assert CASES[name]["hint"] in cli("info", *paths(name)).err
+def test_without_the_options_it_is_right_or_names_them(name, cli):
+    case = CASES[name]
+    if case["hint"] not in cli("info", *paths(name)).err:
+        assert outcome(gparm.read_graph(*paths(name)), case) == (case["vertices"], case["edges"], case["count"])
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if "refuse" in case])
+def test_a_refusal_names_the_format(name):
+    with pytest.raises(gparm.GparmError) as refusal:
+        gparm.read_graph(*paths(name))
+    assert CASES[name]["refuse"] in str(refusal.value).replace(name, "")
+
+
+@pytest.mark.parametrize("name", [name for name, case in CASES.items() if "refuse" not in case])
+def test_a_zip_archive_reads_as_its_files(name, tmp_path):
+    case = CASES[name]
+    archive = Path(shutil.make_archive(tmp_path / "case", "zip", DATA / "inputs" / name))
+    graph = gparm.read_graph(*(archive / path for path in case["paths"]), **case.get("options", {}))
+    assert outcome(graph, case) == (case["vertices"], case["edges"], case["count"])
+
+
+def test_a_foreign_key_s_value_is_no_finding():
+    graph = gparm.read_graph(DATA / "inputs" / "foreign-key-as-attribute", id_spaces=True)
+    assert graph.num_edges == 200
+    assert [str(row) for row in gparm.discover(graph) if "GenreId=" in str(row)] == []
 
 
 @pytest.mark.parametrize("folder", [NOBEL, DATA / "rings"])

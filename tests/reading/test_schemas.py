@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 
 import gparm
+from tests.cases import contents
 
 pytestmark = pytest.mark.filterwarnings("ignore::gparm.GparmWarning")
 
@@ -63,7 +64,7 @@ def test_refusals(name, text, message, tmp_path):
 def test_a_two_mode_pajek_matrix_after_a_description(tmp_path):
     (tmp_path / "g.net").write_text('Who went where\n*Vertices 3 2\n1 "ann"\n2 "bo"\n3 "fair"\n*Matrix\n1\n0\n')
     graph = gparm.read_graph(tmp_path / "g.net")
-    assert graph.num_edges == len(gparm.match(graph, "{label=ann} -[edge]-> {label=fair}")) == 1
+    assert contents(graph)[0] == {("1", "edge", "3"), ("3", "edge", "1")}
 
 
 @pytest.mark.parametrize("value", ["go|rust", "go; rust", "[go, rust]", "['go', 'rust']"])

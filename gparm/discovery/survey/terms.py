@@ -16,7 +16,7 @@ from gparm.discovery import tuning
 from gparm.discovery.definitions import Copies
 from gparm.graph.matrix import Matrix, Step
 from gparm.graph.named import Excluded, NamedGraph
-from gparm.language.attributes import column_of, is_code
+from gparm.language.attributes import column_of, date_text, day_number, is_code
 
 _SLACK = 0.02  # by which a range's end may miss its quantile, to be a round number
 
@@ -67,7 +67,13 @@ def _roundest(low: float, high: float) -> float:
     return high
 
 
-def _ranges(column: str, numbers: Floats, counts: Integers) -> list[str]:
+def _roundest_date(low: float, high: float) -> str:
+    """The first day of a year or else of a month, if there is one, that is after ``low`` and at most ``high``."""
+    last = date_text(high)
+    return next((day for day in (f"{last[:4]}-01-01", f"{last[:7]}-01") if day_number(day) > low), last)
+
+
+def _ranges(column: str, numbers: Floats, counts: Integers, of_dates: bool) -> list[str]:
     """The lowest and highest tenth, quarter and half of some numbers, and the two middle quarters, with round ends."""
     order = np.argsort(numbers)
     numbers = numbers[order]
@@ -77,6 +83,8 @@ def _ranges(column: str, numbers: Floats, counts: Integers) -> list[str]:
         low, high = numbers.take(np.searchsorted(shares, [share - _SLACK, share + _SLACK]), mode="clip")
         if low == high:  # one value covers it, so cut just above that
             high = numbers.take(np.searchsorted(numbers, low, side="right"), mode="clip")
+        if of_dates:
+            return _roundest_date(float(low), float(high))
         return str(value_text(_roundest(float(low), float(high))))
 
     ends = [end_at(share) for share in tuning.RANGE_ENDS]
@@ -114,7 +122,9 @@ def _sort_columns(graph: NamedGraph, allowed: Mask, least: int) -> _Sorted:
         if is_ranged[number]:
             members = columns.members(name)
             members = members[is_number[members]]
-            ranges += _ranges(name, columns.numbers[members], counts[members])
+            of_dates = bool(columns.is_date[members].mean() > 0.5)
+            members = members[columns.is_date[members] == of_dates]
+            ranges += _ranges(name, columns.numbers[members], counts[members], of_dates)
 
     is_identifier = is_named & (num_values > num_holders / 2)  # most of its values are one vertex's own
     needed = np.where(is_identifier, least, 2)

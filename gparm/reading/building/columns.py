@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 import pyarrow as pa
@@ -60,12 +60,32 @@ class Column(NamedTuple):
         return Column(np.zeros(count, np.int32), text_array([value]))
 
     @staticmethod
+    def of_array(values: pa.Array | Array) -> "Column":
+        """From an Arrow or NumPy array of any plain type."""
+        return encode_pieces([[pa.array(values) if isinstance(values, np.ndarray) else values]], 1)[0]
+
+    @staticmethod
+    def numbered(count: int, first: int = 1) -> "Column":
+        return Column(np.arange(count, dtype=np.int32), pa.array(np.arange(first, first + count)).cast(TEXT))
+
+    @staticmethod
     def concat(columns: Sequence["Column"]) -> "Column":
         if len(columns) == 1:
             return columns[0]
         starts = offsets_of(np.array([len(column.values) for column in columns]))
         codes = np.concatenate([column.codes + np.int32(start) for column, start in zip(columns, starts)])
         return Column(codes, pa.concat_arrays([column.values for column in columns]))
+
+    def cell(self, at: int) -> str | None:
+        return cast(str | None, self.values[self.codes[at]].as_py())
+
+    def is_filled(self) -> Array:
+        """Per cell, whether it is neither null nor empty."""
+        return np.asarray(~self.blank()[self.codes])
+
+    def is_unique(self) -> bool:
+        """Whether every row has a value of its own, as a key must."""
+        return self.rows is None and len(pc.unique(self.values)) == len(self.codes) and not self.blank().any()
 
     def row_numbers(self) -> Array:
         """The table row of each cell."""

@@ -9,21 +9,26 @@ import pyarrow.compute as pc
 
 from gparm.base.aliases import Json
 from gparm.base.arrays import Array, pack, unpack
-from gparm.base.errors import InputError, LimitError, OptionError, near, note, option
+from gparm.base.errors import InputError, LimitError, OptionError, near, option
 from gparm.graph.index import Index
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import TEXT, Names, joined
-from gparm.language.attributes import is_code
-from gparm.reading.building.binning import are_numbers, binned
+from gparm.options.reading import Bins
+from gparm.reading.building.binning import are_dates, are_numbers, binned
 from gparm.reading.building.columns import Column
-from gparm.reading.building.hints import odd_values
+from gparm.reading.building.hints import has_many_numbers, odd_values
+from gparm.reading.building.matching import check_ids
 from gparm.reading.building.numbering import renumbered, sorted_codes, unify
+from gparm.reading.building.remarks import Remarks
 from gparm.reading.building.shaping import Shaping
 
 MAX_VERTICES = 2**31 - 2
 DEFAULT_LABEL = "edge"
-_MANY_NUMBERS = 20
-_COMPARED = 20_000  # ids that are searched for a lookalike; it is only a hint
+_NO_ATTRIBUTES = (
+    "The graph has no attributes. `gparm discover` needs none, but the patterns of `gparm mine` are made of them. "
+    f"{option('type_label')} turns one label's edges into attributes; {option('id_attributes')} gives each vertex "
+    "its id as one, for use with --wildcards source."
+)
 
 
 class _Ids(NamedTuple):
@@ -41,18 +46,39 @@ class _Facts(NamedTuple):
 
 class _Property(NamedTuple):
     name: str | None  # None for bare attributes
-    bins: int | tuple[float, ...] | None
+    bins: Bins | None
+
+
+def _as_attributes(name: str, column: Column, bins: Bins | None) -> Column:
+    return column._replace(values=joined(f"{name}=", column.values)) if bins is None else binned(name, column, bins)
+
+
+def _check_binnable(name: str, bins: Bins, facts: list[_Facts]) -> None:
+    """A column must be all numbers or all dates, as its edges are if they are given."""
+    if isinstance(bins, int):
+        of_dates = any(are_dates(values.values).any() for _, values, _ in facts)
+    else:
+        of_dates = isinstance(bins[0], str)
+    fits, wanted = (are_dates, "a date such as 2024-12-31") if of_dates else (are_numbers, "a number such as 1234.5")
+    for _, values, where in facts:
+        if len(bad := np.flatnonzero(~fits(values.values)[values.codes])):
+            row = int(values.row_numbers()[bad[0]])
+            raise InputError(
+                f"{where(row)}: {values.cell(bad[0])!r} in {name!r} is not {wanted}. Mend or empty it, or take it "
+                f"out of {option('bins')}."
+            )
 
 
 class Draft:
-    def __init__(self, shaping: Shaping) -> None:
+    def __init__(self, shaping: Shaping, remarks: Remarks | None = None) -> None:
         self._whole = shaping
         self.shaping = shaping  # of the table that is being read
         self._asked: dict[str, None] = {}  # the columns that options name
         self._spaces_given = False
         self.begin(shaping)
         self.files: list[Json] = []
-        self.notes: list[str] = []
+        self.remarks = remarks or Remarks()
+        self.notes = self.remarks.notes
         self._edges: list[tuple[_Ids, Column, _Ids]] = []
         self._vertices: list[_Ids] = []
         self._facts: dict[_Property, list[_Facts]] = {}
@@ -83,13 +109,13 @@ class Draft:
     ) -> None:
         """For each edge with a value in a column, one more whose label says which."""
         sources, labels, targets = edges
-        values, self._offered[name] = values.filled(), None
-        rows, bins = values.row_numbers(), self.shaping.bins_for(name)
+        self._offered[name] = None
+        values = values.filled()
+        rows = values.row_numbers()
+        bins = self.shaping.bins_for(name)
         if bins is not None:
-            self._check_numbers(name, [_Facts(0, values, where)])
-        facts = (
-            values._replace(values=joined(f"{name}=", values.values)) if bins is None else binned(name, values, bins)
-        )
+            _check_binnable(name, bins, [_Facts(0, values, where)])
+        facts = _as_attributes(name, values, bins)
         labels = labels or Column.constant(self.shaping.label or DEFAULT_LABEL, len(sources.codes))
         keys, codes = np.unique(pack(labels.codes[rows], facts.codes), return_inverse=True)
         texts = joined(labels.values.take(keys >> 32), ":", facts.values.take(unpack(keys)[1]))
@@ -102,9 +128,8 @@ class Draft:
 
     def add_attributes(self, ids: int, name: str | None, values: Column, where: Callable[[int], str] = str) -> None:
         """Every cell of ``values`` becomes an attribute, bare if ``name`` is None."""
-        self._facts.setdefault(_Property(name, None if name is None else self.shaping.bins_for(name)), []).append(
-            _Facts(ids, values, where)
-        )
+        bins = None if name is None else self.shaping.bins_for(name)
+        self._facts.setdefault(_Property(name, bins), []).append(_Facts(ids, values, where))
 
     def wants(self, name: str, by_default: bool = True) -> bool:
         """Whether a property is to become attributes. Readers ask about every one, so typos can be told."""
@@ -120,48 +145,68 @@ class Draft:
                 f"{option('edge_columns')} puts their values into labels."
             )
 
+    @property
+    def has_edges(self) -> bool:
+        return bool(self._edges)
+
     def finish(self) -> NamedGraph:
         self.shaping = shaping = self._whole
         offered = {name.casefold() for name in self._offered}
         for name in self._asked:
             if name.strip().casefold() not in offered:
                 raise OptionError(f"The tables have no column {name!r}. {near(name, self._offered)}")
-        listed = len(self._vertices)
+        num_listed = len(self._vertices)
         if shaping.type_label is not None:
             self._types_from_edges(shaping.type_label)
+
+        # Columns of ids: first those of vertices, and then a source's and a target's in turn.
         ids = [*self._vertices, *(end for source, _, target in self._edges for end in (source, target))]
-        qualify = len({space for _, space in ids}) > 1 or self._spaces_given
-        names, maps = unify([joined(f"{s}:", c.values) if qualify and s else c.values for c, s in ids])
-        if len(names) > MAX_VERTICES:
-            raise LimitError(f"The graph has {len(names):,} vertices, and the limit is {MAX_VERTICES:,}.")
-        only_in_edges = self._check_ids(names, maps[:listed], maps[len(self._vertices) :] if self._edges else [])
+        first_end = len(self._vertices)
+        names, maps = self._numbered(ids)
+        only_in_edges = self._check_ids(names, maps[:num_listed], maps[first_end:])
         attribute_names, owners, attributes = self._attributes(names, maps)
         label_names, labels = sorted_codes([column for _, column, _ in self._edges])
-        first = len(self._vertices)
-        ends = [renumbered([column for column, _ in ids[at::2]], maps[at::2]) for at in (first, first + 1)]
-        rows, edges = len(labels), [ends[0], labels, ends[1]]
-        del ids, ends, labels
+        sources, targets = (
+            renumbered([column for column, _ in ids[at::2]], maps[at::2]) for at in (first_end, first_end + 1)
+        )
+        num_rows = len(labels)
+        edges = [sources, labels, targets]
+        del ids, sources, labels, targets  # the index frees each array of edges as soon as it can
         self._edges.clear()
         pa.default_memory_pool().release_unused()
-        sizes = (len(names), len(label_names), len(attribute_names))
-        index = Index.build(sizes, edges, owners, attributes)
-        repeated = rows - len(index.targets)
+
+        index = Index.build((len(names), len(label_names), len(attribute_names)), edges, owners, attributes)
+        repeated = num_rows - len(index.targets)
         if shaping.undirected or shaping.inverse:
             label_names, edges = self._both_ways(index, label_names)
-            index = Index.build((sizes[0], len(label_names), sizes[2]), edges, owners, attributes)
+            index = Index.build((len(names), len(label_names), len(attribute_names)), edges, owners, attributes)
         if len(names) and not len(attribute_names):
-            self.notes.append(
-                f"The graph has no attributes. `gparm discover` needs none, but the patterns of `gparm mine` are made "
-                f"of them. {option('type_label')} turns one "
-                f"label's edges into attributes; {option('id_attributes')} gives each vertex its id as one, "
-                "for use with --wildcards source."
-            )
-        for text in dict.fromkeys(self.notes):
-            note(text)
-        origin = {"files": self.files, "repeated_edges": repeated, "ids_only_in_edges": only_in_edges}
+            self.notes.append(_NO_ATTRIBUTES)
+        self.remarks.give()
+        origin = {
+            "files": self.files,
+            "repeated_edges": repeated,
+            "ids_only_in_edges": only_in_edges,
+            "assumptions": self.remarks.assumptions,
+        }
         return NamedGraph(
             index, Names("vertex", names), Names("label", label_names), Names("attribute", attribute_names), origin
         )
+
+    def _numbered(self, ids: list[_Ids]) -> tuple[pa.Array, list[Array]]:
+        """The vertices' names, and for each column the numbers of its values. Shared values are hashed only once."""
+        qualify = len({space for _, space in ids}) > 1 or self._spaces_given
+        keys = [(id(column.values), space) for column, space in ids]
+        distinct = dict(zip(keys, ids))
+        texts = [
+            joined(f"{space}:", column.values) if qualify and space else column.values
+            for column, space in distinct.values()
+        ]
+        names, maps = unify(texts)
+        if len(names) > MAX_VERTICES:
+            raise LimitError(f"The graph has {len(names):,} vertices, and the limit is {MAX_VERTICES:,}.")
+        map_of = dict(zip(distinct, maps))
+        return names, [map_of[key] for key in keys]
 
     def _types_from_edges(self, label: str) -> None:
         known = {name for _, labels, _ in self._edges for name in labels.values.to_pylist()}
@@ -176,52 +221,32 @@ class Draft:
             self.add_edges(next(rest), next(rest), next(rest), (sources.space, targets.space))
 
     def _check_ids(self, names: pa.Array, listed: list[Array], ends: list[Array]) -> int:
-        """The number of ids seen only in edges, with a note if the two kinds of table hardly meet."""
+        """The number of ids seen only in edges. The lists hold the vertices of each column of ids."""
         in_table, in_edges = np.zeros((2, len(names)), bool)
         for mask, maps in ((in_table, listed), (in_edges, ends)):
             for numbers in maps:
                 mask[numbers] = True
-        stray, unused = np.flatnonzero(in_edges & ~in_table), np.flatnonzero(in_table & ~in_edges)
-        if len(unused) and len(stray) > in_edges.sum() / 2:
-            self.notes.append(
-                f"{len(stray):,} of the {in_edges.sum():,} ids in the edges are not in the vertex table: the edges "
-                f"have {names[stray[0]].as_py()!r} and the table has {names[unused[0]].as_py()!r}. "
-                f"Check {option('id_column')}."
-            )
-        elif listed and len(stray):
-            self._note_lookalikes(names.take(stray[:_COMPARED]), names.filter(in_table)[: 10 * _COMPARED])
-        return len(stray)
-
-    def _note_lookalikes(self, strays: pa.Array, listed: pa.Array) -> None:
-        def look(ids: pa.Array) -> pa.Array:
-            folded = pc.utf8_lower(pc.utf8_trim_whitespace(pc.utf8_normalize(ids, "NFKC")))
-            return pc.replace_substring_regex(folded, r"(\d)\.0+$", r"\1")  # pandas writes 7.0 in a column with gaps
-
-        twins = pc.index_in(look(strays), look(listed))
-        if len(found := np.flatnonzero(twins.is_valid())):
-            stray, twin = strays[found[0]].as_py(), listed[twins[found[0]].as_py()].as_py()
-            self.notes.append(
-                f"The edges have the id {stray!a} and the vertex table has {twin!a}. They look alike but are "
-                "different vertices; if they are meant to be one, spell them the same."
-            )
+        columns = {name: facts[0].values.values for (name, _), facts in self._facts.items() if name}
+        check_ids(names, in_table, in_edges, columns, self.remarks)
+        return int(np.count_nonzero(in_edges & ~in_table))
 
     def _attributes(self, names: pa.Array, maps: list[Array]) -> tuple[pa.Array, Array, Array]:
         """The attributes' names, and a vertex and an attribute per fact. ``maps`` numbers each column of ids."""
-        owners, owner_maps, columns, numeric = [], [], [], []
+        owners: list[Column] = []
+        owner_maps: list[Array] = []
+        columns: list[Column] = []
+        numeric: list[str] = []
         for (name, bins), facts in self._facts.items():
             for ids, values, _ in facts:
                 owners.append(Column(self._vertices[ids].column.codes[values.row_numbers()], names))
                 owner_maps.append(maps[ids])
             column = Column.concat([values for _, values, _ in facts])
             if name is not None and bins is not None:
-                self._check_numbers(name, facts)
-                column = binned(name, column, bins)
-            elif name is not None:
-                if len(column.values) > _MANY_NUMBERS and are_numbers(column.values).all() and not is_code(name):
-                    numeric.append(name)
+                _check_binnable(name, bins, facts)
+            else:
                 self.notes += odd_values(name, column.values)
-                column = column._replace(values=joined(f"{name}=", column.values))
-            columns.append(column)
+                numeric += [name] if name is not None and has_many_numbers(name, column.values) else []
+            columns.append(column if name is None else _as_attributes(name, column, bins))
         if numeric:
             self.notes.append(
                 f"Each of the many numbers in {', '.join(numeric)} is an attribute of its own. "
@@ -234,22 +259,15 @@ class Draft:
         attribute_names, attributes = sorted_codes(columns)
         return attribute_names, renumbered(owners, owner_maps), attributes
 
-    @staticmethod
-    def _check_numbers(name: str, facts: list[_Facts]) -> None:
-        for _, values, where in facts:
-            if len(bad := np.flatnonzero(~are_numbers(values.values)[values.codes])):
-                raise InputError(
-                    f"{where(int(values.row_numbers()[bad[0]]))}: {values.values[values.codes[bad[0]]].as_py()!r} in "
-                    f"{name!r} is not a number such as 1234.5. Mend or empty it, or take it out of {option('bins')}."
-                )
-
     def _both_ways(self, index: Index, names: pa.Array) -> tuple[pa.Array, list[Array]]:
         """The labels' names and the [source, label, target] arrays, with the reversed edges added."""
         degrees = np.diff(index.edge_offsets)
-        sources, labels = np.repeat(index.slot_vertices(), degrees), np.repeat(index.slot_labels, degrees)
+        sources = np.repeat(index.slot_vertices(), degrees)
+        labels = np.repeat(index.slot_labels, degrees)
         targets = index.targets
         if self.shaping.undirected:
-            sources, labels, targets = (np.append(sources, targets), np.tile(labels, 2), np.append(targets, sources))
+            sources, targets = np.append(sources, targets), np.append(targets, sources)
+            labels = np.tile(labels, 2)
         if self.shaping.inverse:
             count = len(names)
             names, labels = sorted_codes([Column(labels, names), Column(labels, joined("^", names).cast(TEXT))])

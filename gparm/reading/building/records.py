@@ -1,12 +1,18 @@
 """Gathering a graph that arrives one vertex or edge at a time, as from XML, RDF or Python objects."""
 
 from collections.abc import Iterable, Mapping
+from typing import TypeAlias
 
 import numpy as np
 
+from gparm.base.errors import option
 from gparm.base.text import value_text
+from gparm.base.wording import listed
 from gparm.reading.building.columns import Column
 from gparm.reading.building.draft import DEFAULT_LABEL, Draft
+
+# A source, a target, whether the edge is directed, and its properties.
+DescribedEdge: TypeAlias = tuple[str, str, bool, Mapping[str, object]]
 
 
 class Records:
@@ -28,30 +34,30 @@ class Records:
             for column, value in zip(self.edges, edge):
                 column.append(value)
 
-    def add_described_edges(
-        self, draft: Draft, edges: list[tuple[str, str, bool, Mapping[str, object]]], key: str | None
-    ) -> None:
-        """Each is a source, a target, whether it is directed, and properties. ``key`` is the one that is its label."""
-        named = [
-            (s, value_text(data.get(key or "")) or draft.shaping.label or DEFAULT_LABEL, t) for s, t, _, data in edges
-        ]
-        for edge, (_, _, directed, _) in zip(named, edges):
-            self.add_edge(*edge, not directed)
-        keys = {name for *_, data in edges for name in data} - {key}
+    def add_described_edges(self, draft: Draft, edges: list[DescribedEdge], key: str | None) -> None:
+        """``key`` is the property that is an edge's label."""
+        unlabelled = draft.shaping.label or DEFAULT_LABEL
+        labels = [value_text(data.get(key or "")) or unlabelled for *_, data in edges]
+        for (source, target, directed, _), label in zip(edges, labels):
+            self.add_edge(source, label, target, both_ways=not directed)
+        names = sorted({name for *_, data in edges for name in data if name != key})
         twinned = {name.strip().casefold() for name in draft.shaping.edge_columns or ()}
-        for name in sorted(name for name in keys if name.casefold() in twinned):
-            rows = [(edge, data.get(name)) for edge, (*_, data) in zip(named, edges)]
-            rows += [(edge[::-1], value) for (edge, value), (_, _, directed, _) in zip(rows, edges) if not directed]
-            sources, labels, targets = (Column.of(edge[at] for edge, _ in rows) for at in range(3))
-            draft.add_twins(
-                (sources, labels, targets),
-                name,
-                Column.of(value_text(value) for _, value in rows),
-                lambda _: self._origin,
-            )
-        draft.note_unused(
-            self._origin, sorted(name for name in keys if name.casefold() not in twinned and name != "id")
-        )
+        for name in (name for name in names if name.casefold() in twinned):
+            rows = []
+            for (source, target, directed, data), label in zip(edges, labels):
+                value = value_text(data.get(name))
+                rows += [(source, label, target, value), (target, label, source, value)][: 1 if directed else 2]
+            sources, own_labels, targets, values = map(Column.of, zip(*rows))
+            draft.add_twins((sources, own_labels, targets), name, values, lambda _: self._origin)
+        draft.note_unused(self._origin, [name for name in names if name.casefold() not in twinned and name != "id"])
+
+    def leave_out(self, draft: Draft, names: Iterable[str], why: str) -> None:
+        """Drop some properties, unless the user asked for them."""
+        unwanted = [name for name in names if name in self.properties and not draft.wants(name, by_default=False)]
+        for name in unwanted:
+            del self.properties[name]
+        if unwanted and draft.shaping.attribute_columns is None:
+            draft.notes.append(f"{self._origin}: {why}: {listed(unwanted)}. {option('attribute_columns')} reads them.")
 
     def add_to(self, draft: Draft, split: bool = False, exact: bool = False) -> None:
         """With ``split``, the values of properties are lists if they hold the list separator. With ``exact``,

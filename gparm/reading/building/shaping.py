@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from gparm.base.aliases import Values
 from gparm.base.errors import OptionError, option
 from gparm.options.declaring import checked
-from gparm.options.reading import OF_A_TABLE, SHAPING
+from gparm.options.reading import OF_A_TABLE, SHAPING, Bins
 
 COLUMN_OPTIONS = ("source_column", "label_column", "target_column", "id_column")
-TEXT_OPTIONS = ("separator", "encoding", "header")
+PARSING_OPTIONS = ("separator", "encoding", "header", "sheet")
 
 
 @dataclass(frozen=True)
@@ -21,7 +21,7 @@ class Shaping:
     target_column: str | None
     id_column: str | None
     attribute_columns: tuple[str, ...] | None
-    bins: Mapping[str, int | tuple[float, ...]]
+    bins: Mapping[str, Bins]
     list_separator: str
     type_label: str | None
     id_attributes: bool
@@ -38,6 +38,10 @@ class Shaping:
     space: str | None
     source_space: str | None
     target_space: str | None
+    tables: tuple[str, ...] | None
+    sheet: str | None
+    foreign_key: bool
+    foreign_keys: Mapping[str, str] | None
 
     @staticmethod
     def check(given: Mapping[str, object]) -> "Shaping":
@@ -50,7 +54,12 @@ class Shaping:
         defaults = vars(Shaping.check({}))
         return {name: value for name, value in vars(self).items() if value != defaults[name]}
 
-    def bins_for(self, column: str) -> int | tuple[float, ...] | None:
+    @property
+    def names_ends(self) -> bool:
+        """Whether a column of edges is given."""
+        return self.source_column is not None or self.target_column is not None
+
+    def bins_for(self, column: str) -> Bins | None:
         return next((how for name, how in self.bins.items() if name.strip().casefold() == column.casefold()), None)
 
     def refuse(self, names: Iterable[str], what: str) -> None:

@@ -1,1 +1,1 @@
-"""A reader for each format."""
+"""Files that hold a whole graph, or that are no tables."""

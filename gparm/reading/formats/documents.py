@@ -2,37 +2,32 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import TypeAlias, cast
 
 from gparm.base.aliases import Json
-from gparm.base.errors import InputError, option, require
+from gparm.base.errors import InputError, require
 from gparm.base.text import value_text
 from gparm.reading.building.draft import Draft
-from gparm.reading.building.records import Records
-from gparm.reading.formats.objects import add_whole_graph, properties_of
+from gparm.reading.building.records import DescribedEdge, Records
+from gparm.reading.formats.whole import add_whole_graph, properties_of
 from gparm.reading.text.streams import Stream
 
-_Edges: TypeAlias = list[tuple[str, str, bool, Mapping[str, object]]]
+_Edges: TypeAlias = list[DescribedEdge]
+
+_PROPERTY_RECORDS = ("attributes", "properties", "data", "metadata")
 
 # A string, a comment, or a key with a bare value. Matching the first two keeps their contents as they are.
 _GML_PIECE = re.compile(r'"[^"]*"|#.*|\b(?P<key>[A-Za-z]\w*\s+)(?P<value>[^\s"#\[\]]+)')
 
 
-def _text(stream: Stream) -> str:
-    with stream.open() as raw:
-        data = raw.read()
-    try:
-        return data.decode(stream.encoding)
-    except UnicodeError as error:
-        raise InputError(
-            f"{stream.name} is not {stream.encoding} text ({error}). Name its {option('encoding')}."
-        ) from error
-
-
 def _flat(data: Mapping[str, object], *without: str) -> dict[str, object]:
-    """Without nested records, which hold drawing data."""
-    return {key: value for key, value in data.items() if key not in without and not isinstance(value, Mapping)}
+    """A record's properties, which may stand in a record of their own. Other nested records hold drawing data."""
+    inner = [record for name in _PROPERTY_RECORDS if isinstance(record := data.get(name), Mapping)]
+    pairs = [pair for record in inner for pair in record.items()]
+    pairs += [(key, value) for key, value in data.items() if key not in without]
+    return {key: value for key, value in pairs if not isinstance(value, Mapping)}
 
 
 def _strict_number(piece: re.Match[str]) -> str:
@@ -46,7 +41,7 @@ def _strict_number(piece: re.Match[str]) -> str:
 def add_gml(draft: Draft, stream: Stream) -> None:
     networkx = require("networkx", "gml", "Reading GML")
     # NetworkX takes only ASCII with character references, and parallel edges only if they are declared.
-    text = _text(stream).encode("ascii", "xmlcharrefreplace").decode()
+    text = stream.text().encode("ascii", "xmlcharrefreplace").decode()
     text = _GML_PIECE.sub(_strict_number, text)
     if not re.search(r"^\s*multigraph\s", text, re.MULTILINE):
         text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1", text, count=1)
@@ -82,53 +77,48 @@ def _id(value: object) -> str:
 def _apoc(items: list[Json], records: Records) -> _Edges:
     edges: _Edges = []
     for item in items:
+        properties = _flat(item.get("properties", {}))
         if item["type"] == "node":
-            records.add_vertex(
-                _id(item),
-                [
-                    *((None, label) for label in item.get("labels", ())),
-                    *properties_of(_flat(item.get("properties", {}))),
-                ],
-            )
+            labels = [(None, label) for label in item.get("labels", ())]
+            records.add_vertex(_id(item), [*labels, *properties_of(properties)])
         else:
-            edges.append(
-                (
-                    _id(item["start"]),
-                    _id(item["end"]),
-                    True,
-                    _flat(item.get("properties", {})) | {"label": item["label"]},
-                )
-            )
+            edges.append((_id(item["start"]), _id(item["end"]), True, properties | {"label": item["label"]}))
     return edges
 
 
-def _node_link(document: Json, records: Records) -> _Edges:
-    """An end is a node's id. Where nodes have none, as in D3, it is a node's name or its place in the list."""
-    nodes, links = document["nodes"], document["links"] if "links" in document else document["edges"]
-    by_name = all("id" not in node for node in nodes) and any(isinstance(link["source"], str) for link in links)
-    for at, node in enumerate(nodes):
-        records.add_vertex(_id(node["name"] if by_name else node.get("id", at)), properties_of(_flat(node, "id")))
-    directed = document.get("directed", True)
-    return [
-        (_id(link["source"]), _id(link["target"]), directed, _flat(link, "source", "target", "key")) for link in links
-    ]
+def _node_link(document: Json, records: Records, assume: Callable[[str], None]) -> _Edges:
+    """An end is a node's id. In D3 and early NetworkX it is a node's name, or its place in the list."""
+    nodes = document["nodes"]
+    links = document["links"] if "links" in document else document["edges"]
+    ends = [link[end] for link in links for end in ("source", "target")]
+    has_names = any(isinstance(end, str) for end in ends) and all("id" not in node for node in nodes)
+    key = "id" if not has_names else "name" if all("key" not in node for node in nodes) else "key"
+    ids = [_id(node[key] if has_names else node.get(key, at)) for at, node in enumerate(nodes)]
+    for own_id, node in zip(ids, nodes):
+        records.add_vertex(own_id, properties_of(_flat(node, "id" if key == "name" else key)))
+
+    names = list(map(_id, ends))
+    if all(type(end) is int and 0 <= end < len(ids) for end in ends) and not set(names) <= set(ids):
+        names = [ids[end] for end in ends]
+        assume("with the ends of its links as places in its list of nodes, since they are not all ids.")
+    directed = document.get("directed", document.get("options", {}).get("type") != "undirected")
+    properties = (_flat(link, "source", "target", "key") for link in links)
+    return [(source, target, directed, data) for source, target, data in zip(names[::2], names[1::2], properties)]
 
 
 def add_json(draft: Draft, stream: Stream) -> None:
     records = Records(stream.name)
+    assume = partial(draft.remarks.assume, stream.name)
     try:
-        items = cast(list[Json], list(_documents(_text(stream))))
+        items = cast(list[Json], list(_documents(stream.text())))
         first = items[0] if len(items) == 1 else {}
         if isinstance(first, list):
             items = first
         elif "rels" in first:
-            items = [
-                item
-                for part in (first["nodes"], first["rels"])
-                for item in (part.values() if isinstance(part, dict) else part)
-            ]
+            parts = (part.values() if isinstance(part, dict) else part for part in (first["nodes"], first["rels"]))
+            items = [item for part in parts for item in part]
         form = "node-link JSON" if "nodes" in first and "rels" not in first else "APOC JSON"
-        edges = _apoc(items, records) if form == "APOC JSON" else _node_link(first, records)
+        edges = _apoc(items, records) if form == "APOC JSON" else _node_link(first, records, assume)
     except InputError:
         raise
     except (ValueError, RecursionError) as error:

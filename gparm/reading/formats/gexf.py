@@ -1,9 +1,10 @@
 """GEXF, Gephi's format. Nested nodes are flattened, and times and drawing data are passed over."""
 
 import re
+from dataclasses import dataclass, field
 
 from gparm.reading.building.draft import Draft
-from gparm.reading.formats.objects import add_whole_graph
+from gparm.reading.formats.whole import add_whole_graph, properties_of
 from gparm.reading.formats.xml import XmlReader
 from gparm.reading.text.streams import Stream
 
@@ -16,54 +17,78 @@ def _items(text: str) -> list[str]:
     return [item.strip() for item in re.split("[|,;]", text)]
 
 
+@dataclass
+class _Element:
+    """A node or an edge. Its values stand by the ids of their attributes, which may be declared further on."""
+
+    attributes: dict[str, str]
+    values: dict[str, list[str]] = field(default_factory=dict)  # several, if they change over time
+
+
 class _Reader(XmlReader):
     def __init__(self, stream: Stream) -> None:
         super().__init__(stream)
-        self._titles: dict[tuple[str, str], str] = {}  # by class and id
-        self._defaults: dict[str, dict[str, str]] = {"node": {}, "edge": {}}
-        self._lists: set[str] = set()  # the titles of the nodes' list attributes
+        self._declared: dict[str, dict[str, dict[str, str]]] = {"node": {}, "edge": {}}  # by class and id
+        self._inside: list[_Element] = []
+        self._finished: dict[str, list[_Element]] = {"node": [], "edge": []}
         self._undirected = True  # the format's default
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
         tag = name.rpartition(" ")[2]
         self._check_start(tag, "gexf")
-        self._text, self._length = [] if tag == "default" else None, 0
+        self._collect_text(tag == "default")
         if tag == "graph":
             self._undirected = attributes.get("defaultedgetype", "undirected") != "directed"
         elif tag == "attribute":
-            key = self._open[-1][1].get("class", "node"), self._need(tag, attributes, "id")
-            self._titles[key] = attributes.get("title", key[1])
-            if key[0] == "node" and attributes.get("type", "").startswith("list"):
-                self._lists.add(self._titles[key])
-        elif tag == "attvalue":
-            kind, _, data = next((o for o in reversed(self._open) if o[0] in ("node", "edge")), ("", {}, {}))
+            of_class = self._declared.setdefault(self._open[-1][1].get("class", "node"), {})
+            of_class[self._need(tag, attributes, "id")] = attributes
+        elif tag in ("node", "edge"):
+            for needed in ("id",) if tag == "node" else ("source", "target"):
+                self._need(tag, attributes, needed)
+            self._inside.append(_Element(attributes))
+        elif tag == "attvalue" and self._inside:
             column = attributes.get("for") or self._need(tag, attributes, "id")
-            data[self._titles.get((kind, column), column)] = attributes.get("value", "")
+            self._inside[-1].values.setdefault(column, []).append(attributes.get("value", ""))
         self._open.append((tag, attributes, {}))
 
     def _end(self, name: str) -> None:
-        (tag, attributes, data), text, self._text = self._open.pop(), self._text, None
+        tag, _, _ = self._open.pop()
+        text = self._take_text()
         if tag == "default" and self._open[-1][0] == "attribute":
-            key = self._open[-2][1].get("class", "node"), self._open[-1][1]["id"]
-            self._defaults.setdefault(key[0], {})[self._titles[key]] = "".join(text or ()).strip()
+            self._open[-1][1]["default"] = text or ""
         elif tag in ("node", "edge"):
-            own = {key: attributes[key] for key in ("label", "weight", "kind") if key in attributes}
-            data = self._defaults[tag] | own | data
-            if tag == "node":
-                values = (
-                    (key, item) for key in data for item in (_items(data[key]) if key in self._lists else [data[key]])
+            self._finished[tag].append(self._inside.pop())
+
+    def _properties(self, kind: str, element: _Element) -> dict[str, list[str]]:
+        declared = self._declared[kind]
+        defaults = {column: [about["default"]] for column, about in declared.items() if "default" in about}
+        own = {key: [element.attributes[key]] for key in ("label", "weight", "kind") if key in element.attributes}
+        by_title = []
+        for values in (defaults, element.values):
+            titled = {}
+            for column, texts in values.items():
+                about = declared.get(column, {})
+                is_list = kind == "node" and about.get("type", "").startswith("list")
+                titled[about.get("title", column)] = (
+                    [item for text in texts for item in _items(text)] if is_list else texts
                 )
-                self.records.add_vertex(self._need(tag, attributes, "id"), values)
-                return
-            if "kind" in own and "label" not in data:  # it tells parallel edges apart
+            by_title.append(titled)
+        return by_title[0] | own | by_title[1]
+
+    def finish(self) -> None:
+        for node in self._finished["node"]:
+            self.records.add_vertex(node.attributes["id"], properties_of(self._properties("node", node)))
+        for edge in self._finished["edge"]:
+            attributes = edge.attributes
+            data = {name: values[-1] for name, values in self._properties("edge", edge).items()}
+            if "kind" in attributes and "label" not in data:  # it tells parallel edges apart
                 data["label"] = data.pop("kind")
             directed = attributes["type"] == "directed" if "type" in attributes else not self._undirected
-            self.edges.append(
-                (self._need(tag, attributes, "source"), self._need(tag, attributes, "target"), directed, data)
-            )
+            self.edges.append((attributes["source"], attributes["target"], directed, data))
 
 
 def add_gexf(draft: Draft, stream: Stream) -> None:
     reader = _Reader(stream)
     reader.read()
+    reader.finish()
     add_whole_graph(draft, stream, "GEXF", reader.records, reader.edges)

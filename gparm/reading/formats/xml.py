@@ -1,29 +1,30 @@
 """Reading XML as a stream, without entities and within limits of size and depth."""
 
-from collections.abc import Mapping
 from typing import NoReturn
 from xml.parsers import expat
 
 from gparm.base.errors import InputError
-from gparm.reading.building.records import Records
+from gparm.reading.building.records import DescribedEdge, Records
 from gparm.reading.text.streams import MAX_LINE, Stream
 
 MAX_DEPTH = 200
 
 
 class XmlReader:
-    """A subclass gives ``_start`` and ``_end``. While ``_text`` is a list, it gets the characters."""
+    """A subclass gives ``_start`` and ``_end``."""
 
     def __init__(self, stream: Stream) -> None:
-        self.stream, self.records = stream, Records(stream.name)
-        self.edges: list[tuple[str, str, bool, Mapping[str, object]]] = []
+        self.stream = stream
+        self.records = Records(stream.name)
+        self.edges: list[DescribedEdge] = []
         self._open: list[tuple[str, dict[str, str], dict[str, str]]] = []  # tag, XML attributes, data
         self._text: list[str] | None = None
         self._length = 0
         # A byte-order mark overrules a declaration that an editor left as it was.
         self.parser = expat.ParserCreate("UTF-16" if stream.encoding == "utf-16" else None, " ")
         self.parser.buffer_text = True
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
+        self.parser.StartElementHandler = self._start
+        self.parser.EndElementHandler = self._end
         self.parser.CharacterDataHandler = self._characters
         self.parser.EntityDeclHandler = self.parser.SkippedEntityHandler = self._entity
 
@@ -47,6 +48,16 @@ class XmlReader:
 
     def _end(self, name: str) -> None:
         raise NotImplementedError
+
+    def _collect_text(self, wanted: bool) -> None:
+        self._text = [] if wanted else None
+        self._length = 0
+
+    def _take_text(self) -> str | None:
+        """What was collected, if anything was."""
+        text = None if self._text is None else "".join(self._text).strip()
+        self._text = None
+        return text
 
     def _characters(self, text: str) -> None:
         if self._text is not None:

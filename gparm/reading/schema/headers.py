@@ -76,7 +76,8 @@ def is_usual(name: str) -> bool:
 
 class Header:
     def __init__(self, names: Sequence[str], shaping: Shaping) -> None:
-        self.names, self._shaping = [name.strip().lstrip("\ufeff") for name in names], shaping
+        self.names = [name.strip().lstrip("\ufeff") for name in names]
+        self._shaping = shaping
         self.without_role: set[int] = set()  # columns whose values show that their names mislead
         marked = [_NEO4J.fullmatch(name) for name in self.names]
         if any(found and found[2].upper().endswith("ID") for found in marked):
@@ -91,7 +92,8 @@ class Header:
             self.fields = [Field(name, role) if role else _typed(name) for name, role in zip(self.names, roles)]
         else:
             self.form = ""
-            self.fields = [Field(name) for name in self.names]
+            is_from_kuzu = bool(shaping.space) and all(name.startswith("a.") for name in self.names)
+            self.fields = [Field(name.removeprefix("a.") if is_from_kuzu else name) for name in self.names]
 
     def named(self, name: str) -> int | None:
         """The column of this name, ignoring case if need be; failing that, of this number from 1."""
@@ -124,8 +126,13 @@ class Header:
 
     def names_column(self, role: str) -> bool:
         """Whether this row is evidently a header, having a name for the column; a number is no evidence."""
-        given, at = getattr(self._shaping, f"{role}_column"), self.column(role)
-        return at is not None and not (given or "").isdecimal()
+        given = getattr(self._shaping, f"{role}_column")
+        return self.column(role) is not None and not (given or "").isdecimal()
+
+    def has_weak_id(self) -> bool:
+        """Whether the id column is only called `name` or `key`, as many a property is."""
+        at = self.column("id")
+        return at is not None and self._shaping.id_column is None and plain(self.names[at]) in ("name", "key")
 
     def is_edges(self) -> bool:
         return self.names_column("source") and self.names_column("target")

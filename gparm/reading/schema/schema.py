@@ -5,15 +5,18 @@ import json
 import os
 import tomllib
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
+from gparm.base.addresses import Address, is_address
 from gparm.base.errors import InputError, OptionError, near
 from gparm.base.files import PathLike, as_path, name_as_text, replacing
 from gparm.options.declaring import checked
 from gparm.options.reading import FILES, OF_A_TABLE, OF_THE_GRAPH, SHAPING
 from gparm.reading.building.shaping import Shaping
-from gparm.reading.text.streams import Stream
+from gparm.reading.text import archives
+from gparm.reading.text.streams import Stream, is_standard_input
 
 _SECTIONS = {"vertices": "vertices", "edges": "edges", "graphs": None}
 _KEYS = {o.name for o in (*SHAPING, *OF_A_TABLE)} - {*OF_THE_GRAPH, "id_spaces"} | {"file", "format"}
@@ -21,10 +24,14 @@ _KEYS = {o.name for o in (*SHAPING, *OF_A_TABLE)} - {*OF_THE_GRAPH, "id_spaces"}
 
 @dataclass(frozen=True)
 class Entry:
-    file: object  # a Path, or a data frame
+    file: object  # a Path, an Address, or a data frame
     role: str | None  # "vertices", "edges", or None where the file says it
     format: str | None
     shaping: Shaping
+    first_row: tuple[str, ...] = ()  # for whoever edits a draft
+
+    def changed(self, role: str | None = None, **options: Any) -> "Entry":
+        return replace(self, role=role or self.role, shaping=replace(self.shaping, **options))
 
 
 @dataclass(frozen=True)
@@ -43,10 +50,12 @@ def _check_keys(where: str, given: object, known: set[str]) -> Mapping[str, obje
 
 def _files(where: str, file: object, folder: Path) -> list[object]:
     """A name with * or ? that is no file's own stands for all that it matches."""
+    if is_address(file):
+        return [Address(str(file))]
     if not isinstance(file, str | os.PathLike):
         return [file]
     path = folder / os.path.expanduser(as_path(file))
-    if path.exists() or not glob.has_magic(os.fspath(file)):
+    if path.exists() or archives.is_member(path) or not glob.has_magic(os.fspath(file)):
         return [path]
     if not (found := sorted(glob.glob(os.fspath(file), root_dir=folder))):
         raise InputError(f"{where}: no file matches {os.fspath(file)!r} in {folder}. Check the name.")
@@ -55,7 +64,8 @@ def _files(where: str, file: object, folder: Path) -> list[object]:
 
 def schema_of(given: object, folder: Path, origin: str = "The schema") -> Schema:
     """From its written form. Files are relative to ``folder``."""
-    top, entries = _check_keys(origin, given, {*_SECTIONS, *OF_THE_GRAPH, "undirected"}), []
+    top = _check_keys(origin, given, {*_SECTIONS, *OF_THE_GRAPH, "undirected"})
+    entries = []
     for section, role in _SECTIONS.items():
         if not isinstance(tables := top.get(section, []), list | tuple):
             raise OptionError(f"{origin}: {section} must be a list of tables, written [[{section}]].")
@@ -63,7 +73,8 @@ def schema_of(given: object, folder: Path, origin: str = "The schema") -> Schema
             table = _check_keys(where := f"{origin}, {section} table {number}", table, _KEYS)
             if table.get("file") is None:
                 raise OptionError(f"{where} has no file. Give it one.")
-            shaping, form = Shaping.check(table), checked(FILES, table)["format"]
+            shaping = Shaping.check(table)
+            form = checked(FILES, table)["format"]
             entries += [Entry(file, role, form, shaping) for file in _files(where, table["file"], folder)]
     if not entries:
         raise OptionError(f"{origin} has no table. Give it [[vertices]] or [[edges]].")
@@ -84,20 +95,38 @@ def _toml(value: object) -> str:
     return json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")  # JSON's plain values are TOML's too
 
 
+def _written_name(file: object, schema_path: PathLike) -> str:
+    """Relative to the schema. A URL goes without its password."""
+    if not isinstance(file, Path):
+        return str(file)
+    if is_standard_input(file):
+        raise OptionError("A schema names files, and this graph came from standard input. Save it as a file first.")
+    name = os.path.relpath(os.path.realpath(file), os.path.realpath(as_path(schema_path).parent))
+    if name_as_text(name) != name:
+        raise InputError(f"{name!a} is not text, so a schema cannot name it. Rename it.")
+    return name
+
+
+def _advice(entry: Entry) -> list[str]:
+    """Comments for a table whose role is still open."""
+    if entry.role is not None or not entry.first_row:
+        return []
+    return [
+        f"# Its first row is {_toml(list(entry.first_row))}.",
+        "# For edges, write [[edges]] above and add source_column and target_column, each a name or a number.",
+        "# For vertices, write [[vertices]] and add id_column, or number_rows = true.",
+    ]
+
+
 def write_schema(schema: Schema, path: PathLike) -> None:
     whole = {name: value for name, value in schema.whole.given().items() if name in (*OF_THE_GRAPH, "undirected")}
     lines = ["# How gparm reads this graph. Edit it, and give this file in place of the graph's."]
     lines += [f"{name} = {_toml(value)}" for name, value in whole.items()]
     for entry in schema.entries:
-        file = os.path.relpath(os.path.realpath(str(entry.file)), os.path.realpath(as_path(path).parent))
-        if name_as_text(file) != file:
-            raise InputError(f"{file!a} is not text, so a schema cannot name it. Rename it.")
-        keys = {"file": file, "format": entry.format} | entry.shaping.given()
+        keys = {"file": _written_name(entry.file, path), "format": entry.format} | entry.shaping.given()
+        written = [name for name, value in keys.items() if name in _KEYS - set(whole) and value is not None]
         lines += ["", f"[[{entry.role or 'graphs'}]]"]
-        lines += [
-            f"{name} = {_toml(value)}"
-            for name, value in keys.items()
-            if name in _KEYS - set(whole) and value is not None
-        ]
+        lines += [f"{name} = {_toml(keys[name])}" for name in written]
+        lines += _advice(entry)
     with replacing(path) as temporary:
         temporary.write_text("\n".join(lines) + "\n", "utf-8")

@@ -21,6 +21,7 @@ class Source:
     locate: Callable[[int], str]  # a row's place, such as "line 7"
     details: Json = field(default_factory=dict)
     has_header: bool = True
+    is_fixed: bool = False  # whether its format says what each column is
 
     def where(self, row: int) -> str:
         return f"{self.origin}, {self.locate(row)}"

@@ -128,6 +128,11 @@ class Delimited:
 
     def _quote_error(self, line: int, text: bytes) -> QuoteError:
         shown = text[:80].decode(errors="ignore").splitlines()[0]
+        if b'\\"' in text[:1000]:
+            return QuoteError(
+                f"{self.stream.name}, line {line:,}: a quote is escaped with a backslash in {shown!r}, and CSV doubles "
+                'it instead. Write it as "", which Spark does with .option("escape", \'"\').'
+            )
         return QuoteError(
             f"{self.stream.name}, line {line:,}: a quoted field is not closed, or text follows it, in {shown!r}. "
             'Close the quote, and write a quote inside a quoted field as "".'

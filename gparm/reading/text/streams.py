@@ -6,6 +6,8 @@ import gzip
 import io
 import lzma
 import re
+import sys
+import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -17,6 +19,7 @@ import pyarrow as pa
 
 from gparm.base.errors import InputError, option
 from gparm.base.files import for_arrow, name_as_text, reason
+from gparm.reading.text import archives
 
 MAX_LINE = 1 << 24  # bytes; also the limit on a field
 BLOCK = 1 << 23
@@ -36,20 +39,38 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CONTROLS = re.compile(rb"[\x00-\x08\x0e-\x19]")
+_ZEROS = bytes(4)  # in a row are no stray character, but binary data or the hole that a crash leaves
+_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+
+def is_standard_input(path: Path) -> bool:
+    return str(path) == "-" and not path.exists()
+
+
+def _all_of(pipe: Path) -> bytes:
+    if not is_standard_input(pipe):
+        return pipe.read_bytes()
+    if not hasattr(sys.stdin, "buffer"):
+        raise InputError("This program has no standard input to read. Name a file in place of '-'.")
+    return sys.stdin.buffer.read()
 
 
 class Stream:
     """A file that can be read more than once, even if it is a pipe."""
 
     def __init__(self, path: Path, encoding: str | None = None) -> None:
-        self.path, self.name = path, str(path)
-        self._given, self._held, self.compression = encoding, None, None
+        self.path = path
+        self.name = "standard input" if is_standard_input(path) else str(path)
+        self.notes: list[str] = []
+        self._given = encoding
         try:
-            self._held = None if path.is_file() else path.read_bytes()
+            self._is_member = archives.is_member(path)
+            self._held = None if self._is_member or path.is_file() else _all_of(path)
             with self._raw() as raw:
                 start = raw.read(16)
-        except OSError as error:
-            raise InputError(f"Cannot read {path}: {reason(error)}. Check the path.") from error
+        except _DAMAGE as error:
+            why = reason(error) if isinstance(error, OSError) else error
+            raise InputError(f"Cannot read {path}: {why}. Check the path.") from error
         self.compression = next((name for name, (magic, _) in _OPENERS.items() if re.match(magic, start)), None)
         plain = Path(path.stem) if path.suffix.lower() in COMPRESSED else path
         if plain is not path and not self.compression and len(start) < 10:
@@ -63,6 +84,8 @@ class Stream:
         self.guessed = False
 
     def _raw(self) -> IO[bytes]:
+        if self._is_member:
+            return archives.open_member(self.path)
         return open(self.path, "rb") if self._held is None else io.BytesIO(self._held)
 
     @contextmanager
@@ -71,12 +94,12 @@ class Stream:
         try:
             with self._raw() as raw:
                 yield _OPENERS[self.compression][1](raw) if self.compression else raw
-        except (OSError, EOFError, zlib.error, lzma.LZMAError) as error:
+        except _DAMAGE as error:
             raise InputError(f"{self.name} is truncated or damaged ({error}). Fetch or make it again.") from error
 
     @property
     def is_plain_file(self) -> bool:
-        return self.compression is None and self._held is None
+        return self.compression is None and self._held is None and not self._is_member
 
     def seekable(self) -> IO[bytes]:
         """An open file or a buffer, for readers that jump about."""
@@ -115,11 +138,7 @@ class Stream:
             data = rest + (b"\n" if piece is None else piece)
             end = data.rfind(b"\n") + 1 or data.rfind(b"\r", 0, len(data) - 1) + 1
             block, rest = data[:end], data[end:]
-            if b"\0" in block or (line == 1 and len(_CONTROLS.findall(data, 0, 4096)) > 8 + len(data[:4096]) / 50):
-                raise InputError(
-                    f"{self.name} is not text (near line {line + data.count(10, 0, max(0, data.find(0))):,}), and not "
-                    "a binary form that gparm reads. Unpack it, or export it as CSV or Parquet."
-                )
+            self._check_text(data, line)
             if len(rest) > MAX_LINE or block.find(b"\n") > MAX_LINE:
                 raise InputError(
                     f"{self.name}, line {line:,}: a line may be at most {MAX_LINE >> 20} MiB. Is it a table?"
@@ -130,6 +149,37 @@ class Stream:
             if block:
                 yield line, block
                 line += count_lines(block)
+
+    def _check_text(self, data: bytes, first_line: int) -> None:
+        """A stray NUL stays in its name. Many of them, or of other control characters, are not text."""
+        start = data[:4096]
+        is_binary = first_line == 1 and len(_CONTROLS.findall(start)) > 8 + len(start) / 50
+        if not is_binary and b"\0" not in data:
+            return
+        line = first_line + data.count(b"\n", 0, max(0, data.find(0)))
+        if is_binary or _ZEROS in data or data.count(0) > 8 + len(data) / 50:
+            raise InputError(
+                f"{self.name} is not text (near line {line:,}), and not a binary form that gparm reads. "
+                "Unpack it, or export it as CSV or Parquet."
+            )
+        if not any("NUL" in note for note in self.notes):
+            self.notes.append(f"{self.name}, line {line:,}: a NUL character was read as part of a name or value.")
+
+    def text(self) -> str:
+        """All of it, however long its lines are."""
+        with self.open() as raw:
+            data = raw.read()
+        try:
+            return data.decode(self.encoding)
+        except UnicodeError as error:
+            raise InputError(
+                f"{self.name} is not {self.encoding} text ({error}). Name its {option('encoding')}."
+            ) from error
+
+    @property
+    def opening(self) -> str:
+        """The first few thousand characters, to recognise a format by."""
+        return self.start.decode(self.encoding, "ignore").lstrip("\ufeff \t\r\n")
 
     def _as_utf8(self, block: bytes, line: int, has_utf8: bool) -> bytes:
         """Text that is not UTF-8 is taken for Windows-1252, unless the file has some real UTF-8 too."""
@@ -148,7 +198,12 @@ class Stream:
                 except UnicodeDecodeError as again:
                     at = again.start
                 else:
-                    self.encoding, self.guessed = "cp1252", True
+                    self.encoding = "cp1252"
+                    self.guessed = True
+                    self.notes.append(
+                        f"{self.name} is not UTF-8 and was read as Windows-1252. If names look wrong, give its "
+                        f"{option('encoding')}."
+                    )
                     return block
         raise InputError(
             f"{self.name}, line {line + block.count(10, 0, at):,}: {block[max(0, at - 10) : at + 10]!r} is not in the "

@@ -1,15 +1,16 @@
 """Excel workbooks: every sheet is a table."""
 
 import warnings
+from dataclasses import dataclass
 from typing import Any
 
 from gparm.base.errors import InputError, require
 from gparm.base.text import value_text
 from gparm.reading.building.columns import Column
-from gparm.reading.building.draft import Draft
-from gparm.reading.schema.layout import Row, find_header, find_layout, role_from_name
-from gparm.reading.tables.adding import add_table
+from gparm.reading.building.shaping import Shaping
+from gparm.reading.schema.layout import Row, find_header, find_layout, from_header, role_from_name
 from gparm.reading.tables.source import Source
+from gparm.reading.tables.totals import without_totals
 from gparm.reading.text.streams import Stream
 
 
@@ -31,7 +32,8 @@ def _rows(values: Any, formulas: Any, origin: str) -> list[Row]:
     return [(line, (cells + [""] * width)[margin:width]) for line, cells in rows]
 
 
-def _sheets(stream: Stream) -> dict[str, list[Row]]:
+def sheets_of(stream: Stream) -> dict[str, list[Row]]:
+    """The rows of each sheet, by its title."""
     openpyxl = require("openpyxl", "xlsx", "Reading .xlsx files")
     with stream.open() as raw, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about styles and extensions, which are not read
@@ -48,26 +50,33 @@ def _sheets(stream: Stream) -> dict[str, list[Row]]:
             ) from error
 
 
-def add_workbook(draft: Draft, stream: Stream, role: str | None) -> None:
-    sheets = {title: rows for title, rows in _sheets(stream).items() if rows}
-    known = [title for title, rows in sheets.items() if find_header(rows, draft.shaping) or role_from_name(title)]
-    for title, rows in sheets.items():
-        origin = f"{stream.name}, sheet {title}"
-        if known and title not in known:
-            draft.notes.append(f"{origin} was not read: it has no header of edges or vertices.")
-        else:
-            _add_sheet(draft, origin, title if len(sheets) > 1 or role_from_name(title) else stream.stem, rows, role)
+@dataclass(frozen=True)
+class Sheet:
+    origin: str
+    stem: str  # its title, or the workbook's name if it is the only one
+    rows: list[Row]  # at least one
+    shaping: Shaping
+    role: str | None
 
+    @property
+    def is_recognised(self) -> bool:
+        """Whether anything says that it holds edges or vertices."""
+        return bool(find_header(self.rows, self.shaping) or role_from_name(self.stem) or self.shaping.space)
 
-def _add_sheet(draft: Draft, origin: str, stem: str, rows: list[Row], role: str | None) -> None:
-    layout = find_layout(rows[:3000], origin, stem, role, draft.shaping)
-    data = [row for row in rows if row[0] >= layout.first_line and (not layout.header or row[1] != layout.header[1])]
+    def first_rows(self) -> list[list[str]]:
+        return from_header(self.rows[:100], self.shaping)
 
-    def read(wanted: list[int]) -> list[Column]:
-        return [Column.of(cells[i] for _, cells in data) for i in wanted]
+    def source(self, notes: list[str]) -> Source:
+        layout = find_layout(self.rows[:3000], self.origin, self.stem, self.role, self.shaping)
+        header = layout.header[1] if layout.header else None
+        data = [(line, cells) for line, cells in self.rows if line >= layout.first_line and cells != header]
 
-    source = Source(
-        origin, stem, layout.role, layout.names, read, lambda row: f"row {data[row][0]:,}", {"form": "xlsx"}
-    )
-    source.has_header = layout.header is not None
-    add_table(draft, source)
+        def read(wanted: list[int]) -> list[Column]:
+            return [Column.of(cells[i] for _, cells in data) for i in wanted]
+
+        def locate(row: int) -> str:
+            return f"row {data[row][0]:,}"
+
+        details = {"form": "xlsx"}
+        source = Source(self.origin, self.stem, layout.role, layout.names, read, locate, details, header is not None)
+        return without_totals(source, notes)

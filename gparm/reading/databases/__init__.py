@@ -1,0 +1,1 @@
+"""Relational databases, read by their keys."""

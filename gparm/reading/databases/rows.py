@@ -1,0 +1,233 @@
+"""From the tables of a database to a graph: a row is a vertex, and a foreign key is an edge."""
+
+import re
+from collections.abc import Iterator, Mapping
+from functools import cache
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from gparm.base.arrays import Indices
+from gparm.base.errors import InputError, OptionError, near, option
+from gparm.base.progress import Report
+from gparm.base.wording import counted, listed
+from gparm.graph.names import joined
+from gparm.reading.building.columns import Column, encode_pieces
+from gparm.reading.building.draft import Draft
+from gparm.reading.databases.catalog import Database, ForeignKey, Kind, TableSchema
+from gparm.reading.databases.undeclared import add_found_keys, add_given_keys, undeclared_note
+from gparm.reading.databases.values import respelt
+
+_ID_ENDING = re.compile(r"(?s)(.+?)(?:_id|_?Id|_?ID)")
+
+
+def _label(key: ForeignKey, table: TableSchema) -> str:
+    """A key of several columns is called after the table that it leads to, unless another leads there too."""
+    if len(key.columns) > 1 and sum(other.table == key.table for other in table.foreign_keys) == 1:
+        return key.table
+    endings = ((name, _ID_ENDING.fullmatch(name)) for name in key.columns)
+    return "_".join(found[1] if found and found[1] != "_" else name for name, found in endings)
+
+
+def _key_of(columns: list[Column]) -> Column:
+    """Several columns as one, with commas between. It is null where any of them is."""
+    if len(columns) == 1:
+        return columns[0]
+    escaped = (pc.replace_substring_regex(column.values, r"([\\,])", r"\\\1").take(column.codes) for column in columns)
+    parts = [part for cells in escaped for part in (",", cells)]
+    return Column.of_array(joined(*parts[1:]))
+
+
+def _chosen(tables: list[TableSchema], views: list[str], wanted: tuple[str, ...] | None) -> list[TableSchema]:
+    if wanted is None:
+        return tables
+    by_name = {table.name.casefold(): table for table in tables} | {table.name: table for table in tables}
+    chosen = {}
+    for name in wanted:
+        table = by_name.get(name) or by_name.get(name.casefold())
+        if table is None:
+            why = "is a view, and has no keys" if name in views else "is no table of the database"
+            raise OptionError(f"{option('tables')}: {name!r} {why}. {near(name, [own.name for own in tables])}")
+        chosen[table.name] = table
+    return list(chosen.values())
+
+
+class _Reader:
+    def __init__(self, draft: Draft, database: Database, report: Report) -> None:
+        self._draft = draft
+        self._database = database
+        self._report = report
+        catalog = database.catalog()
+        if not catalog.tables:
+            raise InputError(f"{database.name} has no tables that can be read. Check that it is the right database.")
+        self._declares_keys = any(table.foreign_keys for table in catalog.tables)
+        self._tables = {table.name: table for table in _chosen(catalog.tables, catalog.views, draft.shaping.tables)}
+        self._cells: dict[str, dict[str, Column]] = {}  # by table and column
+        self._ids = cache(self._ids_of)
+        if catalog.views and draft.shaping.tables is None:
+            draft.notes.append(f"{database.name}: views have no keys, so these are left out: {listed(catalog.views)}.")
+
+    def read(self) -> Mapping[str, str] | None:
+        tables = [table for table in self._tables.values() if table.columns]
+        self._drop_keys_to_nowhere()
+        self._cells = {table.name: self._fetch(table) for table in tables}
+        self._note_binary_columns()
+        tables = [table for table in tables if self._cells[table.name]]
+        added = self._draft.shaping.foreign_keys
+        if added is not None:
+            add_given_keys(tables, self._cells, added)
+        elif self._declares_keys:
+            self._draft.notes += undeclared_note(tables)
+        else:
+            added = add_found_keys(tables, self._cells, self._draft.notes)
+            how = f"by the {counted(len(added), 'foreign key')} found in its names and values, since it declares none."
+            self._draft.remarks.assume(self._database.name, f"{how} `gparm info` lists them.")
+        for table in tables:
+            table.foreign_keys = sorted(set(table.foreign_keys), key=lambda key: self._place(table, key))
+            (self._add_junction if self._is_junction(table) else self._add_rows)(table)
+        return added
+
+    @staticmethod
+    def _place(table: TableSchema, key: ForeignKey) -> tuple[list[int], ForeignKey]:
+        return [list(table.columns).index(column) for column in key.columns], key
+
+    def _is_usable(self, key: ForeignKey) -> bool:
+        parent = self._tables.get(key.table)
+        references = key.references or (parent.key if parent else ())
+        return parent is not None and len(references) == len(key.columns) and set(references) <= set(parent.columns)
+
+    def _drop_keys_to_nowhere(self) -> None:
+        """The columns of a key to a table that is not read stay attributes."""
+        dropped = []
+        for table in self._tables.values():
+            unusable = [key for key in table.foreign_keys if not self._is_usable(key)]
+            table.foreign_keys = [key for key in table.foreign_keys if key not in unusable]
+            dropped += [f"{table.name}.{'+'.join(key.columns)} (to {key.table})" for key in unusable]
+        if dropped:
+            self._draft.notes.append(
+                f"{self._database.name}: these foreign keys lead to no key of a table that is read, so they are "
+                f"attributes and not edges: {listed(dropped)}."
+            )
+
+    def _key_columns(self, table: TableSchema) -> set[str]:
+        """Those that are in a key of the table, or that another table refers to."""
+        incoming = (key for other in self._tables.values() for key in other.foreign_keys if key.table == table.name)
+        own = (column for key in table.foreign_keys for column in key.columns)
+        return {*table.key, *own, *(column for key in incoming for column in key.references)}
+
+    def _fetch(self, table: TableSchema) -> dict[str, Column]:
+        keys = self._key_columns(table)
+        may_hold_keys = not self._declares_keys or self._draft.shaping.foreign_keys is not None
+        readable = [name for name, kind in table.columns.items() if name in keys or kind is not Kind.BINARY]
+        names = [name for name in readable if self._draft.wants(name) or name in keys or may_hold_keys] or readable[:1]
+        if not names:
+            return {}
+        total = self._database.count(table)
+
+        def pieces() -> Iterator[list[pa.Array]]:
+            done = 0
+            for piece in self._database.pieces(table, names):
+                done += len(piece[0])
+                self._report(f"Reading {table.name}", min(done, total), total)
+                yield piece
+
+        columns = encode_pieces(pieces(), len(names))
+        return {name: respelt(column, table.columns[name]) for name, column in zip(names, columns)}
+
+    def _note_binary_columns(self) -> None:
+        names = [
+            f"{table.name}.{column}"
+            for table in self._tables.values()
+            for column, kind in table.columns.items()
+            if kind is Kind.BINARY and column not in self._cells[table.name]
+        ]
+        if names and self._draft.shaping.attribute_columns is None:
+            self._draft.notes.append(f"{self._database.name}: binary and nested columns are left out: {listed(names)}.")
+
+    def _key(self, table: str, columns: tuple[str, ...]) -> Column:
+        return _key_of([self._cells[table][name] for name in columns])
+
+    def _ids_of(self, name: str) -> Column:
+        """Each row's key. A row that has none is numbered."""
+        table = self._tables[name]
+        num_rows = max(int(column.row_numbers().max(initial=-1)) for column in self._cells[name].values()) + 1
+        if not table.key:
+            return Column.numbered(num_rows)
+        ids = self._key(name, table.key)
+        if not ids.values.null_count:
+            return ids
+        numbers = joined("row ", Column.numbered(num_rows).values)  # SQLite allows a null in a primary key
+        return Column.of_array(pc.coalesce(ids.values.take(ids.codes), numbers))
+
+    def _follow(self, table: TableSchema, key: ForeignKey) -> Indices:
+        """For each row, the code of the id that it refers to, or -1."""
+        own = self._key(table.name, key.columns)
+        theirs = self._key(key.table, key.references or self._tables[key.table].key)
+        id_of_value = np.full(len(theirs.values) + 1, -1, np.int32)
+        id_of_value[theirs.codes] = self._ids(key.table).codes
+        found = pc.index_in(own.values, theirs.values, skip_nulls=True).fill_null(-1).to_numpy()
+        targets = id_of_value[found][own.codes]
+
+        filled = own.is_filled()
+        if len(dangling := np.flatnonzero(filled & (targets < 0))):
+            remarks = self._draft.remarks
+            (remarks.warnings if len(dangling) == filled.sum() > 1 else remarks.notes).append(
+                f"{self._database.name}: {len(dangling):,} of the {counted(filled.sum(), 'value')} in "
+                f"{table.name}.{'+'.join(key.columns)}, such as {own.cell(dangling[0])!r}, are no row of {key.table}. "
+                "These dangling keys give no edges; add the rows if they should."
+            )
+        return targets
+
+    def _add_edges(self, label: str, sources: tuple[str, Indices], targets: tuple[str, Indices]) -> None:
+        """Each end is a table, and the codes of its ids."""
+        rows = (sources[1] >= 0) & (targets[1] >= 0)
+        source_ids, target_ids = (Column(codes[rows], self._ids(table).values) for table, codes in (sources, targets))
+        labels = Column.constant(label, len(source_ids.codes))
+        self._draft.add_edges(source_ids, labels, target_ids, spaces=(sources[0], targets[0]))
+
+    def _is_junction(self, table: TableSchema) -> bool:
+        """A table of just two foreign keys. If another table refers to its rows, they must be vertices."""
+        is_referred_to = any(key.table == table.name for other in self._tables.values() for key in other.foreign_keys)
+        linking = {column for key in table.foreign_keys for column in key.columns}
+        return len(table.foreign_keys) == 2 and linking == set(table.columns) and not is_referred_to
+
+    def _describe(self, table: TableSchema, role: str, columns: Mapping[str, object]) -> None:
+        file = {"file": self._database.name, "table": table.name, "form": f"{self._database.engine} table"}
+        self._draft.files.append(file | {"role": role, "columns": columns})
+
+    def _add_junction(self, table: TableSchema) -> None:
+        first, second = table.foreign_keys
+        self._add_edges(
+            table.name, (first.table, self._follow(table, first)), (second.table, self._follow(table, second))
+        )
+        self._describe(table, "edges", {"source": first.table, "target": second.table})
+
+    def _add_rows(self, table: TableSchema) -> None:
+        draft = self._draft
+        ids = self._ids(table.name)
+        owners = draft.add_vertices(ids, table.name)
+        draft.add_attributes(owners, None, Column.constant(table.name, len(ids.codes)).filled())
+        for key in table.foreign_keys:
+            self._add_edges(_label(key, table), (table.name, ids.codes), (key.table, self._follow(table, key)))
+
+        def where(row: int) -> str:
+            return f"{self._database.name}, the row {table.name}:{ids.cell(row)}"
+
+        linking = {column for key in table.foreign_keys for column in key.columns}
+        separator = draft.shaping.given().get("list_separator", "")  # a cell is one value, unless the user says so
+        attributes = []
+        for name, column in self._cells[table.name].items():
+            is_value = name not in linking and (name,) != table.key
+            if table.columns[name] is not Kind.BINARY and draft.wants(name, by_default=is_value):
+                draft.add_attributes(owners, name, column.split(separator).filled(), where)
+                attributes.append(name)
+        edges = [f"{_label(key, table)} to {key.table}" for key in table.foreign_keys]
+        self._describe(
+            table, "vertices", {"id": list(table.key) or "row number", "edges": edges, "attributes": attributes}
+        )
+
+
+def add_database(draft: Draft, database: Database, report: Report) -> Mapping[str, str] | None:
+    """Returns the foreign keys that were used and not declared, as a schema writes them."""
+    return _Reader(draft, database, report).read()

@@ -1,0 +1,1 @@
+"""From the paths that a user names to a schema: which files, in which formats, and in which roles."""
