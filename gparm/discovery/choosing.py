@@ -141,16 +141,21 @@ class Chooser:
         )
         has_attributes = len(self._graph.attributes) > 0
         bare_places = math.ceil(tuning.BARE_PAIRS * max(k, 10)) if has_attributes else k
+        general_places = math.ceil(tuning.GENERAL_RULES * max(k, 10))
+        is_general = np.arange(len(pool.similar)) < len(pool.general.counts)
         self._earlier = []
 
         def test(rule: int) -> Finding | Failure:
-            nonlocal bare_places
+            nonlocal bare_places, general_places
             outcome = self._test(rule)
             if isinstance(outcome, Finding):
                 self._earlier.append(outcome)
                 bare_places -= int(pool.is_bare_pair[rule])
                 if not bare_places:
                     queue.drop(pool.is_bare_pair)
+                general_places -= int(is_general[rule])
+                if is_general[rule] and not general_places:
+                    queue.defer(is_general)
             elif self._fails_for_all(rule, outcome):
                 queue.drop(pool.candidates.templates == pool.candidates.templates[rule])
             return outcome

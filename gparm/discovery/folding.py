@@ -46,6 +46,13 @@ def _general_templates(general: SameValueRules, id_column: int) -> tuple[Keys, K
     return label_set, template_keys(label_set, columns, columns)
 
 
+def _returns_links(general: SameValueRules) -> Mask:
+    """The rules between one step and its reverse."""
+    steps = [route.steps for route in general.routes]
+    pairs = zip(general.antecedents.tolist(), general.consequents.tolist())
+    return np.array([len(steps[a]) == 1 and steps[b] == (steps[a][0].reversed(),) for a, b in pairs], bool)
+
+
 def _separate_facts(sides: Sides, found: Screened, passed: Integers, graph: NamedGraph, has_target: bool) -> Mask:
     """The rules that are not folded with all of their template, but only with those that have the same main side."""
     is_vertex = sides.terms.is_vertex(sides.term)
@@ -63,7 +70,14 @@ class _General:
         labels, self.templates = _general_templates(rules, id_column)
         self._own_templates = template_keys(labels, rules.columns, rules.columns)
         self._by_template = np.argsort(self._own_templates)
-        self.scores = np.where(self._own_templates == self.templates, rate_same_values(rules), 0)
+        # Of the ways to say one thing, one that starts along the edges is the plainest.
+        starts_backward = np.array([route.has_backward_step for route in rules.routes], bool)[rules.antecedents]
+        has_plainer_form = starts_backward & np.isin(self._own_templates, self._own_templates[~starts_backward])
+        is_shown = (self._own_templates == self.templates) & ~has_plainer_form
+        self.scores = np.where(is_shown, rate_same_values(rules), 0)
+        # That links are returned is one fact, whatever their labels.
+        returning = self.templates[_returns_links(rules) & (rules.columns == id_column)]
+        self.templates[np.isin(self.templates, returning)] = returning.min(initial=0)
 
         instances = _passed(outcome, self._own_templates, (SAME_TERM, NEGATION))
         _, firsts = np.unique(self._own_templates, return_index=True)

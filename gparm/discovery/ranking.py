@@ -33,7 +33,6 @@ class Ranking:
         is_kind = sides.column == graph.columns.number_of(graph.columns.kind_column)
         ease = sides.per_side([_route_ease(route, has_target) for route in sides.routes]).astype(float)
         ease[sides.is_negated] *= tuning.NEGATED
-        ease[self.is_bare_id] *= tuning.BARE_ID_WITH_A_TARGET if has_target else tuning.BARE_ID
         if not has_target:
             ease[is_kind & (sides.term >= 0)] *= tuning.KIND
             ease[sides.terms.is_range(sides.term)] *= tuning.RANGE
@@ -56,9 +55,10 @@ class Ranking:
             precision = excess / (found.known + tuning.SMOOTHING)
             recall = excess / np.maximum(sizes[b] - found.by_chance, 1)
             return np.asarray(np.sqrt(precision * recall) * self._ease[a])
+        legibility = np.where(self.is_bare_id[a] | self.is_bare_id[b], tuning.BARE_ID, 1)
         share_known = found.known / sizes[a]
         interest = _interest(found.counts, found.known, found.by_chance, found.surprises)
-        return np.asarray(interest * share_known**0.25 * self._ease[a] * self._ease[b])
+        return np.asarray(interest * share_known**0.25 * self._ease[a] * self._ease[b] * legibility)
 
 
 def rate_same_values(rules: SameValueRules) -> Floats:

@@ -6,7 +6,6 @@ Budgets bound work by sizes and never by the clock or the memory, so the result 
 # What a side may end in.
 
 FEW_NUMBERS = 12  # a column with no more different numbers is read as it is, and one with more as ranges
-COMMON_NUMBER = 0.05  # in the latter, a number must have this share to be looked at by itself, as 0 often does
 RANGE_ENDS = (0.1, 0.25, 0.5, 0.75, 0.9)  # the quantiles at which ranges begin and end
 LARGE_GRAPH = 1_000_000  # vertices. From here on, a vertex needs ``min_count`` edges to be named by a side.
 COPY = 0.95  # the share of a column's values that must repeat a neighbour's for the column to be a copy
@@ -41,7 +40,7 @@ LEAST_OBSERVED = 0.4  # a rule that fails for more of its vertices is hard to pu
 LEAST_OBSERVED_WITH_A_TARGET = 0.1  # in one direction or the other
 # How ``alpha`` is shared among rules of one-step sides, with a longer side, with most, not or ^, and same-value rules.
 # The last two together take so little that they cost the others less than a factor of 2 in the p-value.
-ERROR_SHARES = (0.25, 0.5, 0.2, 0.05)
+ERROR_SHARES = (0.45, 0.35, 0.15, 0.05)
 KEPT_A_TEMPLATE = 20  # rules that passed the screen, and so many in all:
 KEPT = 20_000
 SAME_VALUE_ENTRIES = 1_500_000  # pairs of a vertex and a value that are screened; a larger graph is sampled
@@ -58,8 +57,7 @@ BACKWARD = 0.5  # a step against the edges, without a target
 NEGATED = 0.5  # ``not``
 KIND = 0.3  # a side that only says what sort of thing a vertex is
 RANGE = 0.7  # a range, whose ends are arbitrary
-BARE_ID = 0.3  # a vertex that has no name to show
-BARE_ID_WITH_A_TARGET = 0.6
+BARE_ID = 0.3  # a vertex that has no name to show, without a target. Two cost no more than one.
 GENERAL_RULE = 3.0  # and what a same-value rule gains, since it says at once what its instances say one by one
 
 # Choosing.
@@ -67,6 +65,7 @@ GENERAL_RULE = 3.0  # and what a same-value rule gains, since it says at once wh
 MOST_FAILURES = 300  # of the full test, before giving up
 FEW_RULES = 3  # so many rules between two labels' ids are separate facts, and more are one pattern
 BARE_PAIRS = 0.5  # the share of the places that rules from one bare id to another may take, if there are attributes
+GENERAL_RULES = 0.5  # and the share for same-value rules, while there are others. A knowledge graph has hundreds.
 DETERMINES = 0.99  # the share of vertices for which one column must give another to be a definition
 DETERMINING_VALUES = 5  # that it must have, if a path is involved: with fewer, this may well be a real finding
 NARROWED_KEEPS = 0.5  # the share of a rule's count that one more attribute must keep

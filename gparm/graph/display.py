@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pyarrow.compute as pc
 
-from gparm.base.arrays import Mask, VertexIds
+from gparm.base.arrays import Indices, Mask, VertexIds
 from gparm.graph.columns import Columns
 from gparm.graph.index import Index
 from gparm.graph.names import Names
@@ -18,11 +18,19 @@ _WORD = re.compile(r"[^\W\d_]{2}")
 _NO_NAME = re.compile(r"://|^www\.|\S@\S|(\d\D*){4}|^(true|false)$")  # a URL, an address, a date, a phone number
 _OPAQUE_ID = re.compile(r"\D{0,3}\d+|.*[:/_#-]\D?\d+|[0-9a-f-]{16,}|/m/\w+")
 _NOUN = re.compile(r"[^\W\d]([^\W\d]|[ -]){2,}")
+_TABLE_AND_KEY = re.compile(r"^(?P<table>[A-Za-z_ ]{3,}):[^/]")
 _LONGEST_NAME = 80
 
 
 def _reads_as_a_name(value: str) -> bool:
     return len(value) <= _LONGEST_NAME and bool(_WORD.search(value)) and not _NO_NAME.search(value)
+
+
+def _noun(name: str) -> str | None:
+    value = spaced(name)
+    if not _NOUN.fullmatch(value):
+        return None
+    return singular(" ".join(words_of(value))) if value[1:] != value[1:].lower() else singular(value)
 
 
 class DisplayNames:
@@ -88,19 +96,34 @@ class DisplayNames:
         if not _OPAQUE_ID.fullmatch(name):
             return spaced(name)
         kind = self.kind_of(np.array([vertex]))
+        table, colon, key = name.partition(":")
+        if colon and kind is not None and kind == _noun(table):
+            return f"{kind} {key}"
         return spaced(name) if kind is None or kind.casefold() in name.casefold() else f"{kind} {spaced(name)}"
 
     def noun(self, attribute: int) -> str | None:
         """The noun that an attribute of the kind column gives its vertices, if it reads as one."""
-        value = spaced(str(self._columns.values[attribute]))
-        if not _NOUN.fullmatch(value):
+        return _noun(str(self._columns.values[attribute]))
+
+    @cached_property
+    def _tables(self) -> tuple[Indices, list[str]] | None:
+        """Where ids are written table:key and not all vertices have a kind: each one's table, and the tables' names."""
+        ids = self._vertices.array
+        if self._columns.kinds.all() or not _TABLE_AND_KEY.match(self._vertices[0]):
             return None
-        return singular(" ".join(words_of(value))) if value[1:] != value[1:].lower() else singular(value)
+        tables = pc.extract_regex(ids, _TABLE_AND_KEY.pattern)
+        if tables.null_count:
+            return None
+        encoded = tables.field("table").dictionary_encode()
+        return (encoded.indices.to_numpy(), encoded.dictionary.to_pylist()) if len(encoded.dictionary) > 1 else None
 
     def kind_of(self, vertices: VertexIds, share: float = 0.8) -> str | None:
         """The noun for the kind that this ``share`` of some vertices have, if there is one."""
-        counts = np.bincount(self._columns.kinds[vertices], minlength=1)
+        kinds, tables = self._tables or (self._columns.kinds, None)
+        counts = np.bincount(kinds[vertices], minlength=1)
         kind = int(np.argmax(counts))
-        if kind == 0 or counts[kind] < share * len(vertices):
+        if counts[kind] < max(1, share * len(vertices)):
             return None
-        return self.noun(self._columns.kind_attributes[kind - 1])
+        if tables is not None:
+            return _noun(tables[kind])
+        return self.noun(self._columns.kind_attributes[kind - 1]) if kind else None

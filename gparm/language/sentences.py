@@ -111,7 +111,8 @@ class _Writer:
         goes_on = at < self._pattern.length
         head = noun or target.kind or self._kinds[at] or _ANY_KIND
         if target.name:
-            phrase = f"{noun} {target.name}" if noun else target.name
+            # An opaque id comes with its kind, which the label's noun then replaces.
+            phrase = f"{noun} {target.name.removeprefix(f'{self._kinds[at]} ')}" if noun else target.name
         elif target.variable in (ID, OWN_ID):
             phrase = "themselves" if self._same == _OWN_VALUE else self._same.format(head)
         else:
@@ -173,6 +174,9 @@ def _clauses(
     vocabulary: Vocabulary, antecedent: Pattern, consequent: Pattern | None, kind: str | None
 ) -> tuple[str, str]:
     """A rule's subject and its predicate."""
+    claims_a_kind = consequent is not None and not consequent.labels and consequent.quantifier != NOT
+    if consequent and claims_a_kind and kind and kind in map(vocabulary.kind_named_by, consequent.attributes[0]):
+        kind = _ANY_KIND  # or it would say that cats are cats
     subject = _capitalised(_Writer(vocabulary, antecedent).subject(kind))
     if consequent is None:
         return subject, "are among the given vertices"

@@ -164,6 +164,8 @@ class Relation:
 def relation_of(label: str, source_kind: str | None = None) -> Relation:
     """``source_kind`` is the noun for the label's sources, which a label such as ``loan_account`` only repeats."""
     first, *others = words_of(label)
+    if others and others[-1].casefold() == "id":  # a foreign key's column
+        others.pop()
     if others and first == (source_kind or "").casefold() and others[0] not in _PREPOSITIONS:
         first, *others = others
     rest = " ".join(others)

@@ -16,6 +16,7 @@ from gparm.statistics.significance import Failure
 T = TypeVar("T")
 
 _CHECKED_AT_ONCE = 256  # rules, for their overlap
+_LAST = 1e-30  # what is left of the score of a rule that is deferred
 
 
 class Candidates(NamedTuple):
@@ -83,6 +84,10 @@ class RuleQueue:
     def drop(self, rules: Indices | Mask) -> None:
         self._scores[rules] = 0
 
+    def defer(self, rules: Mask) -> None:
+        """Put some rules behind all others."""
+        self._scores[rules] *= _LAST
+
     def accept(self, rule: int) -> None:
         candidates = self._candidates
         if candidates.sides[rule, 0] >= 0:
@@ -92,10 +97,9 @@ class RuleQueue:
         self._scores *= tuning.SAME_ROUTE ** self._in_common(candidates.routes, rule)
         self._scores *= tuning.SAME_VALUE ** self._in_common(candidates.values, rule)
 
-    def reject(self, rule: int, failure: Failure) -> None:
-        """Rules between the same routes mostly fail alike, above all where their walks meet."""
-        factor = tuning.MEETING_ROUTES if failure is Failure.SHARED else tuning.FAILED_ROUTES
-        self._scores[self.on_same_routes(rule)] *= factor
+    def reject(self, rule: int) -> None:
+        """Rules between the same routes mostly fail alike."""
+        self._scores[self.on_same_routes(rule)] *= tuning.FAILED_ROUTES
 
 
 def _bit_counts(bitmaps: Array) -> Integers:
@@ -120,7 +124,7 @@ def choose(queue: RuleQueue, k: int, test: Callable[[int], T | Failure | None], 
         outcome = test(rule)
         if isinstance(outcome, Failure):
             choice.failures[outcome] += 1
-            queue.reject(rule, outcome)
+            queue.reject(rule)
         elif outcome is not None:
             choice.rules.append(rule)
             choice.findings.append(outcome)

@@ -32,4 +32,3 @@ SAME_ROUTE = 0.7
 SAME_VALUE = 0.55
 # What a rule that fails the test leaves to the others between its two routes, which will mostly fail alike.
 FAILED_ROUTES = 0.5
-MEETING_ROUTES = 0.2  # the same, if it failed because one vertex satisfies both sides

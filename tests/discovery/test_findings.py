@@ -246,3 +246,37 @@ def test_a_path_that_only_picks_out_part_of_an_earlier_answer_is_left_out():
     triples = [(v, "member_of", "union" if v < 120 else f"club{rng.randrange(30)}") for v in staff]
     found = rules(gparm.discover(graph_of(triples, staff), target="{shift=night}"))
     assert found[0] == "{job=nurse} => {shift=night}" and not any("union" in rule for rule in found)
+
+
+def test_returned_links_are_one_fact_for_all_labels():
+    rng = random.Random(0)
+    triples = [(rng.randrange(900), label, rng.randrange(900)) for label in ("trusts", "calls") for _ in range(600)]
+    triples += [(b, label, a) for a, label, b in triples if rng.random() < 0.8]
+    [row] = gparm.discover(graph_of(triples, {v: ["user"] for v in range(900)}))
+    assert "links are returned" in row.sentence and row.similar >= 3
+
+
+def test_same_value_rules_leave_half_of_the_places_to_others():
+    rng = random.Random(0)
+    triples = []
+    for v in range(2400):
+        home = rng.randrange(40)
+        triples += [(v, f"a{v % 12}", f"d{home}"), (v, f"b{v % 12}", f"d{home if v % 11 else rng.randrange(40)}")]
+    for v in range(3000, 3300):
+        triples += [
+            (v, "eats", "fish" if v < 3016 else f"f{v % 20}"),
+            (v, "sails", "sea" if v < 3016 else f"s{v % 19}"),
+        ]
+    found = rules(gparm.discover(graph_of(triples)))
+    assert ["?x" in rule for rule in found] == [True] * 5 + [False] + [True] * 4
+
+
+def test_dates_become_ranges_and_a_table_s_name_is_the_subject():
+    rng = random.Random(0)
+    days = {v: np.datetime64("2020-01-01") + rng.randrange(1461) for v in range(2000)}
+    triples = [
+        (f"sales:{v}", "shop_id", f"shops:{0 if str(day) < '2021' else rng.randrange(30)}") for v, day in days.items()
+    ]
+    graph = graph_of(triples, {f"sales:{v}": {"day": str(day)} for v, day in days.items()})
+    first = next(iter(gparm.discover(graph)))
+    assert first.sentence.startswith("Sales with day before 2021-01-01: 100% have shop 0 (")

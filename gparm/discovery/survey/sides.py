@@ -129,8 +129,11 @@ def _wanted(graph: NamedGraph, terms: Terms, least: int, has_target: bool) -> Wa
     return Wanted(terms, bit_order, least, length, share, can_be_negated, is_binary)
 
 
-def _own_sides(evaluator: Evaluator, wanted: Wanted, routes: list[Route]) -> Arrays:
-    """A family for each column of the vertices' own attributes. They are added to ``routes``."""
+def _own_sides(evaluator: Evaluator, wanted: Wanted, target: Side | None, routes: list[Route]) -> Arrays:
+    """A family for each column of the vertices' own attributes. They are added to ``routes``.
+
+    A column that hardly any vertex has of those that are known for the target would only use up the error budget.
+    """
     graph = evaluator.graph
     terms = wanted.terms
     collector = SideCollector(evaluator.products, wanted.bit_order)
@@ -138,6 +141,8 @@ def _own_sides(evaluator: Evaluator, wanted: Wanted, routes: list[Route]) -> Arr
     frequent = np.flatnonzero((originals >= wanted.least) & (2 * originals > terms.holders.sizes))
     for column in distinct(terms.columns[frequent]):
         vertices = graph.with_value_in(graph.columns.names[column])
+        if target is not None and np.count_nonzero(evaluator.branches(target)[vertices]) < wanted.least:
+            continue
         known = Known(vertices, np.ones(len(vertices), np.int32))
         own = frequent[terms.columns[frequent] == column]
         collector.add(len(routes), known, _column_sides(wanted, known, own, evaluator.products.piece))
@@ -221,7 +226,7 @@ def _assemble(parts: list[Arrays], wanted: Wanted, routes: list[Route]) -> Sides
 def evaluate_sides(evaluator: Evaluator, terms: Terms, plan: Plan, target: Side | None, machine: Machine) -> Sides:
     wanted = _wanted(evaluator.graph, terms, plan.min_count, has_target=target is not None)
     routes: list[Route] = []
-    parts = [_own_sides(evaluator, wanted, routes)]
+    parts = [_own_sides(evaluator, wanted, target, routes)]
     stage = Stage("sides", "Evaluating sides", evaluate_routes, wanted, _batches(plan, routes))
     held = 0
     for arrays in run_stage(machine, evaluator.products, stage):

@@ -128,8 +128,8 @@ def _sort_columns(graph: NamedGraph, allowed: Mask, least: int) -> _Sorted:
 
     is_identifier = is_named & (num_values > num_holders / 2)  # most of its values are one vertex's own
     needed = np.where(is_identifier, least, 2)
-    needed = np.where(is_ranged, np.maximum(least, tuning.COMMON_NUMBER * num_holders), needed)
-    return _Sorted(np.flatnonzero(counts >= needed[columns.of]), sorted(ranges))
+    is_term = (counts >= needed[columns.of]) & ~(is_ranged[columns.of] & is_number)
+    return _Sorted(np.flatnonzero(is_term), sorted(ranges))
 
 
 def _hubs(graph: NamedGraph, steps: Sequence[Step], excluded: Mask, least: int) -> VertexIds:

@@ -34,7 +34,8 @@ def as_text(values: pa.Array) -> pa.Array:
 
 def python_array(values: Iterable[object]) -> pa.Array:
     """Python values of any mix of types as text, or as lists of text if any is a collection."""
-    items, many = list(values), (list, tuple, set, frozenset, np.ndarray)
+    items = list(values)
+    many = (list, tuple, set, frozenset, np.ndarray)
     if any(isinstance(item, many) for item in items):
         lists = [[value_text(v) for v in (item if isinstance(item, many) else [item])] for item in items]
         return pa.array(lists, pa.large_list(TEXT))
@@ -120,7 +121,8 @@ class Column(NamedTuple):
         if escapes:
             values = pc.replace_substring(values, "\\" + separator, "\0")
         lists = pc.split_pattern(values, separator)
-        lengths, items = np.asarray(pc.list_value_length(lists)), lists.flatten()
+        lengths = np.asarray(pc.list_value_length(lists))
+        items = lists.flatten()
         items = pc.if_else(np.repeat(lengths > 1, lengths), pc.ascii_trim(items, " \t"), items)
         if escapes:
             items = pc.replace_substring(items, "\0", separator)
@@ -133,12 +135,13 @@ def as_numbers(chunk: pa.Array) -> pa.Array:
     if chunk.null_count or chunk.type != TEXT or not len(chunk):
         return chunk
     offsets = np.frombuffer(chunk.buffers()[1], np.int64, len(chunk) + 1, 8 * chunk.offset)
-    text, lengths = np.frombuffer(chunk.buffers()[2] or b"", np.uint8), np.diff(offsets)
+    text = np.frombuffer(chunk.buffers()[2] or b"", np.uint8)
+    lengths = np.diff(offsets)
     if lengths.min() < 1 or not 48 <= text[offsets[0]] <= 57 or (longest := lengths.max()) > 18:
         return chunk
-    if (text[offsets[0] : offsets[-1]] - ord("0")).max() > 9 or (
-        (text.take(offsets[:-1]) == ord("0")) & (lengths > 1)
-    ).any():
+    digits = text[offsets[0] : offsets[-1]] - ord("0")
+    starts_with_zero = (text.take(offsets[:-1]) == ord("0")) & (lengths > 1)
+    if digits.max() > 9 or starts_with_zero.any():
         return chunk
     return chunk.cast(pa.int32() if longest < 10 else pa.int64())
 
@@ -169,6 +172,7 @@ class _Encoder:
         self._known: pa.Array = None
         self._numbers: list[Array] = []
         self._waiting: list[pa.Array] = []
+        self._waiting_bytes = 0
         self._codes = [np.empty(0, np.int32)]
         self._lengths: list[Array] = []
 
@@ -180,14 +184,17 @@ class _Encoder:
             if pa.types.is_dictionary(chunk.type):
                 chunk = chunk.dictionary.cast(_hashable(chunk.type.value_type)).take(chunk.indices)
             self._waiting.append(chunk.cast(_hashable(chunk.type)))
+            self._waiting_bytes += self._waiting[-1].nbytes
 
     def is_full(self) -> bool:
         # Known values are hashed again with every piece, so pieces grow with them.
         known = 0 if self._known is None else self._known.nbytes
-        return sum(chunk.nbytes for chunk in self._waiting) > max(_PIECE_BYTES, 8 * known)
+        return self._waiting_bytes > max(_PIECE_BYTES, 8 * known)
 
     def flush(self) -> None:
-        chunks, self._waiting = [chunk for chunk in self._waiting if len(chunk)], []
+        chunks = [chunk for chunk in self._waiting if len(chunk)]
+        self._waiting = []
+        self._waiting_bytes = 0
         while chunks and self._known is None and (numbers := small_numbers(as_numbers(chunks[0]))) is not None:
             self._numbers.append(numbers)
             del chunks[0]
@@ -213,15 +220,18 @@ class _Encoder:
             present = np.zeros(top + 1, bool)
             for numbers in self._numbers:
                 present[numbers] = True
-            values, ranks = np.flatnonzero(present), np.cumsum(present, dtype=np.int32) - 1
+            values = np.flatnonzero(present)
+            ranks = np.cumsum(present, dtype=np.int32) - 1
             while self._numbers:
                 self._codes.append(ranks.take(self._numbers.pop(0)))
-        self._known, self._numbers = pa.array(values), []
+        self._known = pa.array(values)
+        self._numbers = []
 
     def finish(self) -> Column:
         self.flush()
         self._rank_numbers()
-        codes, self._codes = np.concatenate(self._codes), []
+        codes = np.concatenate(self._codes)
+        self._codes = []
         lengths = np.concatenate(self._lengths) if self._lengths else None
         rows = None if lengths is None else np.repeat(np.arange(len(lengths)), lengths)
         return Column(codes, text_array([]) if self._known is None else as_text(self._known), rows)

@@ -69,6 +69,17 @@ def _check_binnable(name: str, bins: Bins, facts: list[_Facts]) -> None:
             )
 
 
+def _side_by_side(ids: list[_Ids]) -> tuple[pa.Array, list[Array]]:
+    """``unify`` for columns that each have their own space. Without the space's name, numbers need no hashing."""
+    names = []
+    maps = []
+    for column, space in ids:
+        own, [numbers] = unify([column.values])
+        maps.append(numbers + np.int32(sum(map(len, names))))
+        names.append(joined(f"{space}:", own))
+    return pa.concat_arrays(names), maps
+
+
 class Draft:
     def __init__(self, shaping: Shaping, remarks: Remarks | None = None) -> None:
         self._whole = shaping
@@ -198,11 +209,12 @@ class Draft:
         qualify = len({space for _, space in ids}) > 1 or self._spaces_given
         keys = [(id(column.values), space) for column, space in ids]
         distinct = dict(zip(keys, ids))
-        texts = [
-            joined(f"{space}:", column.values) if qualify and space else column.values
-            for column, space in distinct.values()
-        ]
-        names, maps = unify(texts)
+        spaces = [space for _, space in distinct.values()]
+        if qualify and spaces and all(spaces) and len(set(spaces)) == len(spaces) and ":" not in "".join(spaces):
+            names, maps = _side_by_side(list(distinct.values()))
+        else:
+            texts = (joined(f"{s}:", c.values) if qualify and s else c.values for c, s in distinct.values())
+            names, maps = unify(list(texts))
         if len(names) > MAX_VERTICES:
             raise LimitError(f"The graph has {len(names):,} vertices, and the limit is {MAX_VERTICES:,}.")
         map_of = dict(zip(distinct, maps))

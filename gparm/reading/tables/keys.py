@@ -250,7 +250,8 @@ def find_foreign_keys(tables: list[Table]) -> Search:
         if not table.is_named_by(candidate.name) and (parent := _by_values(candidate, unlinked)):
             table.links[candidate.at] = parent
             search.by_values.append(f"{candidate} to {parent.name}")
-        elif candidate.sounds_like_a_key and not is_first_of_a_pair:
-            holders = " or ".join(parent.name for parent in candidate.holding(_UNNAMED_SHARE)[:3])
+            continue
+        holders = " or ".join(parent.name for parent in candidate.holding(_UNNAMED_SHARE)[:3])
+        if candidate.sounds_like_a_key and not is_first_of_a_pair and (holders or is_id_name(candidate.name)):
             search.unresolved.append(f"{candidate} (perhaps to {holders})" if holders else str(candidate))
     return search
