@@ -17,6 +17,7 @@ from gparm.language.attributes import VARIABLE, column_of
 from gparm.language.pattern import Pattern, path_pattern
 
 _SINGLE_VALUED = 1.05  # edges a source
+_USUAL = 0.8  # the share of a column that one value may have
 
 
 class Copies(NamedTuple):
@@ -38,6 +39,9 @@ class _CopyFinder:
         self._texts = encoded.dictionary
         self._value_of = encoded.indices.to_numpy()  # per attribute
         self._id_column = len(graph.columns.names)
+        # Two flags that are nearly always 0 agree without being copies, so only a column's other values count.
+        counts = graph.index.attribute_counts
+        self._is_usual = counts > _USUAL * np.bincount(graph.columns.of, counts)[graph.columns.of]
 
     def _key_values(self, vertices: VertexIds) -> list[Integers]:
         """For each vertex, the value that is its id, and the one that is its id less a table's name; or -1."""
@@ -54,6 +58,7 @@ class _CopyFinder:
         holdings = graph.index.holdings
         self._products.check_size(int(holdings.sizes[sources].sum() + holdings.sizes[targets].sum()), len(sources))
         own = holdings.take(sources)
+        own = own.where(~self._is_usual[own.columns])
         theirs = holdings.take(targets)
         keys = [pack(theirs.entry_rows(), self._value_of[theirs.columns])]
         columns = [graph.columns.of[theirs.columns]]

@@ -280,3 +280,9 @@ def test_dates_become_ranges_and_a_table_s_name_is_the_subject():
     graph = graph_of(triples, {f"sales:{v}": {"day": str(day)} for v, day in days.items()})
     first = next(iter(gparm.discover(graph)))
     assert first.sentence.startswith("Sales with day before 2021-01-01: 100% have shop 0 (")
+
+
+def test_a_rare_flag_is_no_copy_of_a_neighbour_s():
+    triples = [(v, "by", f"a{v % 100}") for v in range(2000)]
+    attributes = {v: {"fraud": int(v % 100 < 2)} for v in range(2000)} | {f"a{v}": {"closed": 0} for v in range(100)}
+    assert gparm.discover(graph_of(triples, attributes)).summary()["columns_left_out_as_copies"] == []

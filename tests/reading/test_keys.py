@@ -118,3 +118,35 @@ def test_chinook_s_tables_give_the_edges_of_its_database(tmp_path):
             pd.read_sql(f"SELECT * FROM {name}", connection).to_csv(tmp_path / f"{name}.csv", index=False)
     found = {(a, label.removesuffix("Id"), b) for a, label, b in contents(gparm.read_graph(tmp_path))[0]}
     assert found == contents(gparm.read_graph(path))[0]
+
+
+def test_the_last_words_of_a_name_choose_among_tables_of_small_numbers(tmp_path):
+    tables = {
+        "pet_colours": [("id", "x"), *((n, "a") for n in range(1, 9))],
+        "types": [("id", "x"), *((n, "a") for n in (*range(1, 9), 10_001))],
+        "pets": [("id", "colour_id", "type_id", "vet_id"), *((n, n % 3 + 1, n % 2 + 1, n % 7 + 1) for n in range(20))],
+    }
+    edges = contents(gparm.read_graph(save(tmp_path, tables)))[0]
+    assert {edge[1:] for edge in edges if edge[0] == "pets:0"} == {
+        ("colour_id", "pet_colours:1"),
+        ("type_id", "types:1"),
+    }
+
+
+def test_a_key_that_has_the_same_name_in_every_table(tmp_path):
+    tables = {
+        "People": [("ID", "playerID"), (1, "ruth"), (2, "cobb")],
+        "Clubs": [("club", "town"), ("NY", "a"), ("BO", "b")],
+        "Awards": [("playerID", "club", "year"), ("ruth", "NY", 1923), ("ruth", "NY", 1924)],
+    }
+    edges = contents(gparm.read_graph(save(tmp_path, tables)))[0]
+    assert {edge[1:] for edge in edges} == {("playerID", "People:ruth"), ("club", "Clubs:NY")}
+
+
+def test_a_second_spelling_of_the_key_is_no_link_and_missing_rows_are_said(tmp_path):
+    tables = {
+        "people": [("code", "old_code"), ("ab", "ab"), ("cd", "cd"), ("ef", "ef"), ("gh", "")],
+        "visits": [("id", "people_id"), (1, "ab"), (2, "cd"), (3, "zz")],
+    }
+    with pytest.warns(gparm.GparmWarning, match="Some values of visits.people_id are no row"):
+        assert [row.name for row in gparm.read_graph(save(tmp_path, tables)).labels] == ["people_id"]

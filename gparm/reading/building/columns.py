@@ -86,7 +86,8 @@ class Column(NamedTuple):
 
     def is_unique(self) -> bool:
         """Whether every row has a value of its own, as a key must."""
-        return self.rows is None and len(pc.unique(self.values)) == len(self.codes) and not self.blank().any()
+        is_possible = self.rows is None and len(self.values) >= len(self.codes) and not self.blank().any()
+        return is_possible and len(pc.unique(self.values)) == len(self.codes)
 
     def row_numbers(self) -> Array:
         """The table row of each cell."""

@@ -6,6 +6,7 @@ from dataclasses import replace
 from itertools import combinations, permutations
 
 from gparm.base.errors import option
+from gparm.base.wording import listed
 from gparm.graph.names import text_array
 from gparm.reading.building.columns import Column
 from gparm.reading.building.remarks import Remarks
@@ -34,7 +35,8 @@ def _holds_rows(sample: Sample) -> bool:
 def _names_another(sample: Sample, other: Sample) -> bool:
     """Whether a column is called as the other table's key would be."""
     own = topic(other.stem)
-    wanted = {own, f"{own}id", *([plain(other.names[0])] if is_id_name(other.names[0]) else [])}
+    keys = [name for at, name in enumerate(other.names) if is_id_name(name) or (at == 0 and not is_usual(name))]
+    wanted = {own, f"{own}id", *map(plain, keys)} - {""}
     return sample.stem != other.stem and any({topic(name), plain(name)} & wanted for name in sample.names)
 
 
@@ -58,9 +60,12 @@ def _table_of(parts: list[Sample], files: Files) -> Table:
     # The names as they are written, since the labels are made of them.
     written = {name.strip().casefold(): name.strip() for name in first.names}
     table = Table(first.stem, [written.get(name.strip().casefold(), name) for name in sources[0].names], columns)
-    if first.shaping.id_column is not None or (first.id_column is not None and not first.header.has_weak_id()):
-        at = first.header.column("id")
-        table.key = None if at is None else table.names.index(first.names[at].strip())
+    at = first.header.column("id")
+    named = None if at is None or first.header.has_weak_id() else table.names.index(first.names[at].strip())
+    if first.shaping.id_column is None:
+        table.usual_key = named
+    else:
+        table.key = named
     return table
 
 
@@ -140,6 +145,11 @@ def relate(samples: list[Sample], files: Files, remarks: Remarks, asked: bool) -
             cure = f"If a row is an edge, name the {option('source_column')} and {option('target_column')}."
             remarks.assume(table.name, f"with a numbered vertex for each row, for want of a key. {cure}")
     remarks.notes += search.notes(_EDIT)
+    if search.dangling:
+        remarks.notes.append(
+            f"Some values of {listed(search.dangling)} are no row of the table that they lead to. Each of those is a "
+            "vertex with no attributes."
+        )
     return links
 
 

@@ -4,16 +4,17 @@ A name alone never makes a foreign key, since the values must be among the other
 numbers alone, since every table that counts its rows has them. docs/databases.md lists the evidence.
 """
 
-import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import takewhile
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from gparm.base.arrays import Floats
+from gparm.base.arrays import Floats, Integers
 from gparm.base.wording import listed
 from gparm.language.attributes import MOMENT
 from gparm.language.words import singular
@@ -62,6 +63,7 @@ class Table:
     names: list[str]  # of its columns
     columns: list[Column]
     key: int | None = None  # the column, once it is known
+    usual_key: int | None = None  # the one that its header names, as `id` or `node`
     links: dict[int, "Table"] = field(default_factory=dict)  # its foreign keys, by column
 
     @property
@@ -78,8 +80,24 @@ class Table:
         return topic(name) == own or plain(name) in {own + ending for ending in _KEY_ENDINGS}
 
 
+def _shared_key(table: Table, others: list[Table]) -> int | None:
+    """A unique column such as playerID that other tables repeat, if none of them has a column called after this one."""
+    if any(table.is_named_by(name) for other in others for name in other.names):
+        return None
+    repeated = {name for other in others for name, column in zip(other.names, other.columns) if not column.is_unique()}
+    for at, name in enumerate(table.names):
+        leads_elsewhere = any(other.is_named_by(name) for other in others)
+        if is_id_name(name) and name in repeated and not leads_elsewhere and table.columns[at].is_unique():
+            return at
+    return None
+
+
 def _own_key(table: Table, others: list[Table]) -> int | None:
     """A column that is called after the table, else `id`, the first or the `name`, if each row has its own value."""
+    if (shared := _shared_key(table, others)) is not None:
+        return shared
+    if table.usual_key is not None:
+        return table.usual_key
     places = [at for at, name in enumerate(table.names) if not is_index(name)] or [0]
     for at in places:
         name = table.names[at]
@@ -124,6 +142,11 @@ class _Candidate:
         points = len(words) > 1 and words[-1] in _POINTING_WORDS
         return ends_in_id or points or bool(_HIERARCHY.search(plain(self.name)))
 
+    @property
+    def may_be_a_key(self) -> bool:
+        """Numbers are more often counts, unless the column's name says otherwise."""
+        return self.sounds_like_a_key or not self.is_numeric
+
     def holding(self, share: float) -> list[Table]:
         return [table for table, own in self.shares.items() if own >= share]
 
@@ -136,6 +159,14 @@ def shares_among(columns: list[pa.Array], keys: pa.Array) -> Floats:
     return np.bincount(np.repeat(np.arange(len(sizes)), sizes), is_key, len(sizes)) / np.maximum(sizes, 1)
 
 
+def _repeats_the_key(candidate: _Candidate) -> bool:
+    """Whether a column is its table's key, or has that key again in most rows."""
+    table = candidate.table
+    own, key = (table.columns[at] for at in (candidate.at, table.key or 0))
+    is_same = pc.equal(own.values.take(own.codes[:_SAMPLE]), key.values.take(key.codes[:_SAMPLE]))
+    return bool(np.mean(is_same.fill_null(False)) > 0.5)
+
+
 def _candidates(tables: list[Table]) -> list[_Candidate]:
     candidates = []
     for table in tables:
@@ -146,7 +177,7 @@ def _candidates(tables: list[Table]) -> list[_Candidate]:
                 candidates.append(_Candidate(table, at, values))
     for parent in (table for table in tables if table.key is not None and candidates):
         for candidate, share in zip(candidates, shares_among([c.values for c in candidates], parent.keys)):
-            if (candidate.table, candidate.at) != (parent, parent.key):
+            if candidate.table is not parent or not (share and _repeats_the_key(candidate)):
                 candidate.shares[parent] = share
     return candidates
 
@@ -156,7 +187,7 @@ def _has_name_of(candidate: _Candidate, parent: Table) -> bool:
     if parent.is_named_by(candidate.name):
         return parent is not candidate.table
     key_name = parent.names[parent.key or 0]
-    is_telling = plain(key_name) not in (*_KEY_ENDINGS, "name") and candidate.sounds_like_a_key
+    is_telling = plain(key_name) not in (*_KEY_ENDINGS, "name") and candidate.may_be_a_key
     if not is_telling or plain(candidate.name) != plain(key_name):
         return False
     if candidate.at != candidate.table.key:
@@ -167,7 +198,7 @@ def _has_name_of(candidate: _Candidate, parent: Table) -> bool:
 
 
 def _by_name(candidate: _Candidate) -> Table | None:
-    needed = _NAMED_SHARE if candidate.sounds_like_a_key else _UNNAMED_SHARE
+    needed = _NAMED_SHARE if candidate.may_be_a_key else _UNNAMED_SHARE
     named = [parent for parent in candidate.holding(needed) if _has_name_of(candidate, parent)]
 
     def rank(parent: Table) -> tuple[bool, float, int]:
@@ -176,39 +207,61 @@ def _by_name(candidate: _Candidate) -> Table | None:
     return max(named, key=rank, default=None)
 
 
-def _shares_a_word(candidate: _Candidate, parent: Table) -> bool:
-    """As in billing_customer_id and customers, or ShipVia and Shippers."""
-    own = topic(parent.name)
-    words = [singular(word) for word in words_in(candidate.name)]
-    begins_it = any(word == own or (len(word) > 3 and own.startswith(word)) for word in words)
-    return begins_it or (len(own) > 3 and plain(candidate.name).removesuffix("id").endswith(own))
+def _likeness(candidate: _Candidate, parent: Table) -> float:
+    """The last words that a column and a table have in common, as billing_customer_id and customers have one.
+
+    It is a half more if those are the table's whole name, and only a half for ShipVia and Shippers.
+    """
+    own = [singular(word) for word in words_in(candidate.name) if word not in (*_KEY_ENDINGS, *_POINTING_WORDS)]
+    theirs = [singular(word) for word in words_in(parent.name)]
+    common = sum(1 for _ in takewhile(lambda pair: pair[0] == pair[1], zip(own[::-1], theirs[::-1])))
+    if common:
+        return common + (common == len(theirs)) / 2
+    name = "".join(own).removesuffix("id")
+    is_akin = topic(parent.name).startswith(name) or name.endswith(topic(parent.name))
+    return 0.5 if is_akin and len(theirs) == 1 and min(len(name), len(theirs[0])) > 3 else 0
+
+
+def _whole_numbers(values: pa.Array) -> Integers:
+    return np.asarray(values.filter(pc.match_substring_regex(values, r"^\d{1,18}$")).cast(pa.int64()))
 
 
 def _is_beyond_chance(candidate: _Candidate, parent: Table) -> bool:
     """Whether the values alone show it: they are words, or they all fall on keys with wide gaps between."""
     if not candidate.is_numeric:
         return len(candidate.values) > 2 and not candidate.table.columns[candidate.at].is_unique()
-    numbers = parent.keys.filter(pc.match_substring_regex(parent.keys, r"^\d{1,18}$")).cast(pa.int64()).to_numpy()
-    density = len(numbers) / (np.ptp(numbers) + 1) if len(numbers) else 1
-    return candidate.sounds_like_a_key and len(candidate.values) * math.log(density) < math.log(_CHANCE)
+    own = _whole_numbers(candidate.values)
+    if not candidate.sounds_like_a_key or not len(own):
+        return False
+    keys = _whole_numbers(parent.keys)
+    density = np.count_nonzero((own.min() <= keys) & (keys <= own.max())) / (np.ptp(own) + 1)
+    return bool(density < 0.5 and density ** len(own) < _CHANCE)
 
 
-def _by_values(candidate: _Candidate, unlinked: list[Table]) -> Table | None:
+def _only(parents: Iterable[Table]) -> Table | None:
+    found = list(parents)
+    return found[0] if len(found) == 1 else None
+
+
+def _by_values(candidate: _Candidate) -> Table | None:
     """Of the tables that hold a column's values, the one that the first kind of evidence picks out alone."""
     parents = candidate.holding(_UNNAMED_SHARE)
-    own = candidate.table
-    has_person_role = any(map(_PERSON_ROLES.fullmatch, words_in(candidate.name)))
-    evidence = [[parent for parent in parents if _is_beyond_chance(candidate, parent)]]
-    if candidate.sounds_like_a_key or not candidate.is_numeric:
-        evidence.append([parent for parent in parents if parent is not own and _shares_a_word(candidate, parent)])
-    if candidate.sounds_like_a_key:
-        covered = [parent for parent in parents if len(candidate.values) >= _LEAST_COVERAGE * len(parent.keys)]
-        evidence += [
-            [parent for parent in parents if has_person_role and topic(parent.name) in _PEOPLE],
-            [parent for parent in parents if parent is own and _HIERARCHY.search(plain(candidate.name))],
-            [parent for parent in covered if parent is not own and parent in unlinked],
-        ]
-    return next((found[0] for found in evidence if len(found) == 1), None)
+    likeness = {parent: _likeness(candidate, parent) * candidate.may_be_a_key for parent in parents}
+    has_person_role = candidate.sounds_like_a_key and any(map(_PERSON_ROLES.fullmatch, words_in(candidate.name)))
+    is_hierarchy = _HIERARCHY.search(plain(candidate.name))
+    return (
+        _only(parent for parent in parents if 0 < likeness[parent] == max(likeness.values()))
+        or _only(parent for parent in parents if _is_beyond_chance(candidate, parent))
+        or _only(parent for parent in parents if has_person_role and topic(parent.name) in _PEOPLE)
+        or _only(parent for parent in parents if is_hierarchy and parent is candidate.table)
+    )
+
+
+def _by_elimination(candidate: _Candidate, linked: set[Table]) -> Table | None:
+    """A table that has no link to any other must be there for some reason."""
+    others = (parent for parent in candidate.holding(_UNNAMED_SHARE) if parent not in (candidate.table, *linked))
+    covered = (parent for parent in others if len(candidate.values) >= _LEAST_COVERAGE * len(parent.keys))
+    return _only(covered) if candidate.sounds_like_a_key else None
 
 
 @dataclass
@@ -217,6 +270,7 @@ class Search:
 
     by_values: list[str] = field(default_factory=list)  # those whose names did not say where they lead
     unresolved: list[str] = field(default_factory=list)  # columns that sound like one and lead nowhere
+    dangling: list[str] = field(default_factory=list)  # those with values that the other table lacks
 
     def notes(self, cure: str) -> list[str]:
         found = f"These foreign keys were found by their values, and not by their names: {listed(self.by_values, 20)}."
@@ -231,27 +285,41 @@ def find_own_keys(tables: list[Table]) -> None:
             table.key = _own_key(table, [other for other in tables if other is not table])
 
 
+def _is_open(candidate: _Candidate) -> bool:
+    """A table's own key leads elsewhere only by its name, or as the first of the two columns of a junction."""
+    table = candidate.table
+    may_be_a_junction = len(table.names) == 2 and bool(table.links) and candidate.sounds_like_a_key
+    is_own_key = candidate.at == table.key and (table.is_named_by(candidate.name) or not may_be_a_junction)
+    return candidate.at not in table.links and not is_own_key
+
+
 def find_foreign_keys(tables: list[Table]) -> Search:
     """Fill in the links of tables whose own keys are known."""
     search = Search()
     candidates = _candidates(tables)
-    for candidate in candidates:
-        if parent := _by_name(candidate):
+
+    def link(candidate: _Candidate, parent: Table | None, by_name: bool = False) -> None:
+        if parent is not None:
             candidate.table.links[candidate.at] = parent
-    linked = {end for table in tables for parent in table.links.values() for end in (table, parent)}
-    unlinked = [table for table in tables if table not in linked]
+            search.by_values += [] if by_name else [f"{candidate} to {parent.name}"]
+            search.dangling += [str(candidate)] if candidate.shares[parent] < 1 else []
+
     for candidate in candidates:
-        table = candidate.table
-        if candidate.at in table.links or (candidate.at == table.key and len(table.names) != 2):
-            continue
-        is_first_of_a_pair = candidate.at == table.key
-        if is_first_of_a_pair and not (table.links and candidate.sounds_like_a_key):
-            continue
-        if not table.is_named_by(candidate.name) and (parent := _by_values(candidate, unlinked)):
-            table.links[candidate.at] = parent
-            search.by_values.append(f"{candidate} to {parent.name}")
-            continue
-        holders = " or ".join(parent.name for parent in candidate.holding(_UNNAMED_SHARE)[:3])
-        if candidate.sounds_like_a_key and not is_first_of_a_pair and (holders or is_id_name(candidate.name)):
-            search.unresolved.append(f"{candidate} (perhaps to {holders})" if holders else str(candidate))
+        link(candidate, _by_name(candidate), by_name=True)
+    for candidate in filter(_is_open, candidates):
+        link(candidate, _by_values(candidate))
+    pairs = [(table, parent) for table in tables for parent in table.links.values() if parent is not table]
+    linked = {table for pair in pairs for table in pair}
+    for candidate in filter(_is_open, candidates):
+        link(candidate, _by_elimination(candidate, linked))
+
+    for candidate in filter(_is_open, candidates):
+        holding = candidate.holding(_UNNAMED_SHARE)
+        if (
+            candidate.at != candidate.table.key
+            and candidate.sounds_like_a_key
+            and (holding or is_id_name(candidate.name))
+        ):
+            perhaps = f" (perhaps to {' or '.join(parent.name for parent in holding)})" if 0 < len(holding) < 3 else ""
+            search.unresolved.append(f"{candidate}{perhaps}")
     return search
