@@ -23,7 +23,8 @@ def share(name: str, value: object, *, zero: bool = False, one: bool = False) ->
     """A number between 0 and 1; ``zero`` and ``one`` admit the ends."""
     found = number(name, value)
     if not (0 < found < 1 or (zero and found == 0) or (one and found == 1)):
-        low, high = "at least 0" if zero else "above 0", "at most 1" if one else "below 1"
+        low = "at least 0" if zero else "above 0"
+        high = "at most 1" if one else "below 1"
         raise OptionError(f"{option(name)} must be {low} and {high}, not {value!r}.")
     return found
 

@@ -83,9 +83,11 @@ def first_line(error: BaseException) -> str:
 
 def note(message: str, category: type[GparmWarning] = GparmWarning) -> None:
     """Give a ``GparmWarning`` that points at the user's own line."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back is not None and frame.f_globals.get("__name__", "").partition(".")[0] == "gparm":
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 

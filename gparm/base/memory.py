@@ -56,7 +56,9 @@ class Spool:
     """Append-only rows of one width, held in memory up to ``limit`` bytes and in a temporary file beyond."""
 
     def __init__(self, width: int, dtype: DTypeLike, limit: float) -> None:
-        self._width, self._dtype, self._limit = width, np.dtype(dtype), limit
+        self._width = width
+        self._dtype = np.dtype(dtype)
+        self._limit = limit
         self._pieces: list[Array] = []
         self._file: IO[bytes] | None = None
         self._rows = 0
@@ -103,7 +105,8 @@ class Spool:
         if self._file is not None:
             return np.memmap(self._file, self._dtype, "r", shape=(self._rows, self._width))
         if len(self._pieces) != 1:
-            joined, end = np.empty((self._rows, self._width), self._dtype), self._rows
+            joined = np.empty((self._rows, self._width), self._dtype)
+            end = self._rows
             while self._pieces:  # each piece is freed as it is copied, so the rows are never held twice
                 piece = self._pieces.pop()
                 joined[end - len(piece) : end], end = piece, end - len(piece)

@@ -25,8 +25,13 @@ class Meter:
     """The progress of one stage. Any thread may add to it, but only the one that made it calls the report."""
 
     def __init__(self, report: Report, stage: str, total: float, done: float = 0) -> None:
-        self._report, self._stage, self._total, self._done = report, stage, int(total), done
-        self._owner, self._lock, self._shown = threading.get_ident(), threading.Lock(), -1
+        self._report = report
+        self._stage = stage
+        self._total = int(total)
+        self._done = done
+        self._owner = threading.get_ident()
+        self._lock = threading.Lock()
+        self._shown = -1
         self.show()
 
     def advance(self, amount: float) -> None:
@@ -44,11 +49,13 @@ class Portion:
     """The part of a stage that one piece of work stands for, when it does not know how much lies ahead of it."""
 
     def __init__(self, meter: Meter, amount: float) -> None:
-        self.meter, self.left = meter, amount
+        self.meter = meter
+        self.left = amount
 
     def spend(self, share: float = 1) -> None:
         """Count a share of what is left as done."""
-        amount, self.left = share * self.left, (1 - share) * self.left
+        amount = share * self.left
+        self.left = (1 - share) * self.left
         self.meter.advance(amount)
 
 
@@ -109,12 +116,14 @@ class _Bar:
         with progress.Progress(
             progress.SpinnerColumn(), *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
         ) as display:
-            shown, task = None, display.add_task("")
+            shown = None
+            task = display.add_task("")
             while True:
                 stage, done, total = self._state
                 if stage != shown:
                     display.remove_task(task)
-                    shown, task = stage, display.add_task(_title(stage, total), total=total or None)
+                    shown = stage
+                    task = display.add_task(_title(stage, total), total=total or None)
                 display.update(task, completed=done)
                 if self._stop.wait(0.1):
                     return

@@ -195,7 +195,8 @@ class Records(Table[SimpleNamespace]):
     _row = SimpleNamespace
 
     def __init__(self, table: pa.Table, noun: str) -> None:
-        self._table, self._noun = table, noun
+        self._table = table
+        self._noun = noun
 
     def __len__(self) -> int:
         return int(self._table.num_rows)

@@ -68,7 +68,8 @@ class Threads:
         waiting: deque[tuple[int, T]] = deque(enumerate(items))
         results: list[Any] = [None] * len(waiting)
         inside = hasattr(_task, "abandoned")
-        abandoned, joins = _task.abandoned if inside else threading.Event(), inside or not long
+        abandoned = _task.abandoned if inside else threading.Event()
+        joins = inside or not long
 
         def drain() -> None:
             try:

@@ -46,7 +46,8 @@ def _bins(context: click.Context, flag: click.Parameter, values: tuple[str, ...]
 
 def flag(declared: Option, short: str = "") -> click.Option:
     """Its value is None unless it is given, so that the function's own default holds."""
-    name, kind = declared.name, declared.kind
+    name = declared.name
+    kind = declared.kind
     spelling = "--" + name.replace("_", "-")
     default = declared.default_text or (None if kind is bool or declared.default == () else declared.default)
     text = declared.help + ("" if default is None else f"  [default: {default}]")

@@ -32,7 +32,8 @@ _DEMO_SUPPORT = "2%"
 
 def demo(values: Values) -> None:
     _check(values, ())
-    graph, opening = nobel(), None
+    graph = nobel()
+    opening = None
     if not (values["json"] or _about_rules(values | {"output": None, "report": None})):
         opening = partial(_print_findings, graph, flags.given(values, only(RUNNING, "backend", "threads")))
     _mine(graph, values | {"min_support": values["min_support"] or _DEMO_SUPPORT}, opening)
@@ -79,7 +80,8 @@ def _check(values: Values, inputs: Iterable[str]) -> None:
 
 def _mine(graph: Graph, values: Values, opening: Callable[[], None] | None = None) -> None:
     """``opening`` prints what comes between the graph's size and the run."""
-    options, filters = (flags.given(values, MINING + RUNNING), flags.given(values, FILTERS_WHILE_MINING))
+    options = flags.given(values, MINING + RUNNING)
+    filters = flags.given(values, FILTERS_WHILE_MINING)
     for name, wanted in filters.items():  # a typo should not cost a search
         if name.endswith(("label", "attribute")):
             (unwrap(graph).labels if name.endswith("label") else unwrap(graph).attributes).numbers(wanted)
@@ -103,7 +105,8 @@ def _choose(result: Result, values: Values, filters: Values) -> Rules:
     if values["simplest"]:
         chosen = chosen.simplest()
     if values["concise"]:
-        pairs, chosen = len(chosen.simplest()), chosen.concise()
+        pairs = len(chosen.simplest())
+        chosen = chosen.concise()
         if pairs > len(chosen):
             display.tell(
                 f"Note: --concise leaves out {pairs - len(chosen):,} of the {pairs:,} pairs of classes that have a "
@@ -135,7 +138,8 @@ def _put_out(result: Result, values: Values, filters: Values, heading: Callable[
     if result.summary()["rules"] is None and not (filters or _about_rules(values)):
         _put_out_patterns(result, values, heading)
         return
-    chosen, measures = _choose(result, values, filters), values["measures"] or []
+    chosen = _choose(result, values, filters)
+    measures = values["measures"] or []
     if "consequent" in filters and not len(chosen) and result.summary()["options"].get("target") is None:
         display.tell(
             "Note: --consequent only filters what the run found, and selected nothing. To search for rules with that "

@@ -49,7 +49,8 @@ def _say_if_cut(table: Rules | Records) -> None:
 
 
 def score(values: Values) -> None:
-    table, measures = scoring.score(*_graph_and_rules(values)), values["measures"] or []
+    table = scoring.score(*_graph_and_rules(values))
+    measures = values["measures"] or []
     _write(table, values, measures=measures)
     if values["json"]:
         display.print_json(table.to_arrow(measures=measures).to_pylist())

@@ -215,7 +215,8 @@ class InDegrees:
             attributes, which = np.unique(index.attributes[held], return_inverse=True)
             keys.append((label << 32) | attributes.astype(np.int64))
             edges.append(np.bincount(which, degrees[owner]))
-        self._keys, self._edges = np.concatenate(keys), np.concatenate([*edges, [0]])
+        self._keys = np.concatenate(keys)
+        self._edges = np.concatenate([*edges, [0]])
 
     def into(self, labels: Array, attributes: Array) -> Array:
         """E(a, l) for each pair of a label and an attribute."""

@@ -53,6 +53,8 @@ def words_of(name: str) -> list[str]:
 
 def plural(noun: str) -> str:
     start, space, last = noun.rpartition(" ")
+    if last.lower() in _IRREGULAR_SINGULARS:
+        return noun
     if irregular := _IRREGULAR_PLURALS.get(last.lower()):
         return start + space + last[0] + irregular[1:]
     if re.search(r"[^aeiou]y$", noun):

@@ -36,13 +36,19 @@ class Search:
     """The patterns that a goal asks for. ``sample`` is a mask of the vertices to start from, if not all."""
 
     def __init__(self, graph: NamedGraph, machine: Machine, goal: Goal, sample: Array | None = None) -> None:
-        self._graph, self._machine, self._sample = graph, machine, sample
-        self.options, self._goal = goal.options, goal
+        self._graph = graph
+        self._machine = machine
+        self._sample = sample
+        self.options = goal.options
+        self._goal = goal
         self._pairs = Spool(3, np.int32, machine.memory / 8)
         self._checkpoint: Checkpoint | None = None
-        self.resumed, self.pairing_operations, self.target_count = False, 0, 0
+        self.resumed = False
+        self.pairing_operations = 0
+        self.target_count = 0
         with machine.stage("prepare", partial(goal.limits.what_helps, goal.options, 0)):
-            index, wildcard = graph.index, goal.options.wildcards != "none"
+            index = graph.index
+            wildcard = goal.options.wildcards != "none"
             self._target = match_target(graph, goal.options.target, machine)
             self._sources = Sources.choose(index, goal.threshold, wildcard, goal.pruning.required, sample, self._target)
             if machine.cluster is None:
@@ -77,7 +83,8 @@ class Search:
 
     def _list(self) -> tuple[Catalogue, Array]:
         """The patterns, and each class's vertex set."""
-        machine, patterns = self._machine, int(self.found.progress["patterns"][-1])
+        machine = self._machine
+        patterns = int(self.found.progress["patterns"][-1])
         machine.need(patterns * BYTES_PER_PATTERN, f"Listing {patterns:,} patterns", self._advice())
         meter = Meter(machine.report, "Listing patterns", patterns)
         return list_patterns(
@@ -86,7 +93,10 @@ class Search:
 
     def finish(self, with_pairs: bool = True, limits: Limits | None = None) -> Mined:
         """``limits`` take the place of those that the search had."""
-        graph, options, machine, workspace = self._graph, self.options, self._machine, self._workspace
+        graph = self._graph
+        options = self.options
+        machine = self._machine
+        workspace = self._workspace
         with machine.stage("listing", self._advice):
             catalogue, vertex_sets = self._list()
         with machine.stage("class_pairs", self._advice):
@@ -115,7 +125,9 @@ class Search:
             return with_target(mined, options.target, self._target)
 
     def count_rules(self, mined: Mined) -> int:
-        options, machine, required = self.options, self._machine, len(self._goal.pruning.required)
+        options = self.options
+        machine = self._machine
+        required = len(self._goal.pruning.required)
         if options.target is not None:
             return max(0, len(mined.catalogue) - 1)
         with machine.stage("counting_rules", self._advice):

@@ -16,7 +16,8 @@ def draw_sample(graph: NamedGraph, threshold: int, share: float, seed: int) -> A
     Strata are laid end to end and sampled systematically. Their order is shuffled as well as their
     members: sorted strata of one vertex can alternate in step with the sampling interval.
     """
-    index, random = graph.index, np.random.default_rng(seed)
+    index = graph.index
+    random = np.random.default_rng(seed)
     frequent = index.attribute_counts[index.attributes] > threshold
     strata = np.zeros(index.num_vertices, np.uint64)
     np.add.at(strata, index.attribute_vertices()[frequent], fingerprint_of(index.attributes[frequent])[:, 0])

@@ -66,7 +66,8 @@ def choose_support(
 
     Where it is too much too soon, patterns get fewer attributes before the support rises or stops falling.
     """
-    attempt, ways = partial(_attempt, graph, machine, max_patterns, simplify), [options, *_simpler(options) * simplify]
+    attempt = partial(_attempt, graph, machine, max_patterns, simplify)
+    ways = [options, *_simpler(options) * simplify]
 
     def first_that_fits(threshold: int) -> Search | None:
         return next(filter(None, (attempt(way, threshold) for way in ways)), None)
@@ -82,11 +83,13 @@ def choose_support(
     enough = 400 if graph.num_edges < 2_000_000 else 100
     floor = min(5, graph.num_vertices // 10)
     for lower in _downwards(threshold):
-        classes, ways = len(search.found.vertex_sets), ways[ways.index(search.options) :]
+        classes = len(search.found.vertex_sets)
+        ways = ways[ways.index(search.options) :]
         if classes >= enough or (lower < floor and classes >= 20) or (deeper := first_that_fits(lower)) is None:
             break
         if len(deeper.found.vertex_sets) >= classes:  # fewer attributes are not worth fewer classes
-            threshold, search = lower, deeper
+            threshold = lower
+            search = deeper
     return threshold, search
 
 

@@ -90,7 +90,9 @@ def check_order(graph: NamedGraph, other: NamedGraph, what: str) -> None:
             Misreading,
         )
     elif is_known.sum() >= _FEWEST_TO_JUDGE:
-        labels, sources, targets = labels[is_known], sources[is_known], targets[is_known]
+        labels = labels[is_known]
+        sources = sources[is_known]
+        targets = targets[is_known]
         as_given = _fit(graph, sources, labels, backward=False) + _fit(graph, targets, labels, backward=True)
         swapped = _fit(graph, targets, labels, backward=False) + _fit(graph, sources, labels, backward=True)
         if swapped > as_given + _CLEARLY_BETTER:

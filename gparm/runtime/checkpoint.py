@@ -66,10 +66,15 @@ def saved_version(folder: Path | None) -> int | None:
 
 class Checkpoint:
     def __init__(self, folder: Path, identity: Json, record: Record, pairs: Spool, workspace: Workspace) -> None:
-        self._folder, self._identity = prepare_folder(folder), identity
-        self._record, self._found, self._pairs, self._workspace = record, record.found, pairs, workspace
+        self._folder = prepare_folder(folder)
+        self._identity = identity
+        self._record = record
+        self._found = record.found
+        self._pairs = pairs
+        self._workspace = workspace
         self._files: dict[str, Json] = {}
-        self._due, self._version = 0.0, VERSION
+        self._due = 0.0
+        self._version = VERSION
 
     def resume(self) -> bool:
         """Load what was saved, if anything."""
@@ -85,7 +90,8 @@ class Checkpoint:
                 if (saved := manifest["identity"].get(key)) != value:
                     what = "graph" if key == "graph" else f"{key} ({saved!r}, not {value!r})"
                     raise InputError(f"The checkpoint in {self._folder} is for another {what}. {advice}")
-            self._files, self._version = manifest["files"], manifest["version"]
+            self._files = manifest["files"]
+            self._version = manifest["version"]
             for name, file in self._files.items():
                 self._read(name, file)
             self._record.shorter_sets = len(self._found.vertex_sets)  # the listing counts the classes exactly
@@ -97,7 +103,8 @@ class Checkpoint:
 
     def _restorer(self, name: str) -> Callable[[Array], None]:
         """What takes the rows of the file of this name."""
-        record, workspace = self._record, self._workspace
+        record = self._record
+        workspace = self._workspace
         kind, _, what = name.partition("-")
         if kind == "pairs":
             return self._pairs.append
@@ -112,7 +119,9 @@ class Checkpoint:
         return partial(workspace.restore, record.states[length], length)
 
     def _read(self, name: str, file: Json) -> None:
-        checksum, width, restore = 0, file["width"], self._restorer(name)
+        checksum = 0
+        width = file["width"]
+        restore = self._restorer(name)
         with open(self._folder / f"{name}.bin", "rb") as stream:
             for part in chunks(file["rows"], _PIECE // (8 * width)):
                 count = part.stop - part.start
@@ -126,7 +135,9 @@ class Checkpoint:
         started = time.monotonic()
         if started < self._due and not force:
             return
-        found, record, length = self._found, self._record, int(self._found.progress["length"][-1])
+        found = self._found
+        record = self._record
+        length = int(self._found.progress["length"][-1])
         tables = {name: getattr(found, name) for name in _TABLES} | {f"states{n}": t for n, t in found.states.items()}
         stores = {"bitmaps-sets": (record.sets, 0, len(found.vertex_sets))}
         stores |= {

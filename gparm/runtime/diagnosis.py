@@ -37,7 +37,8 @@ def _check(backend: str) -> Json:
         problems = {way: check(way) for way in ways}
     if problem := " ".join(f"With {way}: {text}" for way, text in problems.items() if text):
         return {"status": "FAILED", "detail": problem}
-    first, started = time.perf_counter() - started, time.perf_counter()
+    first = time.perf_counter() - started
+    started = time.perf_counter()
     small_search(backend, "pull")
     detail = "agrees with numpy" + "; BFS is not checked, since pylibcugraph is not installed" * ("bfs" not in ways)
     return {"status": "ok", "detail": detail, "first_seconds": first, "seconds": time.perf_counter() - started}

@@ -16,7 +16,9 @@ class Pruning:
 
         ``survivors`` limits the search to the steps and attributes that a sample found (see ``Found``).
         """
-        self._options, self._threshold, self._full_threshold = options, threshold, full_threshold
+        self._options = options
+        self._threshold = threshold
+        self._full_threshold = full_threshold
         self._survivors = survivors
         self._labels = np.full(len(graph.labels), options.labels is None)
         self._labels[graph.labels.numbers(options.labels or ())] = True
@@ -60,8 +62,10 @@ class Pruning:
         """For attributes at the end of a step; ``paths`` fingerprints each with all the labels before it."""
         allowed = self._attributes[attributes] & self._survived(paths)
         if self._degrees is not None:
-            edges, power = self._degrees.into(labels, attributes), self._degrees.power
-            steps, reduction = self._options.max_hops if reach else length, self._options.reduction
+            edges = self._degrees.into(labels, attributes)
+            power = self._degrees.power
+            steps = self._options.max_hops if reach else length
+            reduction = self._options.reduction
             if self._options.pruning == "suffix":
                 # Summed over every number of hops: the paper's single term can lose reachability patterns.
                 ways = power(steps - 1)

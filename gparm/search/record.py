@@ -25,14 +25,16 @@ class Record:
     """The automaton's tables on the host, and the sets that they describe in the workspace."""
 
     def __init__(self, workspace: Workspace, goal: Goal) -> None:
-        self.goal, self.found = goal, Found()
+        self.goal = goal
+        self.found = Found()
         self.sets = workspace.new_store()  # row i is that of ``found.vertex_sets``
         self.states: dict[int, Store] = {}  # by length, for as long as they are needed
         self.shorter_sets = 0  # the vertex sets that were found first by a pattern too short to be a side
 
     def keep_sets(self, workspace: Workspace, made: VertexSets, rows: Array, length: int) -> Array:
         """The numbers of some rows of ``made``, which are stored if they are new."""
-        table, (counts, _, fingerprints) = self.found.vertex_sets, made.summary
+        table = self.found.vertex_sets
+        (counts, _, fingerprints) = made.summary
         with self.found.lock:
             numbers, fresh = table.look_up(fingerprints[rows])
             workspace.keep(self.sets, made, rows[fresh])

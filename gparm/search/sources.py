@@ -43,7 +43,8 @@ class Sources:
 
         ``among`` and ``target`` are masks of the vertices: a sample, and those that count towards being frequent.
         """
-        held, counts = index.attributes, index.attribute_counts
+        held = index.attributes
+        counts = index.attribute_counts
         chosen = np.ones(index.num_vertices, bool) if among is None else among
         if among is not None or target is not None:
             counted = chosen if target is None else chosen & target
@@ -71,7 +72,8 @@ class Sources:
 
 def attribute_sets(index: Index, vertices: Array, attributes: Array, threads: Threads) -> Sets:
     """For each attribute, which of ``vertices`` have it. A -1 among them is a bit that stands for no vertex."""
-    row_of, width = np.full(index.num_attributes, -1, np.int32), words_for(len(vertices))
+    row_of = np.full(index.num_attributes, -1, np.int32)
+    width = words_for(len(vertices))
     row_of[attributes] = np.arange(len(attributes))
 
     def piece(words: slice) -> tuple[Array, Array]:

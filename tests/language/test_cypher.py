@@ -42,3 +42,16 @@ def test_a_bare_attribute_is_a_label_in_a_property_graph():
     engine = database(World(0, single_valued=True), properties=True)
     for label, count in (("V", len(World(0).vertices)), ("W", 0)):
         assert len(engine.execute(gparm.Pattern.parse(f"{{{label}}}").to_cypher(properties=True)).get_all()) == count
+
+
+@pytest.mark.parametrize("properties", [False, True])
+def test_a_range_of_dates(properties):
+    days = {"a": "2023-12-31 23:00:00", "b": "2024-01-01", "c": "2024-02-29 08:00:00", "d": "2024-03-01"}
+    engine = ladybug.Connection(ladybug.Database(":memory:", buffer_pool_size=1 << 28, max_db_size=1 << 30))
+    engine.execute("CREATE NODE TABLE V(id STRING PRIMARY KEY, day TIMESTAMP, attributes STRING[])")
+    for vertex, day in days.items():
+        engine.execute(f"CREATE (:V {{id: '{vertex}', day: timestamp('{day}'), attributes: ['day={day}']}})")
+    pattern = gparm.Pattern.parse("{2024-01-01<=day<2024-03-01}")
+    graph = gparm.Graph.from_triples([], {vertex: {"day": day} for vertex, day in days.items()})
+    found = sorted(row[0] for row in engine.execute(pattern.to_cypher(properties=properties)).get_all())
+    assert found == gparm.match(graph, pattern) == ["b", "c"]

@@ -150,3 +150,10 @@ def test_a_second_spelling_of_the_key_is_no_link_and_missing_rows_are_said(tmp_p
     }
     with pytest.warns(gparm.GparmWarning, match="Some values of visits.people_id are no row"):
         assert [row.name for row in gparm.read_graph(save(tmp_path, tables)).labels] == ["people_id"]
+
+
+@pytest.mark.parametrize("key", ["1", "1.0"])
+def test_whole_numbers_with_a_point(key, tmp_path):
+    tables = {"Maker": [("MakerId", "x"), (key, "a")], "Item": [("ItemId", "MakerId"), ("5.0", "1.0")]}
+    edges, attributes = contents(gparm.read_graph(save(tmp_path, tables)))
+    assert (edges, set(attributes)) == ({("Item:5", "MakerId", "Maker:1")}, {"Item:5", "Maker:1"})

@@ -54,13 +54,16 @@ class NumbaBackend(CompiledSets, ArrayBackend):
         return Layer(offsets[:-1], np.diff(offsets), found, np.ones_like(found))
 
     def follow(self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:
-        size, labels, edges = graph.index.num_vertices, labels.astype(np.int64), np.empty_like(layer.sizes)
+        size = graph.index.num_vertices
+        labels = labels.astype(np.int64)
+        edges = np.empty_like(layer.sizes)
         room = offsets_of(np.minimum(layer.sizes, graph.index.slot_counts[labels]))
         found = room[:-1], np.empty_like(edges), np.empty(room[-1], np.int32), np.empty(room[-1], np.int64)
 
         def find_slots(low: int, high: int) -> None:
             row_of = self._scratch("row_of", graph.index.num_labels, np.int64)
-            rows, slots = (layer.starts, layer.sizes, layer.vertices, layer.weights), graph.table("label")
+            rows = (layer.starts, layer.sizes, layer.vertices, layer.weights)
+            slots = graph.table("label")
             launcher.run("find_slots", low, high, row_of, *rows, labels, *slots, graph.edge_offsets, *found, edges)
 
         self._in_parts(find_slots, 4 * layer.sizes * (np.diff(layer.starts, prepend=-1) != 0) + np.diff(room))
@@ -115,9 +118,11 @@ class NumbaBackend(CompiledSets, ArrayBackend):
 
         def work(low: int, high: int) -> Array:
             sums = self._scratch("sums", 4 * width, np.uint64).reshape(-1, 4)
-            touched, found = np.empty(width, np.int32), [np.empty((0, 5), np.uint64)]
+            touched = np.empty(width, np.int32)
+            found = [np.empty((0, 5), np.uint64)]
             while low < high:
-                out, reached = np.empty((width + 16384, 5), np.uint64), np.empty(2, np.int64)
+                out = np.empty((width + 16384, 5), np.uint64)
+                reached = np.empty(2, np.int64)
                 launcher.run(
                     "bound",
                     low,
@@ -146,8 +151,10 @@ class NumbaBackend(CompiledSets, ArrayBackend):
 
     def narrow(self, graph: Resident, layer: Layer, extents: Extents, rows: Array, keys: Array, sizes: Array) -> Array:
         firsts = run_starts(rows)
-        parents, offsets = extents.take(rows[firsts]), offsets_of(sizes)
-        places, children = np.empty(offsets[-1], np.int32), np.append(firsts, len(rows))
+        parents = extents.take(rows[firsts])
+        offsets = offsets_of(sizes)
+        places = np.empty(offsets[-1], np.int32)
+        children = np.append(firsts, len(rows))
         bases = layer.starts[parents.steps]
 
         def work(low: int, high: int) -> None:
@@ -198,7 +205,8 @@ class NumbaBackend(CompiledSets, ArrayBackend):
         return hops > 4 if self.reachability == "auto" else self.reachability == "bfs"
 
     def _reach_by_bfs(self, links: Links, words: Words, bundles: Bundles, hops: float) -> Words:
-        links, reached = links.take(bundles.steps), words.values.copy()
+        links = links.take(bundles.steps)
+        reached = words.values.copy()
 
         def work(low: int, high: int) -> None:
             for bundle in range(low, high):

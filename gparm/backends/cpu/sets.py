@@ -33,7 +33,9 @@ def _aligned(words: int) -> Array:
 
 
 class CompiledSets(SetOperations):
-    pair_cost, word_cost, listed_cost = 14.0, 0.11, 0.75
+    pair_cost = 14.0
+    word_cost = 0.11
+    listed_cost = 0.75
     member_cost = 1.7  # a factor on the estimate in ``_ways``
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
@@ -69,7 +71,8 @@ class CompiledSets(SetOperations):
             sizes = np.empty(len(rows), np.int64)
             self._run("count_words", costs, bitmaps, rows, sizes)
         offsets = offsets_of(sizes)
-        places, words = np.empty(offsets[-1], np.int32), np.empty(offsets[-1], np.uint64)
+        places = np.empty(offsets[-1], np.int32)
+        words = np.empty(offsets[-1], np.uint64)
         self._run("compress", costs, bitmaps, rows, first, offsets, places, words)
         return Sets(offsets[:-1], sizes, places, words, width)
 
@@ -120,7 +123,8 @@ class CompiledSets(SetOperations):
         ways = super()._ways(left, right, mine, theirs)
         # A place is taken to be in twice as many tiles as its words could fill.
         tiles = np.minimum(-(-len(right) // TILE), np.ceil(theirs / (TILE / 2)))
-        fixed, words = 800 * tiles.sum() + 4.0 * len(left) * len(right), (mine * tiles).sum()
+        fixed = 800 * tiles.sum() + 4.0 * len(left) * len(right)
+        words = (mine * tiles).sum()
         if self.member_cost * (fixed + 3 * words) > min(cost for cost, _ in ways):
             return ways  # without the pass that counts the members
         bits = self.count_bits(left)
@@ -136,10 +140,12 @@ class CompiledSets(SetOperations):
 
     def intersect_members(self, left: Sets, right: Sets, bits: Array, threshold: int, upper: bool) -> Overlaps:
         """``overlaps`` by the ``bits`` members of each set of ``left``, for sets whose words are partly filled."""
-        found, digits = [], max(8, int(bits.max()).bit_length())
+        found = []
+        digits = max(8, int(bits.max()).bit_length())
         firsts = np.arange(0, len(right), TILE)
         for part in slices(4 * bits + 64 * digits, _MEMBER_BYTES):
-            lists, count = self.list_members(left.take(part), bits[part]), part.stop - part.start
+            lists = self.list_members(left.take(part), bits[part])
+            count = part.stop - part.start
             last_rows = np.clip(firsts + TILE - part.start, 0, count) if upper else np.full(len(firsts), count)
             counts = np.zeros((count, TILE * len(firsts)), np.int32)
             given = *rows_of(right), *lists, last_rows, digits
@@ -151,7 +157,8 @@ class CompiledSets(SetOperations):
 
     def _tiles(self, given: tuple[Array | int, ...], digits: int, counts: Array, low: int, high: int) -> None:
         """Run the kernel of ``intersect_members`` with scratch space of its own."""
-        table, sums = _aligned(8 * TABLE_ROWS), _aligned(8 * digits * len(counts))
+        table = _aligned(8 * TABLE_ROWS)
+        sums = _aligned(8 * digits * len(counts))
         scratch = table, sums, np.empty(VERTICES_A_BLOCK, np.int32), np.empty(TILE + len(counts), np.int64)
         launcher.run("intersect_members", low, high, *given, *scratch, counts)
 
@@ -161,9 +168,11 @@ class CompiledSets(SetOperations):
         launcher.run("fill_lists", 0, len(right), *rows_of(right), np.where(lengths > 0, offsets[:-1], -1), *lists)
 
         def work(low: int, high: int) -> list[Array]:
-            counters, found = self._scratch("counters", 64 * words_for(len(right)), np.int32), []
+            counters = self._scratch("counters", 64 * words_for(len(right)), np.int32)
+            found = []
             while low < high:
-                out, reached = np.empty((3, len(counters) + 4 * PIECE), np.int32), np.empty(2, np.int64)
+                out = np.empty((3, len(counters) + 4 * PIECE), np.int32)
+                reached = np.empty(2, np.int64)
                 launcher.run(
                     "intersect_lists",
                     low,
@@ -193,7 +202,8 @@ class CompiledSets(SetOperations):
     def _outlined(self, bitmaps: Array) -> tuple[Array, Array, Array]:
         """The bitmaps, each one's count per segment (n, SEGMENTS), and its span of words (n, 2)."""
         bitmaps = np.ascontiguousarray(bitmaps)
-        segments, spans = (np.empty((len(bitmaps), SEGMENTS), np.int32), np.empty((len(bitmaps), 2), np.int64))
+        segments = np.empty((len(bitmaps), SEGMENTS), np.int32)
+        spans = np.empty((len(bitmaps), 2), np.int64)
         self._run("outline", np.full(len(bitmaps), bitmaps.shape[1] // 4), bitmaps, segments, spans)
         return bitmaps, segments, spans
 

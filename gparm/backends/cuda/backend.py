@@ -40,7 +40,8 @@ class CudaBackend(DeviceSets, ArrayBackend):
 
     def _expand(self, offsets: Device, starts: Device, total: int) -> tuple[Device, Device]:
         """``expand``, given the running sum of the sizes and their total."""
-        owners, elements = self.xp.empty(total, dtype=np.int64), self.xp.empty(total, dtype=np.int64)
+        owners = self.xp.empty(total, dtype=np.int64)
+        elements = self.xp.empty(total, dtype=np.int64)
         self._launch("expand", total, offsets, starts, len(starts), owners, elements)
         return owners, elements
 
@@ -62,14 +63,16 @@ class CudaBackend(DeviceSets, ArrayBackend):
 
     def members(self, sets: Sets) -> Layer:
         offsets = offsets_of(self.count_bits(sets))
-        found, tables = self._ints(offsets[-1]), self._tables(sets.starts, sets.sizes, offsets)
+        found = self._ints(offsets[-1])
+        tables = self._tables(sets.starts, sets.sizes, offsets)
         self._launch("members", WARP * len(sets), *tables, len(sets), sets.places, sets.words, found)
         ones = self.xp.ones(len(found), dtype=np.int32)
         return Layer(offsets[:-1], np.diff(offsets), found, ones)
 
     def _edges(self, graph: Resident, layer: Layer, labels: Array) -> tuple[Links, Device]:
         """The edges that leave each row, as adjacent links whose ``after`` is still a vertex, and each one's walks."""
-        places, tables = int(layer.sizes.sum()), self._tables(offsets_of(layer.sizes), layer.starts, labels)
+        places = int(layer.sizes.sum())
+        tables = self._tables(offsets_of(layer.sizes), layer.starts, labels)
         given = *tables, len(labels), layer.vertices, layer.weights, *graph.table("label"), graph.edge_offsets
         edges = self.xp.zeros(places + 1, dtype=np.int64)
         self._launch("count_edges", places, *given, edges)
@@ -96,10 +99,12 @@ class CudaBackend(DeviceSets, ArrayBackend):
 
     def _arrivals(self, graph: Resident, links: Links, walks: Device) -> Layer:
         """Where the links of ``_edges`` lead: the product of (rows × links) of walks and (links × vertices) of ones."""
-        xp, count = self.xp, len(walks)
+        xp = self.xp
+        count = len(walks)
         if not count:
             return Layer(links.starts, links.sizes, self._ints(0), self._ints(0))
-        numbers, offsets = xp.arange(count + 1, dtype=np.int32), self.upload(offsets_of(links.sizes).astype(np.int32))
+        numbers = xp.arange(count + 1, dtype=np.int32)
+        offsets = self.upload(offsets_of(links.sizes).astype(np.int32))
         along = self._sorted_matrix(walks, numbers[:-1], offsets, count)
         ends = self._sorted_matrix(xp.ones(count, dtype=graph.dtype), links.after, numbers, graph.index.num_vertices)
         product = self._times(along, ends)
@@ -116,13 +121,15 @@ class CudaBackend(DeviceSets, ArrayBackend):
         self._launch("place_links", len(links.after), *tables, *given)
 
     def follow(self, graph: Resident, layer: Layer, labels: Array, onto: Layer | None = None) -> tuple[Layer, Links]:
-        xp, (links, walks) = self.xp, self._edges(graph, layer, labels)
+        xp = self.xp
+        (links, walks) = self._edges(graph, layer, labels)
         if onto is None:
             walks = walks.astype(graph.dtype)
             onto = self._arrivals(graph, links, walks)
             self._place(links, onto, self._ints(0), xp.empty(0, dtype=np.uint64))
             return onto, links
-        sums, offsets = xp.zeros(len(onto.vertices), dtype=np.uint64), np.zeros(len(labels) + 1, np.int64)
+        sums = xp.zeros(len(onto.vertices), dtype=np.uint64)
+        offsets = np.zeros(len(labels) + 1, np.int64)
         if len(walks) and len(sums):
             self._place(links, onto, walks, sums)
             xp.cumsum(walks, dtype=np.int32, out=walks)
@@ -145,7 +152,8 @@ class CudaBackend(DeviceSets, ArrayBackend):
         return *tables, len(extents.sizes), *self._places_of(extents), layer.vertices, *graph.table(by)
 
     def bound(self, graph: Resident, layer: Layer, extents: Extents, by: str, threshold: int, salt: int) -> Tally:
-        index, places = graph.index, int(extents.sizes.sum())
+        index = graph.index
+        places = int(extents.sizes.sum())
         width = max(1, index.num_labels if by == "label" else index.num_attributes)
         given = *self._scanned(graph, layer, extents, by), layer.weights, graph.edge_offsets, by == "label"
         # The hash table is half full if these vertices are like the mean. Should it overflow, it grows.
@@ -157,14 +165,17 @@ class CudaBackend(DeviceSets, ArrayBackend):
             found = self._appended("collect", cells + 1, cells + 1, _SUMS, table, cells, threshold)
             if not len(found) or found[0, 0]:  # the spare cell has no name, so it would come first
                 break
-            wanted, table = 4 * wanted, None
+            wanted = 4 * wanted
+            table = None
         names, bounds, sizes = np.ascontiguousarray(found[:, :3].T).view(np.int64)
         rows, keys = np.divmod(names - 1, width)
         return Tally(rows, keys, bounds, sizes, np.ascontiguousarray(found[:, 3:]))
 
     def narrow(self, graph: Resident, layer: Layer, extents: Extents, rows: Array, keys: Array, sizes: Array) -> Device:
-        firsts, offsets = run_starts(rows), offsets_of(sizes)
-        parents, places = extents.take(rows[firsts]), self._ints(offsets[-1])
+        firsts = run_starts(rows)
+        offsets = offsets_of(sizes)
+        parents = extents.take(rows[firsts])
+        places = self._ints(offsets[-1])
         given = *self._scanned(graph, layer, parents, "attribute"), *self._tables(np.append(firsts, len(rows)), keys)
         self._launch("narrow", parents.sizes.sum(), *given, self.upload(offsets.astype(np.uint64)), places)
         return places

@@ -36,12 +36,14 @@ def as_memory_error() -> Iterator[None]:
 class OnDevice(SetOperations):
     def __init__(self, threads: int = 1, reachability: str = "auto", place: Place | None = None) -> None:
         super().__init__(threads, reachability)
-        cupy, (number, sharers) = import_cupy(), place or Place()
+        cupy = import_cupy()
+        (number, sharers) = place or Place()
         try:
             import_module("cupyx.cusparse")  # CuPy would load it only for the first product
         except ImportError as error:
             raise lacking("cannot load cuSPARSE", error) from error
-        self.xp, self.sparse = cupy, import_module("cupyx.scipy.sparse")
+        self.xp = cupy
+        self.sparse = import_module("cupyx.scipy.sparse")
         self._number = cupy.cuda.Device().id if number is None else number % cupy.cuda.runtime.getDeviceCount()
         self._pool = cupy.cuda.MemoryPool()
         with self.in_use():
@@ -97,9 +99,11 @@ class OnDevice(SetOperations):
 
     def _appended(self, kernel: str, threads: int, most: int, columns: int, *arguments: Device) -> Array:
         """The rows that a kernel appends, which are at ``most`` so many, on the host and sorted by their first word."""
-        capacity, count = -1, min(most, _FIRST_CAPACITY)
+        capacity = -1
+        count = min(most, _FIRST_CAPACITY)
         while count > capacity:
-            capacity, found = count, self.xp.empty(1 + count * columns, dtype=np.uint64)
+            capacity = count
+            found = self.xp.empty(1 + count * columns, dtype=np.uint64)
             found[:1] = 0
             self._launch(kernel, threads, *arguments, capacity, found)
             head = self.download(found[: 1 + _WITH_THE_COUNT * columns])

@@ -49,7 +49,8 @@ def searcher(xp: ModuleType, tails: Device, heads: Device, size: int) -> Callabl
 
     def visited(source: int, depth: float) -> Device:
         """One source a call: cuGraph does not support several in one component."""
-        limit, start = 0 if depth == math.inf else int(min(depth, size)), xp.full(1, source, dtype=np.int32)
+        limit = 0 if depth == math.inf else int(min(depth, size))
+        start = xp.full(1, source, dtype=np.int32)
         with _in_cugraph():
             distances, _, vertices = cugraph.bfs(handle, graph, start, False, limit, False, False)  # 0 is no limit
         mask = xp.zeros(size, dtype=np.bool_)

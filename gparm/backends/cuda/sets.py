@@ -38,7 +38,8 @@ class DeviceSets(OnDevice):
         offsets = offsets_of(sets.sizes)
         places, words = self._room(offsets[-1])
         for part in slices(sets.sizes, _UPLOADED_AT_ONCE):  # they may lie on disk, and be more than the host can hold
-            adjacent, own = HOST.gather([sets.take(part)]), slice(int(offsets[part.start]), int(offsets[part.stop]))
+            adjacent = HOST.gather([sets.take(part)])
+            own = slice(int(offsets[part.start]), int(offsets[part.stop]))
             places[own].set(adjacent.places)
             words[own].set(adjacent.words)
         return Sets.adjacent(offsets, places, words, sets.width)
@@ -54,7 +55,8 @@ class DeviceSets(OnDevice):
 
     def compress(self, bitmaps: Device, rows: Array, first: int, width: int, sizes: Array | None = None) -> Sets:
         offsets = offsets_of(self.fingerprint_bitmaps(bitmaps, 0).words[rows] if sizes is None else sizes)
-        room, tables = self._room(offsets[-1]), self._tables(rows, offsets)
+        room = self._room(offsets[-1])
+        tables = self._tables(rows, offsets)
         self._launch("compress", WARP * len(rows), *tables, len(rows), bitmaps, bitmaps.shape[1], first, *room)
         return Sets.adjacent(offsets, *room, width)
 
@@ -80,8 +82,10 @@ class DeviceSets(OnDevice):
 
     def meet_and_fingerprint(self, sets: Sets, bitmaps: Device, rows: Array, salt: int) -> tuple[Sets, Prints]:
         """The sizes stay on the device between the two, and come back with the fingerprints."""
-        items, sizes = offsets_of(sets.sizes), self.xp.empty(len(sets), dtype=np.int64)
-        tables, room = self._tables(items, sets.starts, rows), self._room(items[-1])
+        items = offsets_of(sets.sizes)
+        sizes = self.xp.empty(len(sets), dtype=np.int64)
+        tables = self._tables(items, sets.starts, rows)
+        room = self._room(items[-1])
         given = len(sets), sets.places, sets.words, bitmaps, bitmaps.shape[1]
         self._launch("meet", WARP * len(sets), *tables, *given, sizes, *room)
         prints = self._fingerprint(tables[0], sizes, *room, salt)
@@ -130,7 +134,8 @@ class DeviceSets(OnDevice):
         if self.listed_cost * meeting >= len(left) * len(right) * right.width:
             return self.intersect(self.spread_out(left), self.spread_out(right), threshold, upper)
         *tables, starts, sizes = self._tables(offsets_of(right.sizes), right.starts, left.starts, left.sizes)
-        offsets, words = self.xp.cumsum(self._count_places(right, tables, GROUP), dtype=np.int32), right.sizes.sum()
+        offsets = self.xp.cumsum(self._count_places(right, tables, GROUP), dtype=np.int32)
+        words = right.sizes.sum()
         lists = offsets, *self._room(words)
         self._launch("fill_lists", words, *tables, len(right), right.places, right.words, right.width, *lists)
         given = starts, sizes, len(left), left.places, left.words, *lists, len(right), right.width, threshold, upper

@@ -30,7 +30,9 @@ class Result:
         kept: Highlights | None = None,
     ) -> None:
         self._kept = kept
-        self._mined, self._summary, self._suggest = mined, summary, suggest
+        self._mined = mined
+        self._summary = summary
+        self._suggest = suggest
         self.patterns = Patterns(mined)
 
     @cached_property

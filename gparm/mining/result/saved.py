@@ -39,7 +39,8 @@ _EVIDENCE_KEYS = ("holding", "matching", "known", "by_chance", "shared", "gain")
 
 
 def save_run(mined: Mined, summary: Json, highlights: Highlights | None, path: PathLike) -> None:
-    catalogue, classes = mined.catalogue, mined.classes
+    catalogue = mined.catalogue
+    classes = mined.classes
     vertices = pa.array(classes.vertices, mask=classes.vertices < 0)
     tables: dict[str, dict[str, Array | pa.Array]] = {
         "labels": {"name": catalogue.labels.array},
@@ -132,7 +133,8 @@ def _read(archive: _Archive, header: Json) -> Mined:
         archive.sets(kind, len(vertices) // 64, header["version"]) for kind in ("class", "attribute")
     )
     classes = Classes(members, attributes, np.arange(len(vertices)), vertices)
-    pairs, mirrors = archive.rows("pairs", ("a", "b", "count")), archive.rows("mirrors", ("label", "mirror"))
+    pairs = archive.rows("pairs", ("a", "b", "count"))
+    mirrors = archive.rows("mirrors", ("label", "mirror"))
     return Mined(
         catalogue,
         classes,

@@ -35,7 +35,8 @@ def containments(inner: Sets, outer: Sets) -> tuple[Array, Array]:
     order = stable_order(outer.places[at])
     owners, words = owners[order], outer.words[at[order]]
     offsets = offsets_of(np.bincount(outer.places[at], minlength=outer.width))
-    filled, found = np.flatnonzero(inner.sizes), [np.empty((2, 0), np.int64)]
+    filled = np.flatnonzero(inner.sizes)
+    found = [np.empty((2, 0), np.int64)]
     places = inner.places[inner.starts[filled]]
     for part in slices(np.diff(offsets)[places] + inner.sizes[filled], _AT_ONCE):
         which, entry = expand_rows(offsets, places[part])

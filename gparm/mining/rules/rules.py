@@ -60,7 +60,8 @@ class Rules(Table[Rule]):
     def __init__(self, selection: Selection, kept: "Highlights | None" = None) -> None:
         """``kept`` are the tested highlights that a saved run has for this table."""
         self._kept = kept
-        self._selection, self._mined = selection, selection.mined
+        self._selection = selection
+        self._mined = selection.mined
         self._approximation = selection.mined.approximation
 
     def __len__(self) -> int:
@@ -274,7 +275,8 @@ class Rules(Table[Rule]):
             raise OptionError(
                 f"Only tested highlights have the column {wrong[0]}. Ask for highlights() (--highlights)."
             )
-        mined, batches = self._mined, self._selection.batches(size)
+        mined = self._mined
+        batches = self._selection.batches(size)
         group = mined.catalogue.groups
         for rows in chain([next(batches, Rows.of([]))], batches):
             # Measures are worked out once for each run of rules between the same two classes.
@@ -299,7 +301,8 @@ class Highlights(Rules):
 
     def __init__(self, listed: Listed, findings: list[Finding] | None) -> None:
         super().__init__(listed)
-        self._rows, self._findings = listed.rows, findings
+        self._rows = listed.rows
+        self._findings = findings
         self._noun = "highlights" if self.tested else "untested highlights"
 
     @property

@@ -23,7 +23,9 @@ def are_numbers(values: pa.Array) -> Array:
 def _quantile_edges(numbers: Array, bins: int) -> list[float]:
     """Edges that share the numbers as evenly as ties allow; a value that fills a bin leaves the rest to share."""
     values, counts = np.unique(numbers, return_counts=True)
-    below, edges, at = np.cumsum(counts) - counts, [], 0
+    below = np.cumsum(counts) - counts
+    edges = []
+    at = 0
     while bins > 1 and at + 1 < len(values):
         goal = below[at] + (len(numbers) - below[at]) / bins
         at += 1 + int(np.argmin(np.abs(below[at + 1 : max(at + 2, len(values) - bins + 2)] - goal)))

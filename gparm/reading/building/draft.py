@@ -71,11 +71,11 @@ def _check_binnable(name: str, bins: Bins, facts: list[_Facts]) -> None:
 
 def _side_by_side(ids: list[_Ids]) -> tuple[pa.Array, list[Array]]:
     """``unify`` for columns that each have their own space. Without the space's name, numbers need no hashing."""
-    names = []
+    names: list[pa.Array] = []
     maps = []
     for column, space in ids:
         own, [numbers] = unify([column.values])
-        maps.append(numbers + np.int32(sum(map(len, names))))
+        maps.append(numbers + sum(len(earlier) for earlier in names))
         names.append(joined(f"{space}:", own))
     return pa.concat_arrays(names), maps
 
@@ -224,7 +224,8 @@ class Draft:
         known = {name for _, labels, _ in self._edges for name in labels.values.to_pylist()}
         if label not in known:
             raise OptionError(f"{option('type_label')}: no edge has the label {label!r}. {near(label, sorted(known))}")
-        edges, self._edges = self._edges, []
+        edges = self._edges
+        self._edges = []
         for sources, labels, targets in edges:
             typing = np.asarray(pc.equal(labels.values, label))[labels.codes]
             owners = self.add_vertices(sources.column.take(typing), sources.space)

@@ -27,14 +27,18 @@ def unify(arrays: list[pa.Array]) -> tuple[pa.Array, list[Array]]:
         encoded = pa.concat_arrays(
             [piece.cast(pa.int64()) for piece in parsed] if whole else pieces
         ).dictionary_encode()
-        names, codes = encoded.dictionary.cast(TEXT), encoded.indices.to_numpy()
+        names = encoded.dictionary.cast(TEXT)
+        codes = encoded.indices.to_numpy()
     return names, np.split(codes, offsets_of(np.array([len(array) for array in arrays]))[1:-1])
 
 
 def _by_table(texts: list[pa.Array], pieces: list[Array], top: int) -> tuple[pa.Array, Array]:
     """``unify`` without hashing, for texts that are these numbers, up to ``top``. The codes are end to end."""
-    unseen, count = np.iinfo(np.int32).max, 0
-    table, names, codes = np.full(top + 1, unseen, np.int32), [text_array([])], [np.empty(0, np.int32)]
+    unseen = np.iinfo(np.int32).max
+    count = 0
+    table = np.full(top + 1, unseen, np.int32)
+    names = [text_array([])]
+    codes = [np.empty(0, np.int32)]
     for text, numbers in zip(texts, pieces):
         own = table.take(numbers)
         new = np.flatnonzero(own == unseen).astype(np.int32)

@@ -60,7 +60,9 @@ def add_gml(draft: Draft, stream: Stream) -> None:
 
 def _documents(text: str) -> Iterator[object]:
     """One JSON value, or one after another."""
-    decoder, at, space = json.JSONDecoder(), 0, re.compile(r"\s*")
+    decoder = json.JSONDecoder()
+    at = 0
+    space = re.compile(r"\s*")
     while (at := cast(re.Match[str], space.match(text, at)).end()) < len(text):
         value, at = decoder.raw_decode(text, at)
         yield value

@@ -49,7 +49,8 @@ def add_matrix_market(draft: Draft, stream: Stream) -> None:
     size = _SIZE_LINE.search(data)
     if size is None or not data.startswith(b"%%MatrixMarket"):
         raise InputError(f"{stream.name} lacks the first line or the size line of Matrix Market. Fetch it again.")
-    num_rows, num_columns = int(size[1]), int(size[2])
+    num_rows = int(size[1])
+    num_columns = int(size[2])
     num_entries = int(size[3]) if size[3] else num_rows * num_columns // 2
     if num_entries > len(data) or max(num_rows, num_columns) > MAX_UNLISTED + 2 * num_entries:
         raise InputError(f"{stream.name} declares far more than it holds. It is truncated, or its size line is wrong.")

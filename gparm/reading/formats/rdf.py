@@ -38,7 +38,8 @@ class _Utf8(io.RawIOBase):
     """A stream's text as UTF-8, for a parser that takes nothing else."""
 
     def __init__(self, stream: Stream) -> None:
-        self._blocks, self._left = stream.blocks(), memoryview(b"")
+        self._blocks = stream.blocks()
+        self._left = memoryview(b"")
 
     def readinto(self, buffer: Any) -> int:
         self._left = self._left or memoryview(next(self._blocks, (0, b""))[1])

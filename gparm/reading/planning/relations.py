@@ -86,6 +86,8 @@ def _settle(sample: Sample, table: Table) -> Iterator[Entry]:
         return
     key = None if table.key is None else table.names[table.key]
     sample.change("vertices", header=True, space=table.name, id_column=key, number_rows=key is None, **_NO_ENDS)
+    if table.key is not None and not table.keys.equals(table.columns[table.key].values):
+        sample.change(foreign_key=True)
     for at, parent in sorted(table.links.items()):
         own_end = {"source_column": key, "number_rows": key is None, "source_space": table.name}
         name = table.names[at]
@@ -128,6 +130,7 @@ def relate(samples: list[Sample], files: Files, remarks: Remarks, asked: bool) -
     find_own_keys(tables)
     search = find_foreign_keys(tables)
     if not asked and not any(table.links for table in tables):
+        remarks.notes += search.notes(_EDIT)
         return []
 
     links = [entry for table in tables for sample in parts[table.name] for entry in _settle(sample, table)]

@@ -187,7 +187,8 @@ def _refuse_matrix(rows: list[list[str]], origin: str) -> None:
 
 def _is_numbering(rows: list[Row], width: int) -> bool:
     """Whether the first row is the 0, 1, 2 that pandas gives columns without names, above cells that are no numbers."""
-    first, rest = rows[0][1], [cells for _, cells in rows[1:] if len(cells) == width]
+    first = rows[0][1]
+    rest = [cells for _, cells in rows[1:] if len(cells) == width]
     return first == list(map(str, range(width))) and any(
         rest and not any(_NUMBER.fullmatch(cells[i]) for cells in rest) for i in range(width)
     )

@@ -17,7 +17,8 @@ DECLARED = re.compile(r'"?sep=([^\w\r\n])')  # Excel's first line
 def sample_rows(text: str, dialect: Dialect, limit: int) -> list[Row]:
     """The first rows that hold something. A line with bad quoting, as a title may have, counts as one cell."""
     rows: list[Row] = []
-    line, whole = 1, text
+    line = 1
+    whole = text
     for _ in range(20):
         for number, cells, start in islice(records(text, dialect, line), limit):
             if cells is None:
@@ -49,7 +50,8 @@ class _Evidence(NamedTuple):
 
 
 def _evidence(text: str, dialect: Dialect, shaping: Shaping) -> _Evidence:
-    rows, is_space = sample_rows(text, dialect, 100), " " in dialect.separator
+    rows = sample_rows(text, dialect, 100)
+    is_space = " " in dialect.separator
     width, share = usual_width(rows)
     found = find_header(rows, shaping) if shaping.header is not False else None
     header = [] if found is None else rows[found[0]][1]

@@ -13,6 +13,7 @@ from gparm.reading.building.draft import Draft
 from gparm.reading.building.shaping import Shaping
 from gparm.reading.schema.headers import Header, is_index, plain
 from gparm.reading.tables.edges import add_edge_table, add_foreign_key
+from gparm.reading.tables.keys import as_references
 from gparm.reading.tables.source import Source, check_filled, missing_column
 
 
@@ -101,6 +102,8 @@ def _add_vertices(draft: Draft, source: Source, header: Header) -> Json:
         properties.append(at)
     wanted = list(dict.fromkeys([at, *bare, *properties]))
     columns = dict(zip(wanted, source.read(wanted)))
+    if shaping.foreign_key:
+        columns[at] = as_references(columns[at])
     check_filled(source, columns[at], "id", header.names[at])
     if source.has_header and header.column("id") is None and not columns[at].is_unique():
         draft.notes.append(

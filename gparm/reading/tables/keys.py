@@ -49,12 +49,14 @@ def topic(name: str) -> str:
 
 
 def as_references(column: Column) -> Column:
-    """A column of whole numbers as exports write one that has gaps: with 7.0 for 7, and with a word for a null."""
-    is_null = pc.or_(pc.match_substring_regex(column.values.fill_null(""), _NULLS), column.blank())
-    is_whole = pc.match_substring_regex(column.values.fill_null(""), r"^-?\d+(\.0)?$")
-    if not pc.any(is_null).as_py() or not pc.all(pc.or_(is_null, is_whole)).as_py():
+    """A column of whole numbers as exports write one that may have gaps: with 7.0 for 7, and a word for a null."""
+    values = column.values.fill_null("")
+    is_null = pc.or_(pc.match_substring_regex(values, _NULLS), column.blank())
+    is_whole = pc.match_substring_regex(values, r"^-?\d+(\.0+)?$")
+    is_plain = not pc.any(is_null).as_py() and not pc.any(pc.match_substring(values, ".")).as_py()
+    if is_plain or not pc.all(pc.or_(is_null, is_whole)).as_py():
         return column
-    return column._replace(values=pc.if_else(is_null, None, pc.replace_substring_regex(column.values, r"\.0$", "")))
+    return column._replace(values=pc.if_else(is_null, None, pc.replace_substring_regex(values, r"\.0+$", "")))
 
 
 @dataclass(eq=False)
@@ -72,7 +74,7 @@ class Table:
 
     @cached_property
     def keys(self) -> pa.Array:
-        return self.columns[self.key or 0].values
+        return as_references(self.columns[self.key or 0]).values
 
     def is_named_by(self, name: str) -> bool:
         """Whether a column is called after this table, as film, film_id and FILMNO are after `films`."""
@@ -108,7 +110,9 @@ def _own_key(table: Table, others: list[Table]) -> int | None:
     name = table.names[first]
     if table.is_named_by(name) and is_id_name(name) and table.columns[first].first_blank() is None:
         return first  # a vertex may stand on several rows
-    is_measure = pc.any(pc.match_substring_regex(table.columns[first].values, rf"^({MOMENT}|-?\d*\.\d+)$")).as_py()
+    is_measure = pc.any(
+        pc.match_substring_regex(as_references(table.columns[first]).values, rf"^({MOMENT}|-?\d*\.\d+)$")
+    ).as_py()
     points_twice = sum(any(other.is_named_by(table.names[at]) for other in others) for at in places[:2]) == 2
     named = [at for at in places if plain(table.names[at]) in ("name", "key", "code")]
     candidates = named if is_measure or points_twice else [first, *named]

@@ -21,7 +21,8 @@ def is_apoc(names: list[str]) -> bool:
 
 def add_apoc_table(draft: Draft, source: Source) -> None:
     """Nodes fill the columns up to `_start`, and relationships the rest."""
-    names, columns = source.names, source.read(list(range(len(source.names))))
+    names = source.names
+    columns = source.read(list(range(len(source.names))))
     start = names.index("_start")
     is_edge = ~columns[start].blank()[columns[start].codes]
     for role, own, rows in (("vertices", slice(start), ~is_edge), ("edges", slice(start, None), is_edge)):

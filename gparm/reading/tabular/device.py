@@ -35,7 +35,8 @@ def factorise(series: "cudf.Series") -> Column:
     if is_list(series.head(0).to_arrow().type):
         return encode_pieces([[series.to_arrow()]], 1)[0]
     codes, values = series.factorize(sort=False)
-    codes, values = codes.astype(np.int32).get(), values.to_arrow()
+    codes = codes.astype(np.int32).get()
+    values = values.to_arrow()
     values = as_text(values.dictionary_decode() if pa.types.is_dictionary(values.type) else values)
     if (codes < 0).any():
         codes[codes < 0] = len(values)
@@ -61,7 +62,8 @@ def _on_device(path: Path, pieces: Callable[[ModuleType], Iterable[list[Column] 
 
 
 def read_delimited(table: Delimited, wanted: list[int]) -> list[Column] | None:
-    separator, names = table.dialect.separator, [str(number) for number in range(table.width)]
+    separator = table.dialect.separator
+    names = [str(number) for number in range(table.width)]
     if len(separator) > 1:
         return None
 

@@ -39,7 +39,8 @@ class Dialect:
 
 @cache
 def _cell_expression(dialect: Dialect) -> re.Pattern[str]:
-    separator, pad = re.escape(dialect.separator), f"[{dialect.padding}]*+" if dialect.padding else ""
+    separator = re.escape(dialect.separator)
+    pad = f"[{dialect.padding}]*+" if dialect.padding else ""
     quoted = '"((?:[^"]++|"")*+)"' if dialect.quoted else "(?!)()"
     bare = ('(?!")' if dialect.quoted else "") + f"([^{separator}\r\n]*+)"
     return re.compile(f"{pad}(?:{quoted}{pad}|{bare})(?:([{separator}])|\r*\n|\r)")
@@ -51,7 +52,10 @@ def records(text: str, dialect: Dialect, line: int = 1) -> Iterator[tuple[int, l
         for number, found in enumerate(re.finditer(r"([^\r\n]*)(?:\r*\n|\r)", text), line):
             yield number, re.findall(r"[^ \t]+", found[1]), found.start()
         return
-    match, start, at, cells = _cell_expression(dialect).match, 0, 0, []
+    match = _cell_expression(dialect).match
+    start = 0
+    at = 0
+    cells = []
     while at < len(text):
         cell = match(text, at)
         if cell is None:
@@ -62,7 +66,8 @@ def records(text: str, dialect: Dialect, line: int = 1) -> Iterator[tuple[int, l
         if cell[3] is None:
             yield line, cells, start
             line += text.count("\n", start, at) or 1
-            start, cells = at, []
+            start = at
+            cells = []
 
 
 def is_comment(cells: list[str]) -> bool:
@@ -76,8 +81,12 @@ class Delimited:
     def __init__(
         self, stream: Stream, dialect: Dialect, width: int, first_line: int, header: list[str] | None, comments: bool
     ) -> None:
-        self.stream, self.dialect, self.width = stream, dialect, width
-        self._first_line, self._header, self._comments = first_line, header, comments
+        self.stream = stream
+        self.dialect = dialect
+        self.width = width
+        self._first_line = first_line
+        self._header = header
+        self._comments = comments
         self.pads = False  # whether a row may leave out its last cells
         self.first_padded: int | None = None  # the line of the first that does
 
@@ -85,7 +94,8 @@ class Delimited:
         for line, block in self.stream.blocks(size):
             start = 0
             for end in re.finditer(rb"\r*\n|\r", block) if line < self._first_line else ():
-                start, line = end.end(), line + 1
+                start = end.end()
+                line = line + 1
                 if line == self._first_line:
                     break
             if start < len(block):
@@ -117,7 +127,8 @@ class Delimited:
                     raise self._quote_error(*rest)
             elif self._is_data(cells) and not (self._header and is_comment(cells) and len(cells) != self.width):
                 if self.pads and len(cells) < self.width:
-                    cells, self.first_padded = cells + [""] * (self.width - len(cells)), self.first_padded or number
+                    cells = cells + [""] * (self.width - len(cells))
+                    self.first_padded = self.first_padded or number
                 if self.width and (len(cells) < self.width or any(cells[self.width :])):
                     shown = text[start : start + 80].splitlines()[0]
                     raise InputError(
@@ -152,7 +163,8 @@ class Delimited:
         rest: list[Any] = []
         for line, block in self.blocks():
             if rest:
-                line, block = rest[0], rest[1] + block
+                line = rest[0]
+                block = rest[1] + block
                 rest.clear()
             piece = self._by_arrow(block)
             if piece is None:

@@ -75,7 +75,8 @@ class Stream:
         plain = Path(path.stem) if path.suffix.lower() in COMPRESSED else path
         if plain is not path and not self.compression and len(start) < 10:
             raise InputError(f"{path} is a truncated archive of {len(start)} bytes. Fetch or make it again.")
-        self.stem, self.suffix = name_as_text(plain.stem), plain.suffix.lower()
+        self.stem = name_as_text(plain.stem)
+        self.suffix = plain.suffix.lower()
         with self.open() as stream:
             self.start = stream.read(4096)
         if self.start.startswith(b"version https://git-lfs.github.com/spec/"):
@@ -112,7 +113,8 @@ class Stream:
         for mark, encoding in _MARKS:
             if self.start.startswith(mark):
                 return encoding
-        even, odd = self.start[0::2].count(0), self.start[1::2].count(0)
+        even = self.start[0::2].count(0)
+        odd = self.start[1::2].count(0)
         if self._given is None and max(even, odd) > max(len(self.start) / 5, 20 * min(even, odd)):
             return "utf-16-le" if odd > even else "utf-16-be"
         return None
@@ -132,7 +134,9 @@ class Stream:
 
     def blocks(self, size: int = BLOCK) -> Iterator[tuple[int, bytes]]:
         """Whole lines as valid UTF-8, a block at a time, each with the number of its first line."""
-        line, rest, has_utf8 = 1, b"", False
+        line = 1
+        rest = b""
+        has_utf8 = False
         pieces = self._transcoded(size)
         while (piece := next(pieces, None)) is not None or rest:
             data = rest + (b"\n" if piece is None else piece)
@@ -189,7 +193,8 @@ class Stream:
                 return block
             at = next(i for i, byte in enumerate(block) if byte > 127)
         except UnicodeDecodeError as error:
-            at, text = error.start, block.decode(errors="replace")
+            at = error.start
+            text = block.decode(errors="replace")
             invalid = text.count("\ufffd")
             valid = len(text) - len(text.encode("ascii", "ignore")) - invalid
             if self._given is None and not has_utf8 and valid * 10 <= invalid:

@@ -115,7 +115,8 @@ class Catalogue:
 
     def steps(self, rows: Array) -> Array:
         """(longest, len(rows)): the tail that ends at each step of each pattern, or 0 past its end."""
-        tail, tails = self.tail[rows], self.tails
+        tail = self.tail[rows]
+        tails = self.tails
         steps = np.zeros((int(tails.length[tail].max(initial=0)), len(rows)), np.int32)
         for length in range(len(steps), 0, -1):
             here = tails.length[tail] == length

@@ -48,11 +48,15 @@ class SpreadWorkspace:
     """Has the methods of ``Workspace``. A share whose worker dies is rebuilt elsewhere from the log of calls."""
 
     def __init__(self, cluster: Cluster, index: Index, sources: Sources, options: Options, threshold: int) -> None:
-        self._cluster, self._index, self._sources, self._threshold = cluster, index, sources, threshold
+        self._cluster = cluster
+        self._index = index
+        self._sources = sources
+        self._threshold = threshold
         self._depth = max(options.max_length, options.max_hops if options.has_reachability else 0)
         assigned = partition(source_costs(index, sources, threshold, options.wildcards != "none"), cluster.shares)
         self._members = [np.flatnonzero(assigned == share) for share in range(cluster.shares)]
-        self._keys, self._addresses = cluster.new_keys(self), [""] * cluster.shares
+        self._keys = cluster.new_keys(self)
+        self._addresses = [""] * cluster.shares
         self._log: list[list[worker.Call]] = []  # each call, for each share
         self._spent: list[int] = []
         for share in range(cluster.shares):
@@ -70,7 +74,9 @@ class SpreadWorkspace:
 
     def _place(self, share: int) -> None:
         """Send a share to the worker that holds the fewest."""
-        cluster, members, sources = self._cluster, self._members[share], self._sources
+        cluster = self._cluster
+        members = self._members[share]
+        sources = self._sources
         part, vertices = reachable_part(self._index, sources.vertices[members], sources.eligible[members], self._depth)
         self._addresses[share] = ""
         address = min(cluster.workers(), key=self._addresses.count)
@@ -97,7 +103,8 @@ class SpreadWorkspace:
         futures = [self._submit(share, len(self._log) - 1) for share in range(len(self._keys))]
         answers = []
         for share, future in enumerate(futures):
-            answer, attempts = self._cluster.result(future), 0
+            answer = self._cluster.result(future)
+            attempts = 0
             while isinstance(answer, worker.Lost):
                 if (attempts := attempts + 1) > _ATTEMPTS:
                     raise BackendError(

@@ -123,7 +123,8 @@ def call(key: str, position: int, calls: list[Call]) -> object:
 
     A value stays here, and its summary is the answer. Anything else is its own answer.
     """
-    held, answer = _held.get(key), None
+    held = _held.get(key)
+    answer = None
     if held is None or held.done != position:
         return Lost()
     for method, arguments, spent in calls:

@@ -105,3 +105,11 @@ def test_newer_files_are_refused(tmp_path, monkeypatch):
     for load, name in ((gparm.load, "run"), (gparm.read_graph, "graph")):
         with pytest.raises(gparm.GparmError, match="newer gparm"):
             load(tmp_path / name)
+
+
+@pytest.mark.filterwarnings("ignore::gparm.GparmWarning")
+@pytest.mark.parametrize(
+    ("version", "labels"), [(1, ["ratings"]), (2, ["MakerId"])]
+)
+def test_schemas(version, labels):
+    assert [row.name for row in gparm.read_graph(FORMATS / f"schema-{version}.toml").labels] == labels
