@@ -22,6 +22,10 @@ class Walks(NamedTuple):
     rows: Device  # ascending: the start and path that each belongs to
     nodes: list[Device]  # per position
 
+    def take(self, walks: Device) -> "Walks":
+        """Some of them, by their numbers."""
+        return Walks(self.rows[walks], [position[walks] for position in self.nodes])
+
 
 class Exits(NamedTuple):
     """The edges by which some walks can go on."""

@@ -6,16 +6,18 @@ from gparm.base import checks
 from gparm.base.errors import OptionError, option
 from gparm.options.declaring import names, switch, whole
 
+LONGEST = 6
+
 
 def _length(name: str, value: object) -> int:
-    if checks.whole(name, value, 1) > 3:
-        raise OptionError(f"{option(name)} must be 1, 2 or 3 for prediction, not {value!r}.")
+    if checks.whole(name, value, 1) > LONGEST:
+        raise OptionError(f"{option(name)} must be from 1 to {LONGEST} for prediction, not {value!r}.")
     return checks.whole(name, value)
 
 
 LEARNING = (
     names("labels", "Learn to predict only these labels and columns. All serve as evidence.", "all"),
-    replace(whole("max_length", 3, "Most steps of a rule's antecedent, up to 3."), check=_length),
+    replace(whole("max_length", None, "Most steps of a rule's antecedent.", 1, str(LONGEST)), check=_length),
     whole("min_count", 2, "Fewest cases that a rule holds for.", 1),
     whole("seed", 0, "Picks the facts that are held out for tuning."),
 )

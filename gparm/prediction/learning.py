@@ -41,7 +41,7 @@ def _learn_rules(facts: Facts, settings: Settings, machine: Machine) -> tuple[Mo
         "same_end_rules": len(closed.rules.counts),
         "least_side": named.least,
         "sides_left_out": named.left_out,
-        "paths": len(closed.sides.ends),
+        "paths": len(closed.sides.ends) // 2,
         "paths_left_out": closed.left_out,
     }
     memory = machine.memory / 3 / machine.backend.threads.count
@@ -116,22 +116,31 @@ def _examples(model: Model, held_out: Edges, predicted: Mask, machine: Machine) 
     return Examples(*map(np.concatenate, zip(*parts)))
 
 
-def _fit_ranking(facts: Facts, held_out: Edges, settings: Settings, machine: Machine) -> Ranking:
-    """On rules that were learnt without the held-out facts, as a real query's answer is not among the facts."""
-    trial, _ = _learn_rules(facts.without(held_out), settings, machine)
+def _fit_ranking(model: Model, asked: Edges, settings: Settings, machine: Machine) -> Ranking:
+    """On facts that the model's rules were learnt without, as a real query's answer is not among the facts."""
     with machine.stage("examples", lambda: ADVICE):
-        examples = _examples(trial, held_out, settings.predicted, machine)
+        examples = _examples(model, asked, settings.predicted, machine)
     with machine.stage("tuning", lambda: ADVICE):
         machine.report("Fitting the ranking", 0, 0)
         return Ranking.fitted(examples, settings.seed)
 
 
-def learn(facts: Facts, settings: Settings, machine: Machine) -> tuple[Model, Json]:
-    """The model, and what it covers."""
+def learn(facts: Facts, validation: Edges | None, settings: Settings, machine: Machine) -> tuple[Model, Json]:
+    """The model, and what it covers. Without ``validation``, the ranking is fitted in a trial without some facts."""
+    if validation is not None:
+        model, covered = _learn_rules(facts, settings, machine)
+        ranking = _fit_ranking(model, validation, settings, machine)
+        return replace(model, ranking=ranking), covered | {"held_out": 0, "validation": len(validation.labels)}
+
     held_out = held_out_facts(facts, settings)
-    ranking = None
+    fitted = None
     if len(held_out.labels):
         trial_machine = replace(machine, report=prefixed(machine.report, "Trial without some facts"))
-        ranking = _fit_ranking(facts, held_out, settings, trial_machine)
+        trial, _ = _learn_rules(facts.without(held_out), settings, trial_machine)
+        fitted = _fit_ranking(trial, held_out, settings, trial_machine)
+        del trial
     model, covered = _learn_rules(facts, settings, machine)
-    return replace(model, ranking=ranking or model.ranking), covered | {"held_out": len(held_out.labels)}
+    return replace(model, ranking=fitted or model.ranking), covered | {
+        "held_out": len(held_out.labels),
+        "validation": 0,
+    }

@@ -56,7 +56,8 @@ class Predictor:
         graph: Graph,
         *,
         labels: Iterable[str] | None = None,
-        max_length: int = 3,
+        validation: Edges | None = None,
+        max_length: int | None = None,
         min_count: int = 2,
         seed: int = 0,
         backend: str = "auto",
@@ -86,7 +87,9 @@ class Predictor:
         check_labels(named, asked["labels"] or ())
         self._progress = running.progress
         with claim_folder(running.checkpoint):
-            covered = on_machine(named, running, partial(self._learn, named, asked, running))
+            covered = on_machine(
+                named, running, partial(self._learn, named, validation and edges_in(validation), asked, running)
+            )
         single = np.flatnonzero(self._model.single_valued & self._predicted)
         self._summary = {
             "graph": named.name,
@@ -98,7 +101,9 @@ class Predictor:
             **covered,
         }
 
-    def _learn(self, graph: NamedGraph, asked: Values, running: Running, machine: Machine) -> Json:
+    def _learn(
+        self, graph: NamedGraph, validation: NamedGraph | None, asked: Values, running: Running, machine: Machine
+    ) -> Json:
         """Returns what was covered."""
         num_facts = graph.num_edges + len(graph.index.attributes)
         machine.need(num_facts * _BYTES_A_FACT, f"Learning from {counted(num_facts, 'fact')}", "Use a smaller graph.")
@@ -110,9 +115,11 @@ class Predictor:
         self._predicted = (wanted | wanted[facts.inverse]) & ~facts.from_values
         self._threads = machine.backend.threads.count
         limits = Limits(running.max_patterns, running.max_classes, advice=ADVICE)
-        settings = Settings(self._predicted, asked["max_length"], asked["min_count"], asked["seed"], limits)
+        settings = Settings(
+            self._predicted, asked["max_length"] or tuning.LONGEST, asked["min_count"], asked["seed"], limits
+        )
         self._model: Model
-        self._model, covered = learn(facts, settings, machine)
+        self._model, covered = learn(facts, validation and _v(facts, validation), settings, machine)
         return covered | {"backend": machine.backend_name, "stage_seconds": machine.seconds}
 
     def __getstate__(self) -> dict[str, object]:
@@ -244,3 +251,12 @@ class Predictor:
                 "being in the graph already."
             )
         return figures
+
+
+def _v(facts, other):
+    from gparm.prediction.evaluation import _both_ways, _has_known_names
+
+    e = _both_ways(facts, other)
+    e = e.take(np.arange(len(e.labels) // 2))
+    e = e.take(_has_known_names(e))
+    return e.take(facts.find(e) < 0)

@@ -5,7 +5,8 @@ Budgets bound work by sizes and never by the clock or the memory, so the result 
 
 # Rules.
 
-LONGEST = 3  # steps of an antecedent
+SHORT = 3  # steps of a closed path that may fan out
+LONGEST = 6  # and of one that hardly does
 SMOOTHING = 5  # misses that every rule is assumed to have, so that 2 of 2 counts for less than 90 of 100
 PER_STEP = 1.04  # a weight is divided by this for each further step, so that of two like rules the shorter is shown
 SINGLE_VALUED = 0.85  # a label has one value a vertex if this share of those that have it have just one
@@ -30,12 +31,26 @@ NEAREST_EDGES = 32  # of a vertex that are followed to find paths, those of its 
 SAMPLES_A_LABEL = 1000  # edges around which paths are looked for
 LOOKUPS = 1e6  # for all of those
 SIGHTINGS = 5e5  # of paths of each length; a graph with many labels between the same vertices has far more
-WALKS = 2e6  # along all paths that are counted
-WALKS_AN_EDGE = 40  # so many more for each edge
+FEWEST_WALKS = 2e6  # along all paths that are counted
+FIRST_WALKS_AN_EDGE = 200  # so many more for each edge, up to
+WALKS = 3e7  # these
+WALKS_AN_EDGE = 40  # and so many more in any case
 MOST_WALKS = 2e8
 MOST_WALKS_OF_ONE_PATH = 1 / 8  # as a share of that budget
 RULES_A_LABEL = 150
 LEAST_WEIGHT = 0.002  # a weaker rule only costs time
+
+# Closed paths of more than SHORT steps. They are for the edges that no shorter path closes, as in a sparse hierarchy.
+
+LONG_NEAREST_EDGES = 10  # of a vertex that are followed to find them
+LONG_LOOKUPS = 1.5e6  # half-walks from the ends of the sampled edges
+LONG_LEAST_HITS = 2  # sampled edges that a path must close
+LONG_CANDIDATES = 8000  # paths whose walks are estimated, those with most hits
+LONG_STARTS = 48  # from which that is done
+LONG_FAN_OUT = 30  # the most walks for each start, at any step
+LONG_WALKS_AN_EDGE = 300  # along all that are counted
+MOST_LONG_WALKS = 6e7
+LONG_RULES_A_LABEL = 150
 
 # Answering a query.
 

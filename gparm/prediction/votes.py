@@ -20,6 +20,7 @@ from gparm.base.arrays import (
     offsets_of,
     pack,
     run_starts,
+    stable_order,
     tie_spans,
     unpack,
 )
@@ -70,6 +71,7 @@ class _Tally(NamedTuple):
     offsets: Array  # per run, and one more
     queries: Indices  # per run
     values: VertexIds
+    by_walks: Floats  # the weights of its closed paths, each times the logarithm of the walks along it
 
 
 class Voter:
@@ -130,36 +132,49 @@ class Voter:
         values = book.members.columns[at].astype(np.int64)
         return np.asarray(without_values[owner] | (values << self._ballot_bits))
 
-    def _along_paths(self, queries: Queries) -> list[Keys]:
-        """The votes of closed-path rules, by their length."""
+    def _along_paths(self, queries: Queries) -> tuple[Keys, Integers]:
+        """The votes of closed-path rules, and the number of walks behind each.
+
+        All rules take each step together. The budget of votes holds for each length of path by itself.
+        """
         book = self._book
         walker = self._walker
-        every_query, every_rule = book.by_label(queries.labels)
-        lengths = self._lengths[book.rules.antecedents[every_rule]]
-        votes = []
-        for length in range(1, int(lengths.max(initial=0)) + 1):
-            query = every_query[lengths == length]
-            rules = every_rule[lengths == length]
-            walks = walker.start(queries.vertices[query])
-            for labels in book.sides.paths[book.rules.antecedents[rules], :length].T:
-                exits = walker.exits(walks, labels)
-                rows = walks.rows[exits.walks]
-                walks_a_rule = np.bincount(rows, exits.sizes, len(query)).astype(np.int64)
-                fires = self._within_budget(query, rules, walks_a_rule)[rows]
-                walks = walker.advance(walks, Exits(*(column[fires] for column in exits)))
-            rows, values = unpack(walker.ends(walks))
-            votes.append(self._keys(query[rows], values, 2 * rules[rows]))
-        return votes
+        query, rules = book.by_label(queries.labels)
+        groups = query * tuning.LONGEST + self._lengths[book.rules.antecedents[rules]] - 1
+        order = stable_order(groups)
+        query, rules, groups = (column[order] for column in (query, rules, groups))
+        paths = book.sides.paths[book.rules.antecedents[rules]]
+        walks = walker.start(queries.vertices[query])
+        arrivals = [np.empty(0, np.int64)]
+        for step in range(int(self._lengths.max(initial=0))):
+            exits = walker.exits(walks, paths[:, step])
+            rows = walks.rows[exits.walks]
+            walks_a_rule = np.bincount(rows, exits.sizes, len(query)).astype(np.int64)
+            fires = self._within_budget(groups, rules, walks_a_rule)[rows]
+            walks = walker.advance(walks, Exits(*(column[fires] for column in exits)))
+            has_arrived = (groups % tuning.LONGEST == step)[walks.rows]
+            arrived = walks.rows[has_arrived]
+            arrivals.append(self._keys(query[arrived], walks.nodes[-1][has_arrived], 2 * rules[arrived]))
+            walks = walks.take(np.flatnonzero(~has_arrived))
+        keys = np.sort(np.concatenate(arrivals))
+        starts = run_starts(keys)
+        return keys[starts], np.diff(starts, append=len(keys))
 
     def _tally(self, queries: Queries) -> _Tally:
-        votes = np.concatenate([self._forward(queries), self._backward(queries), *self._along_paths(queries)])
+        closed, walks = self._along_paths(queries)
+        votes = np.concatenate([self._forward(queries), self._backward(queries), closed])
         votes.sort()
         cells = votes >> self._ballot_bits
         starts = run_starts(cells)
         cells = cells[starts]
-        votes &= (1 << self._ballot_bits) - 1
+        ballot_mask = (1 << self._ballot_bits) - 1
+        votes &= ballot_mask
         values = cells & ((1 << self._value_bits) - 1)
-        return _Tally(votes, np.append(starts, len(votes)), cells >> self._value_bits, values)
+
+        repeated = closed[walks > 1]
+        weights = self._weights[(repeated & ballot_mask) >> 1] * np.log(walks[walks > 1])
+        by_walks = np.bincount(np.searchsorted(cells, repeated >> self._ballot_bits), weights, len(cells))
+        return _Tally(votes, np.append(starts, len(votes)), cells >> self._value_bits, values, by_walks)
 
     def _new_answers(self, queries: Queries, tally: _Tally) -> Indices:
         """The runs whose answer the facts do not hold already, and is not the vertex itself unless that can be."""
@@ -203,7 +218,7 @@ class Voter:
         query = tally.queries[runs]
         values = tally.values[runs]
         answer, at = expand_rows(tally.offsets, runs)
-        of_votes = self._features.of_votes(answer, tally.ballots[at], len(runs))
+        of_votes = self._features.of_votes(answer, tally.ballots[at], tally.by_walks[runs])
         evidence = self._features.with_degrees(of_votes, queries.vertices, queries.labels, query, values)
         best = tally.ballots[tally.offsets[runs]]
         return Answers(query, values, rules=best >> 1, backward=(best & 1) > 0, evidence=evidence, cut=is_cut)

@@ -1,10 +1,22 @@
-"""Closed-path rules: a path of up to three steps that joins the same pairs of nodes as a label does."""
+"""Closed-path rules: a path that joins the same pairs of nodes as a label does."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gparm.base.arrays import Array, Indices, Integers, Keys, distinct, leading, offsets_of, slices, sum_by
+from gparm.base.arrays import (
+    Array,
+    Indices,
+    Integers,
+    Keys,
+    LabelIds,
+    distinct,
+    leading,
+    offsets_of,
+    run_starts,
+    slices,
+    sum_by,
+)
 from gparm.base.memory import in_pieces
 from gparm.base.progress import Meter
 from gparm.evaluation import planning
@@ -13,10 +25,15 @@ from gparm.evaluation.walks import BYTES_A_WALK, Walker
 from gparm.graph.facts import Facts
 from gparm.graph.matrix import Matrix
 from gparm.prediction import tuning
-from gparm.prediction.rules.path_finding import EdgesByEnds, promising_paths
+from gparm.prediction.rules.long_paths import long_paths
+from gparm.prediction.rules.path_codes import reversed_paths
+from gparm.prediction.rules.path_finding import EdgesByEnds, short_paths, survey
 from gparm.prediction.rules.rulebook import SAME_END, RuleTable, Sides
 from gparm.prediction.settings import Settings
 from gparm.runtime.machine import Machine
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 _BATCH = 500_000  # walks, for each 512 MB that the back end likes a batch to have
 
@@ -33,6 +50,15 @@ class _Joined(NamedTuple):
     ends: Integers  # per start, the nodes that it is joined to
     cells: Keys  # path × labels + label, for each label that joins some of the same pairs
     counts: Integers  # per cell, how many
+    arrivals: Keys  # pack(path, node), for each pair
+
+
+class _Counted(NamedTuple):
+    """Rules number their paths from 0."""
+
+    sizes: Integers  # per path, the pairs that it joins
+    forward: RuleTable
+    backward: RuleTable  # of each path from its other end, which joins the same pairs
 
 
 class _Counter:
@@ -64,49 +90,76 @@ class _Counter:
         owner, at = backend.expand(first_labels, sizes)
         path = backend.upload(path_numbers)[row[linked[owner]]]
         cells = backend.download(path * self._facts.num_labels + self._pair_labels[at])
+        arrivals = backend.download((backend.upload(path_numbers)[row] << 32) | (ends & 0xFFFFFFFF))
         ends_a_start = np.diff(backend.download(backend.offsets(row, len(starts))))
-        return _Joined(ends_a_start, *np.unique(cells, return_counts=True))
+        return _Joined(ends_a_start, *np.unique(cells, return_counts=True), arrivals)
 
-    def count(self, paths: Array) -> tuple[Integers, RuleTable]:
-        """For some paths of one length: the pairs that each joins, and its rules, which number them from 0."""
+    def _rules(self, which: Indices, labels: LabelIds, counts: Integers, pairs_by_start: "csr_array") -> RuleTable:
+        """Those of some paths and labels that are wanted. The matrix has the pairs that each path joins at each node."""
+        wanted = self._settings.predicted[labels]
+        which, labels, counts = (column[wanted] for column in (which, labels, counts))
+        known = planning.product_entries(pairs_by_start, self._has_label, which, labels, self._piece)
+        return RuleTable(which, labels, np.full(len(which), SAME_END), counts, known.astype(np.int64))
+
+    def count(self, paths: Array) -> _Counted:
+        """For some paths of one length."""
         facts = self._facts
+        size = facts.index.num_vertices
         steps = paths[:, paths[0] >= 0]
         path, starts = facts.sources_of(steps[:, 0])
         pieces = in_pieces(len(starts), lambda rows: self._join(starts[rows], steps[path[rows]], path[rows]))
         joined = _Joined(*map(np.concatenate, zip(*pieces)))
         cells, counts = sum_by(joined.cells, joined.counts)
         which, labels = np.divmod(cells, facts.num_labels)
-
         is_itself = (steps.shape[1] == 1) & (steps[which, 0] == labels)
-        useful = (counts >= self._settings.min_count) & self._settings.predicted[labels] & ~is_itself
+        useful = (counts >= self._settings.min_count) & ~is_itself
         which, labels, counts = (column[useful] for column in (which, labels, counts))
-        starts_by_path = Matrix(offsets_of(np.bincount(path, minlength=len(paths))), starts, facts.index.num_vertices)
-        pairs_by_start = starts_by_path.to_scipy(joined.ends)
-        known = planning.product_entries(pairs_by_start, self._has_label, which, labels, self._piece)
-        rules = RuleTable(which, labels, np.full(len(which), SAME_END), counts, known.astype(np.int64))
-        return starts_by_path.row_sums(joined.ends), rules
+
+        starts_by_path = Matrix(offsets_of(np.bincount(path, minlength=len(paths))), starts, size)
+        arrivals = np.sort(joined.arrivals)
+        firsts = run_starts(arrivals)
+        ends_by_path = Matrix.of_keys(arrivals[firsts], len(paths), size)
+        pairs_by_end = ends_by_path.to_scipy(np.diff(firsts, append=len(arrivals)))
+        return _Counted(
+            sizes=starts_by_path.row_sums(joined.ends),
+            forward=self._rules(which, labels, counts, starts_by_path.to_scipy(joined.ends)),
+            backward=self._rules(which, facts.inverse[labels], counts, pairs_by_end),
+        )
 
 
 def _best(rules: RuleTable, sides: Sides, facts: Facts) -> RuleTable:
-    """The best of each label's rules."""
+    """The best of each label's rules. Long paths have places of their own, since they reach other answers."""
     confidences = rules.smoothed_confidences(sides, facts.to_values)
+    is_long = (sides.lengths() > tuning.SHORT)[rules.antecedents]
+    groups = 2 * rules.labels + is_long
     strong = np.flatnonzero(confidences >= tuning.LEAST_WEIGHT)
-    order = strong[np.lexsort((-confidences[strong], rules.labels[strong]))]
-    return rules.take(np.sort(order[leading(rules.labels[order], confidences[order], tuning.RULES_A_LABEL)]))
+    order = strong[np.lexsort((-confidences[strong], groups[strong]))]
+    limits = np.where(is_long[order], tuning.LONG_RULES_A_LABEL, tuning.RULES_A_LABEL)
+    return rules.take(np.sort(order[leading(groups[order], confidences[order], limits)]))
 
 
 def learn_closed(facts: Facts, settings: Settings, machine: Machine) -> PathRules:
     backend = machine.backend
     by_ends = EdgesByEnds(facts)
     piece = Products(facts.index, backend, machine.memory).piece
-    paths, walks, left_out = promising_paths(facts, by_ends, settings, piece)
     counter = _Counter(facts, by_ends, settings, machine)
+    seen = survey(facts, by_ends, settings)
+    short = short_paths(facts, seen.sightings, piece)
+    long = long_paths(facts, seen, settings, counter.memory)
+    paths = np.vstack([short.paths, long.paths])
+    walks = np.append(short.walks, long.walks)
     meter = Meter(machine.report, "Closed-path rules", walks.sum())
 
+    backward = reversed_paths(facts, paths)
+    is_own_reverse = (paths == backward).all(axis=1)
+
     def count(rows: Indices) -> tuple[Integers, RuleTable]:
-        sizes, rules = counter.count(paths[rows])
+        sizes, along, against = counter.count(paths[rows])
         meter.advance(walks[rows].sum())
-        return sizes, rules._replace(antecedents=rows[rules.antecedents])
+        against = against.take(~is_own_reverse[rows[against.antecedents]])
+        along = along._replace(antecedents=rows[along.antecedents])
+        against = against._replace(antecedents=len(paths) + rows[against.antecedents])
+        return sizes, RuleTable.join([along, against])
 
     lengths = (paths >= 0).sum(axis=1)
     at_once = min(_BATCH * max(1, backend.batch_bytes / 512e6), counter.memory / BYTES_A_WALK)
@@ -114,6 +167,8 @@ def learn_closed(facts: Facts, settings: Settings, machine: Machine) -> PathRule
     batches = [rows[part] for rows in of_one_length for part in slices(walks[rows], at_once)]
     counted = backend.map(count, batches)
     sizes = np.concatenate([np.empty(0, np.int64), *(sizes for sizes, _ in counted)])
-    sides = Sides(paths.astype(np.int32), np.full(len(paths), SAME_END, np.int32), sizes)
+    both_ways = np.vstack([paths, backward]).astype(np.int32)
+    sides = Sides(both_ways, np.full(len(both_ways), SAME_END, np.int32), np.tile(sizes, 2))
     rules = RuleTable.join([rules for _, rules in counted])
-    return PathRules(sides, _best(rules, sides, facts), left_out)
+    rules = rules.take(np.lexsort((rules.labels, rules.antecedents)))  # whatever the batches were
+    return PathRules(sides, _best(rules, sides, facts), short.left_out + long.left_out)

@@ -3,6 +3,8 @@
 The paths that promise most for their number of walks are then counted exactly, in closed_rules.py.
 """
 
+from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -15,11 +17,13 @@ from gparm.base.arrays import (
     Integers,
     Keys,
     LabelIds,
+    Mask,
     Offsets,
     VertexIds,
     chunks,
     expand_rows,
     find,
+    mask_of,
     offsets_of,
     pack,
     places_in_runs,
@@ -28,12 +32,12 @@ from gparm.base.arrays import (
     stable_order,
     unpack,
 )
-from gparm.base.errors import LimitError, option
 from gparm.evaluation import planning
 from gparm.graph.facts import Facts
 from gparm.graph.index import Edges
 from gparm.graph.matrix import Step
 from gparm.prediction import tuning
+from gparm.prediction.rules.path_codes import PathCodes, reversed_paths
 from gparm.prediction.settings import Settings
 
 _EDGES_AT_ONCE = 500  # of the sample
@@ -65,48 +69,7 @@ class EdgesByEnds:
         return which[owner], self.labels[at]
 
 
-class _PathCodes:
-    """A path as one number, whose digits are its labels plus one."""
-
-    def __init__(self, num_labels: int, max_length: int) -> None:
-        self._base = num_labels + 1
-        if self._base**max_length >= 2**63:
-            raise LimitError(
-                f"The graph has too many labels and columns for paths of three steps. Set {option('max_length')} to 2."
-            )
-
-    def extended(self, codes: Keys, labels: LabelIds) -> Keys:
-        return codes * self._base + labels + 1
-
-    def of(self, paths: Array) -> Keys:
-        """From rows of labels that are filled up with -1."""
-        codes = np.zeros(len(paths), np.int64)
-        for labels in paths.T:
-            codes = np.where(labels < 0, codes, self.extended(codes, labels))
-        return codes
-
-    def paths(self, codes: Keys) -> Array:
-        """Rows of labels that are filled up with -1."""
-        last_first = np.empty((len(codes), tuning.LONGEST), np.int64)
-        for place in range(tuning.LONGEST):
-            codes, digits = np.divmod(codes, self._base)
-            last_first[:, place] = digits - 1
-        return _in_reverse(last_first)
-
-
-def _in_reverse(paths: Array) -> Array:
-    """The labels of each row in the opposite order, with the filling still at the end."""
-    lengths = (paths >= 0).sum(axis=1)
-    sources = lengths[:, None] - 1 - np.arange(tuning.LONGEST)
-    return np.where(sources >= 0, np.take_along_axis(paths, np.maximum(sources, 0), axis=1), -1)
-
-
-def reversed_paths(facts: Facts, paths: Array) -> Array:
-    """Each path from its other end."""
-    return np.where(paths >= 0, facts.inverse[_in_reverse(paths)], -1)
-
-
-class _Nearest(NamedTuple):
+class Nearest(NamedTuple):
     """For each node, its edges of the labels of which it has fewest."""
 
     offsets: Offsets
@@ -114,16 +77,23 @@ class _Nearest(NamedTuple):
     targets: VertexIds
 
     @staticmethod
-    def of(facts: Facts, edges: Edges) -> "_Nearest":
+    def of(facts: Facts, edges: Edges, most: int) -> "Nearest":
         usable = np.flatnonzero(~facts.bare[edges.labels])
         slot_sizes = np.repeat(facts.slot_sizes, facts.slot_sizes)[usable]
         order = usable[np.argsort(pack(edges.sources[usable], slot_sizes), kind="stable")]
-        near = edges.take(order[places_in_runs(edges.sources[order]) < tuning.NEAREST_EDGES])
+        near = edges.take(order[places_in_runs(edges.sources[order]) < most])
         offsets = offsets_of(np.bincount(near.sources, minlength=facts.index.num_vertices))
-        return _Nearest(offsets, near.labels, near.targets)
+        return Nearest(offsets, near.labels, near.targets)
+
+    def fewer(self, most: int, usable: Mask) -> "Nearest":
+        """The first few of each node's edges that have one of the ``usable`` labels."""
+        sources = np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
+        kept = np.flatnonzero(usable[self.labels])
+        kept = kept[places_in_runs(sources[kept]) < most]
+        return Nearest(np.searchsorted(kept, self.offsets), self.labels[kept], self.targets[kept])
 
 
-def _sample(facts: Facts, edges: Edges, nearest: _Nearest, settings: Settings) -> Edges:
+def _sample(facts: Facts, edges: Edges, nearest: Nearest, settings: Settings) -> Edges:
     """The same number of edges of each predicted label, as far as the budget goes."""
     wanted = settings.predicted | settings.predicted[facts.inverse]
     wanted &= facts.index.label_counts >= settings.min_count
@@ -146,21 +116,21 @@ def _sample(facts: Facts, edges: Edges, nearest: _Nearest, settings: Settings) -
 class _Sighting:
     """Looks for the paths that join the two ends of some edges."""
 
-    def __init__(self, facts: Facts, by_ends: EdgesByEnds, nearest: _Nearest, max_length: int) -> None:
+    def __init__(self, facts: Facts, by_ends: EdgesByEnds, nearest: Nearest, max_length: int) -> None:
         self._facts = facts
         self._by_ends = by_ends
         self._nearest = nearest
         self._max_length = max_length
-        self.codes = _PathCodes(facts.num_labels, max_length)
+        self.codes = PathCodes(facts.num_labels, max_length)
 
-    def around(self, edges: Edges, room: float) -> tuple[Keys, LabelIds]:
-        """Each path, once for each edge that it closes, and that edge's label. There is ``room`` for each length."""
+    def around(self, edges: Edges, room: float) -> tuple[Keys, Indices]:
+        """Each path, once for each edge that it closes, and that edge's position. There is ``room`` for each length."""
         nearest = self._nearest
         edge = np.arange(len(edges.sources))  # per walk
         beginnings = np.zeros(len(edge), np.int64)
         visited = [edges.sources]
         codes = []
-        heads = []
+        closed_edges = []
         for length in range(1, self._max_length + 1):
             walk, labels_back = self._by_ends.between(edges.targets[edge], visited[-1], room)
             paths = self.codes.extended(beginnings[walk], self._facts.inverse[labels_back])
@@ -168,7 +138,7 @@ class _Sighting:
             order = np.lexsort((paths, closed))
             is_new = (np.diff(paths[order], prepend=-1) != 0) | (np.diff(closed[order], prepend=-1) != 0)
             codes.append(paths[order[is_new]])
-            heads.append(edges.labels[closed[order[is_new]]])
+            closed_edges.append(closed[order[is_new]])
             if length == self._max_length:
                 break
             walk, at = expand_rows(nearest.offsets, visited[-1])
@@ -179,38 +149,71 @@ class _Sighting:
             edge = edge[walk]
             beginnings = self.codes.extended(beginnings[walk], nearest.labels[at])
             visited = [*(nodes[walk] for nodes in visited), nearest.targets[at]]
-        return np.concatenate(codes), np.concatenate(heads)
+        return np.concatenate(codes), np.concatenate(closed_edges)
 
 
-class _Sightings(NamedTuple):
+class Sightings(NamedTuple):
     paths: Array  # rows of labels, filled up with -1
-    heads: LabelIds  # the label whose edges a path was seen to close
-    hits: Floats  # about how many of all those edges it closes
+    hits: Floats  # about how many of all the edges of one label it closes
+
+    @staticmethod
+    def of(codes: Keys, heads: LabelIds, coding: PathCodes, edges_a_sample: Floats, least: int = 1) -> "Sightings":
+        """From the code of a path and the label of a sampled edge, once for each edge that a path closes."""
+        codes, which = np.unique(codes, return_inverse=True)
+        keys, hits = np.unique(pack(which, heads), return_counts=True)
+        which, heads = unpack(keys[hits >= least])
+        return Sightings(coding.paths(codes[which]), (hits[hits >= least] - 0.5) * edges_a_sample[heads])
+
+    def both_ways(self, facts: Facts, coding: PathCodes) -> "Candidates":
+        """A path and its reverse join the same pairs, so they are one candidate."""
+        backward = reversed_paths(facts, self.paths)
+        codes = np.minimum(coding.of(self.paths), coding.of(backward))
+        codes, which = np.unique(codes, return_inverse=True)
+        paths = coding.paths(codes)
+        return Candidates(paths, reversed_paths(facts, paths), np.bincount(which, self.hits**2, len(codes)))
 
 
-def _sightings(facts: Facts, by_ends: EdgesByEnds, settings: Settings) -> tuple[_Sightings, _PathCodes]:
+class Candidates(NamedTuple):
+    """Paths, the shortest first."""
+
+    forward: Array
+    backward: Array  # the same paths from their other ends
+    squared_hits: Floats  # summed over the labels
+
+    def take(self, rows: Indices) -> "Candidates":
+        return Candidates(*(column[rows] for column in self))
+
+
+class Survey(NamedTuple):
+    """What a look around a sample of the edges has shown."""
+
+    nearest: Nearest
+    sightings: Sightings
+    unclosed: Edges  # those of the sample that no short path closes
+    edges_a_sample: Floats  # per label, the edges that one of the sample stands for
+
+
+def survey(facts: Facts, by_ends: EdgesByEnds, settings: Settings) -> Survey:
     edges = facts.index.edges()
-    nearest = _Nearest.of(facts, edges)
+    nearest = Nearest.of(facts, edges, tuning.NEAREST_EDGES)
     sample = _sample(facts, edges, nearest, settings)
-    sighting = _Sighting(facts, by_ends, nearest, settings.max_length)
+    sighting = _Sighting(facts, by_ends, nearest, min(settings.max_length, tuning.SHORT))
     room_an_edge = tuning.SIGHTINGS / max(1, len(sample.labels))
-    parts = [(np.empty(0, np.int64), np.empty(0, np.int32))]
+    parts = [(np.empty(0, np.int64), np.empty(0, np.int64))]
     for rows in chunks(len(sample.labels), _EDGES_AT_ONCE):
         some = sample.take(np.arange(rows.start, rows.stop))
-        parts.append(sighting.around(some, room_an_edge * len(some.labels)))
-    codes, heads = map(np.concatenate, zip(*parts))
+        codes, closed = sighting.around(some, room_an_edge * len(some.labels))
+        parts.append((codes, closed + rows.start))
+    codes, closed = map(np.concatenate, zip(*parts))
 
-    is_other = codes != heads + 1  # an edge is no path to itself
-    codes, which = np.unique(codes[is_other], return_inverse=True)
-    keys, hits = np.unique(pack(which, heads[is_other]), return_counts=True)
-    which, heads = unpack(keys)
-    paths = sighting.codes.paths(codes)[which]
+    is_other = codes != sample.labels[closed] + 1  # an edge is no path to itself
     sampled = np.bincount(sample.labels, minlength=facts.num_labels)
     edges_a_sample = facts.index.label_counts / np.maximum(1, sampled)
-    estimates = (hits - 0.5) * edges_a_sample[heads]
+    paths, hits = Sightings.of(codes[is_other], sample.labels[closed[is_other]], sighting.codes, edges_a_sample)
     # Three steps by way of a value only restate how common the value is.
-    kept = (paths[:, -1] < 0) | (paths < facts.columns.start).all(axis=1)
-    return _Sightings(paths[kept], heads[kept], estimates[kept]), sighting.codes
+    kept = (paths[:, 2] < 0) | (paths < facts.columns.start).all(axis=1)
+    unclosed = sample.take(~mask_of(closed[is_other], len(sample.labels)))
+    return Survey(nearest, Sightings(paths[kept], hits[kept]), unclosed, edges_a_sample)
 
 
 def _walk_counts(facts: Facts, paths: Array, piece: int) -> Floats:
@@ -244,17 +247,23 @@ class Chosen(NamedTuple):
     left_out: int  # paths that were found, but had too many walks for their promise
 
 
-def promising_paths(facts: Facts, by_ends: EdgesByEnds, settings: Settings, piece: int) -> Chosen:
-    """Of the sighted paths and their reverses, those to count."""
-    sightings, codes = _sightings(facts, by_ends, settings)
-    paths = np.vstack([sightings.paths, reversed_paths(facts, sightings.paths)])
-    _, firsts, which = np.unique(codes.of(paths), return_index=True, return_inverse=True)
-    paths = paths[firsts]
-    walks = _walk_counts(facts, paths, piece)
-    # A path promises the edges that it explains, times its confidence.
-    promise = np.bincount(which, np.tile(sightings.hits, 2) ** 2, len(paths)) / walks
+def most_promising(candidates: Candidates, walks_along: Callable[[Array], Floats], budget: float) -> Chosen:
+    """A path promises the edges that it explains, times its confidence. It is counted from its cheaper end."""
+    from_start, from_end = np.split(walks_along(np.vstack([candidates.forward, candidates.backward])), 2)
+    paths = np.where((from_end < from_start)[:, None], candidates.backward, candidates.forward)
+    walks = np.minimum(from_start, from_end)
+    promise = candidates.squared_hits / walks
     order = np.argsort(-promise / walks, kind="stable")
-    budget = min(tuning.MOST_WALKS, tuning.WALKS + tuning.WALKS_AN_EDGE * len(facts.index.targets))
     order = order[walks[order] <= tuning.MOST_WALKS_OF_ONE_PATH * budget]
     chosen = np.sort(order[np.cumsum(walks[order]) <= budget])
     return Chosen(paths[chosen], walks[chosen], len(paths) - len(chosen))
+
+
+def short_paths(facts: Facts, sightings: Sightings, piece: int) -> Chosen:
+    """Of the sighted paths, those to count."""
+    candidates = sightings.both_ways(facts, PathCodes(facts.num_labels, 1))
+    num_edges = len(facts.index.targets)
+    budget = tuning.WALKS_AN_EDGE * num_edges + min(
+        tuning.WALKS, tuning.FIRST_WALKS_AN_EDGE * num_edges + tuning.FEWEST_WALKS
+    )
+    return most_promising(candidates, partial(_walk_counts, facts, piece=piece), min(tuning.MOST_WALKS, budget))

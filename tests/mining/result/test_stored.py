@@ -108,8 +108,6 @@ def test_newer_files_are_refused(tmp_path, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore::gparm.GparmWarning")
-@pytest.mark.parametrize(
-    ("version", "labels"), [(1, ["ratings"]), (2, ["MakerId"])]
-)
+@pytest.mark.parametrize(("version", "labels"), [(1, ["ratings"]), (2, ["MakerId"])])
 def test_schemas(version, labels):
     assert [row.name for row in gparm.read_graph(FORMATS / f"schema-{version}.toml").labels] == labels
