@@ -47,6 +47,13 @@ def number_fingerprints(fingerprints: Array) -> tuple[Array, Array]:
     return numbers, run_starts(np.maximum.accumulate(numbers))
 
 
+def on_grid(values: Array, bits: int = 16) -> Floats:
+    """As float64 multiples of 2^-bits. Sums of their products are then exact, and so the same in any order."""
+    scaled = np.multiply(values, 2.0**bits, dtype=np.float64)
+    np.rint(scaled, out=scaled)
+    return np.multiply(scaled, 2.0**-bits, out=scaled)
+
+
 def words_for(bits: int) -> int:
     """The 64-bit words of a bitmap; at least one, so that no array of bitmaps has width zero."""
     return max(1, (bits + 63) // 64)

@@ -101,7 +101,7 @@ for command in (
     Command(
         "predicting.predict",
         "GRAPH...",
-        "Rank the facts that a graph lacks, each with its reason. No setting is needed.",
+        "Rank the facts that a graph lacks, or check those that it has. Each comes with its reason.",
         Asking=(
             _text("label", "Ask for this label, ^label or column. May be repeated.", "NAME", tuple),
             _text("vertex", "Ask about this vertex. May be repeated.", "ID", tuple),
@@ -109,12 +109,25 @@ for command in (
             whole("k", None, "", 1),
             CONTRADICTING,
         ),
+        Checking=(
+            _text("score", "Instead, say how likely each fact in this file is to be true."),
+            switch("suspects", "Instead, list the graph's facts that are most likely wrong."),
+        ),
         Evaluating=(
             _text("test", "Instead, give the filtered MRR and hits on the edges in this file."),
             _text("known", "Other true edges, such as a validation set. May be repeated.", "FILE", tuple),
         ),
-        Learning=LEARNING,
-        Output=(_OUTPUT, _JSON),
+        Learning=(
+            *LEARNING,
+            _text("validation", "Fit the ranking on the true edges in this file, which the graph lacks."),
+            _text("model", "Use a model that --save wrote, and learn nothing."),
+        ),
+        Output=(
+            _OUTPUT,
+            _text("save", "Save the rules and the ranking, for --model."),
+            _text("write_rules", "Write the rules: as a table to .parquet or .csv, and else in AnyBURL's format."),
+            _JSON,
+        ),
         Reading=READING,
         Running=_RUNNING,
     ),

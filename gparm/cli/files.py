@@ -44,7 +44,7 @@ def read(paths: Iterable[str], values: Values) -> Graph:
 def _outputs(values: Values) -> dict[str, str]:
     return {
         name: values[name]
-        for name in (*_TABLES, "report", "save", "save_graph", "write_schema")
+        for name in (*_TABLES, "report", "save", "save_graph", "write_schema", "write_rules")
         if values.get(name) is not None
     }
 

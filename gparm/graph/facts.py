@@ -53,10 +53,17 @@ class Facts:
         """The same facts, seen from their other ends."""
         return Edges(edges.targets, self.inverse[edges.labels], edges.sources)
 
-    def without(self, edges: Edges) -> "Facts":
-        """These facts, less some that they hold."""
+    def is_first_direction(self, edges: Edges) -> Mask:
+        """Of the two ways to write each fact, whether this is the one with the graph's own label or column."""
+        back = self.inverse[edges.labels]
+        return np.asarray((edges.labels < back) | ((edges.labels == back) & (edges.sources <= edges.targets)))
+
+    def without(self, edges: Edges, adding: Edges | None = None) -> "Facts":
+        """These facts, less some that they hold, and perhaps with some others."""
         dropped = np.append(self.find(edges), self.find(self.turned(edges)))
         kept = self.index.edges().take(~mask_of(dropped, len(self.index.targets)))
+        if adding is not None:
+            kept = Edges(*map(np.concatenate, zip(kept, adding, self.turned(adding))))
         return replace(self, index=_index_of(kept, self.index.num_vertices, self.num_labels))
 
     # Names.
@@ -183,6 +190,12 @@ class Facts:
     def to_values(self) -> Mask:
         """The columns."""
         return np.asarray(self.from_values[self.inverse])
+
+    @cached_property
+    def names_vertices(self) -> Mask:
+        """The columns in which most values are one vertex's own, such as names, and their inverses."""
+        is_identifier = self.to_values & (2 * self.index.slot_counts[self.inverse] > self.index.label_counts)
+        return np.asarray(is_identifier | is_identifier[self.inverse])
 
     @cached_property
     def bare(self) -> Mask:

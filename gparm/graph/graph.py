@@ -3,6 +3,7 @@
 Its constructors are the only way from the rest of gparm into ``gparm.reading``, which they load when called.
 """
 
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -10,13 +11,13 @@ import pyarrow as pa
 
 from gparm.base.errors import OptionError
 from gparm.base.files import PathLike
-from gparm.base.progress import Report, reporting
+from gparm.base.progress import Report, reporting, silent
 from gparm.base.table import Records
 from gparm.graph.binary import save_graph
 from gparm.graph.named import NamedGraph
-from gparm.options import reading as options
 from gparm.options.declaring import known_keywords
 from gparm.options.reading import SHAPING
+from gparm.options.reading import paths as paths_of
 from gparm.options.running import PROGRESS
 
 Paths: TypeAlias = PathLike | Iterable[PathLike]
@@ -194,6 +195,10 @@ class Graph:
         """Write the graph in a binary form that ``read_graph`` reopens at once, by memory map."""
         save_graph(self._named, path)
 
+    def __deepcopy__(self, memo: object) -> "Graph":
+        """A graph never changes, so scikit-learn's clones can share it."""
+        return self
+
     def __repr__(self) -> str:
         return (
             f"<Graph: {self.num_vertices:,} vertices, {self.num_edges:,} edges, "
@@ -271,4 +276,14 @@ def read_graph(
         "inverse": inverse,
     }
     with reporting(PROGRESS.value(progress)) as report:
-        return Graph(read_files(options.paths("paths", paths), given, report))
+        return Graph(read_files(paths_of("paths", paths), given, report))
+
+
+def read_rows(given: object, options: Mapping[str, object]) -> NamedGraph:
+    """A path or a data frame of edges as a graph that keeps its ``rows``."""
+    from gparm.reading.objects.plain import from_frames
+    from gparm.reading.read import read_files
+
+    if isinstance(given, str | os.PathLike):
+        return read_files(paths_of("paths", given), {"schema": None, **options}, silent, keep_rows=True)
+    return from_frames(given, None, dict(options), keep_rows=True)

@@ -14,7 +14,7 @@ from gparm.base.errors import OptionError, near
 from gparm.base.files import name_as_text
 from gparm.graph.columns import Columns
 from gparm.graph.display import DisplayNames
-from gparm.graph.index import Index
+from gparm.graph.index import Edges, Index
 from gparm.graph.matrix import Step
 from gparm.graph.names import Names
 from gparm.language.attributes import ID, OWN_ID, range_of, variable_column, vertex_id
@@ -39,6 +39,7 @@ class NamedGraph:
     attributes: Names
     origin: Json = field(default_factory=dict)  # how it was read, for `gparm info`
     schema: object = None  # the one that it was read by, if that can be written down
+    rows: Edges | None = None  # its edges in the order of the input and with their repeats, if that was asked for
 
     def __getstate__(self) -> dict[str, object]:
         """Without what it has cached."""

@@ -24,3 +24,4 @@ LEARNING = (
 ANSWERS = whole("k", 10, "The most answers to a query.", 1)
 CONTRADICTING = switch("contradicting", "List the likely facts that contradict what is there.")
 MISSING = (whole("k", 100, "The most facts.", 1), names("labels", "Only facts of these labels."), CONTRADICTING)
+SUSPECTS = MISSING[:2]

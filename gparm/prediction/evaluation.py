@@ -6,28 +6,18 @@ from gparm.base.aliases import Json
 from gparm.base.arrays import Floats, Mask, contains, distinct, find, join, pack
 from gparm.graph.facts import Facts
 from gparm.graph.index import Edges
-from gparm.graph.named import NamedGraph
-from gparm.prediction.model import Model, Workers
-from gparm.prediction.votes import Answers, Queries
+from gparm.prediction.answering.model import Model, Workers
+from gparm.prediction.answering.votes import Answers, Queries
+from gparm.prediction.given import has_known_names
 
 _HITS_AT = (1, 3, 10)
 
 
-def _both_ways(facts: Facts, other: NamedGraph) -> Edges:
-    """Another graph's edges in both directions, in the numbers of some facts; -1 for a name that those lack."""
-    own = facts.graph
-    node_of = np.append(own.vertices.ranks, -1)[own.vertices.find(other.vertices.array)]
-    label_of = own.labels.find(other.labels.array)
-    edges = other.index.edges()
-    sources = node_of[edges.sources]
-    targets = node_of[edges.targets]
-    labels = label_of[edges.labels]
-    labels_back = np.append(facts.inverse, -1)[labels]
-    return Edges(np.append(sources, targets), np.append(labels, labels_back), np.append(targets, sources))
-
-
-def _has_known_names(edges: Edges) -> Mask:
-    return np.asarray(np.min(edges, axis=0) >= 0)
+def _both_ways(facts: Facts, edges: Edges) -> Edges:
+    """Edges are asked from both ends, and the values of a column only from the vertex. A label may be -1."""
+    turned = Edges(edges.targets, np.append(facts.inverse, -1)[edges.labels], edges.sources)
+    turned = turned.take(~np.append(facts.to_values, False)[edges.labels])
+    return Edges(*map(np.append, edges, turned))
 
 
 def _ranks(model: Model, asked: Edges, true: Edges, workers: Workers) -> Floats:
@@ -39,7 +29,9 @@ def _ranks(model: Model, asked: Edges, true: Edges, workers: Workers) -> Floats:
     held = pack(*facts.held(wanted.vertices, wanted.labels))
     taken = distinct(np.append(pack(query, true.targets)[query >= 0], held))
     queries = wanted._replace(spared=taken)
-    num_rivals = facts.graph.num_vertices - np.bincount(taken >> 32, minlength=len(keys))
+    num_values = facts.index.slot_counts[facts.inverse[wanted.labels]]
+    num_answers = np.where(facts.to_values[wanted.labels], num_values, facts.graph.num_vertices)
+    num_rivals = num_answers - np.bincount(taken >> 32, minlength=len(keys))
 
     def ranks(rows: slice, answers: Answers) -> Floats:
         scores = model.rank(queries, rows, answers).scores
@@ -59,14 +51,14 @@ def _ranks(model: Model, asked: Edges, true: Edges, workers: Workers) -> Floats:
     return np.concatenate(model.vote(queries, ranks, workers))
 
 
-def evaluate(model: Model, predicted: Mask, test: NamedGraph, known: list[NamedGraph], workers: Workers) -> Json:
+def evaluate(model: Model, predicted: Mask, test: Edges, known: list[Edges], workers: Workers) -> Json:
     """``predicted`` masks the labels that the model has learnt."""
     facts = model.facts
     tested = _both_ways(facts, test)
-    learnt = tested.take(_has_known_names(tested) & np.append(predicted, False)[tested.labels])
+    learnt = tested.take(has_known_names(tested) & np.append(predicted, False)[tested.labels])
     is_held = facts.find(learnt) >= 0
-    true = Edges(*map(np.concatenate, zip(tested, *(_both_ways(facts, graph) for graph in known))))
-    ranks = np.sort(_ranks(model, learnt.take(~is_held), true.take(_has_known_names(true)), workers))
+    true = Edges(*map(np.concatenate, zip(tested, *(_both_ways(facts, edges) for edges in known))))
+    ranks = np.sort(_ranks(model, learnt.take(~is_held), true.take(has_known_names(true)), workers))
     total = len(tested.labels)
     hits = {f"hits_at_{k}": np.count_nonzero(ranks <= k) / total for k in _HITS_AT}
     counts = {"queries": total, "not_asked": total - len(ranks), "already_known": int(is_held.sum())}

@@ -6,21 +6,28 @@ import numpy as np
 
 from gparm.base.aliases import Json
 from gparm.base.arrays import Floats, Indices, Mask, contains, find, join, mix, pack, places_in_runs, shuffled
+from gparm.base.errors import OptionError, note, option
 from gparm.base.progress import prefixed
 from gparm.graph.facts import Facts
 from gparm.graph.index import Edges
 from gparm.prediction import tuning
-from gparm.prediction.features import FEATURES
-from gparm.prediction.model import Model, Workers
-from gparm.prediction.ranking import Examples, Ranking
+from gparm.prediction.answering.features import FEATURES
+from gparm.prediction.answering.model import Model, Workers
+from gparm.prediction.answering.ranking import Examples, Ranking
+from gparm.prediction.answering.votes import Answers, Queries
+from gparm.prediction.given import has_known_names
 from gparm.prediction.rules.closed_rules import learn_closed
 from gparm.prediction.rules.named_rules import learn_named
 from gparm.prediction.rules.rulebook import Rulebook
 from gparm.prediction.settings import ADVICE, Settings
-from gparm.prediction.votes import Answers, Queries
 from gparm.runtime.machine import Machine
 
 _BYTES_AN_EXAMPLE = 2 * (4 * FEATURES + 8)  # a row is held twice while the batches are joined
+
+
+def batch_memory(machine: Machine) -> float:
+    """What one thread's batch of queries may take."""
+    return machine.memory / 3 / machine.backend.threads.count
 
 
 def _learn_rules(facts: Facts, settings: Settings, machine: Machine) -> tuple[Model, Json]:
@@ -44,22 +51,35 @@ def _learn_rules(facts: Facts, settings: Settings, machine: Machine) -> tuple[Mo
         "paths": len(closed.sides.ends) // 2,
         "paths_left_out": closed.left_out,
     }
-    memory = machine.memory / 3 / machine.backend.threads.count
-    return Model(facts, book, Ranking.unfitted(FEATURES, settings.seed), memory), covered
+    return Model(facts, book, Ranking.unfitted(FEATURES, settings.seed), batch_memory(machine)), covered
 
 
 def held_out_facts(facts: Facts, settings: Settings) -> Edges:
     """Some facts, each in one of its directions. A value that hardly any other vertex has could teach nothing."""
     edges = facts.index.edges()
-    sources, labels, targets = edges
-    labels_back = facts.inverse[labels]
-    is_first_direction = (labels < labels_back) | ((labels == labels_back) & (sources <= targets))
+    _, labels, targets = edges
     is_rare_value = facts.to_values[labels] & (facts.all_degrees[targets] <= 2)
-    usable = np.flatnonzero(settings.predicted[labels] & is_first_direction & ~is_rare_value)
+    usable = np.flatnonzero(settings.predicted[labels] & facts.is_first_direction(edges) & ~is_rare_value)
     count = min(int(tuning.HELD_OUT_SHARE * len(usable)), tuning.MOST_HELD_OUT)
     if count < tuning.FEWEST_HELD_OUT:
         count = 0
     return edges.take(np.sort(usable[shuffled(len(usable), settings.seed)[:count]]))
+
+
+def validation_facts(facts: Facts, given: Edges, settings: Settings) -> Edges:
+    """Those of some facts that can teach the ranking: the graph has their names, and lacks the facts themselves."""
+    usable = given.take(has_known_names(given))
+    usable = usable.take(settings.predicted[usable.labels] & (facts.find(usable) < 0))
+    usable = Edges(*np.unique(np.array(usable), axis=1))
+    count = len(usable.labels)
+    if count < tuning.FEWEST_HELD_OUT:
+        raise OptionError(
+            f"{option('validation')} needs {tuning.FEWEST_HELD_OUT} facts between the graph's vertices that the graph "
+            f"lacks, and has {count:,} among its {len(given.labels):,}. Give more, or leave it out."
+        )
+    if count < len(given.labels) / 2:
+        note(f"Only {count:,} of the {len(given.labels):,} validation facts are new and have the graph's names.")
+    return usable.take(np.sort(shuffled(count, settings.seed)[: tuning.MOST_VALIDATION]))
 
 
 def _rivals(answers: Answers, is_true: Mask, first_query: int) -> tuple[Indices, Floats]:
@@ -128,6 +148,7 @@ def _fit_ranking(model: Model, asked: Edges, settings: Settings, machine: Machin
 def learn(facts: Facts, validation: Edges | None, settings: Settings, machine: Machine) -> tuple[Model, Json]:
     """The model, and what it covers. Without ``validation``, the ranking is fitted in a trial without some facts."""
     if validation is not None:
+        validation = validation_facts(facts, validation, settings)
         model, covered = _learn_rules(facts, settings, machine)
         ranking = _fit_ranking(model, validation, settings, machine)
         return replace(model, ranking=ranking), covered | {"held_out": 0, "validation": len(validation.labels)}

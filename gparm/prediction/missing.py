@@ -11,9 +11,9 @@ from gparm.base.arrays import Indices, Keys, Mask, distinct, pack, places_in_run
 from gparm.base.memory import in_pieces
 from gparm.graph.index import Edges
 from gparm.prediction import tuning
-from gparm.prediction.model import Model, Ranked, Workers
+from gparm.prediction.answering.model import Model, Ranked, Workers
+from gparm.prediction.answering.votes import Answers, Queries
 from gparm.prediction.rules.rulebook import SAME_END
-from gparm.prediction.votes import Answers, Queries
 
 _PROPOSALS_AT_ONCE = 200_000
 _SPARE = 4  # a batch keeps so many times the facts that are wanted, since some are repeats
@@ -25,6 +25,26 @@ class Wish(NamedTuple):
     labels: Mask
     k: int
     contradicting: bool
+    with_common: bool  # whether to list what merely repeats a common value
+
+
+def _are_merely_common(model: Model, edges: Edges, rules: Indices) -> Mask:
+    """The facts whose value most have anyway, or that their rule makes hardly more likely than it is for anyone."""
+    facts = model.facts
+    rule_table = model.book.rules
+    reliability = rule_table.counts[rules] / np.maximum(rule_table.known[rules], 1)
+    is_common = np.zeros(len(rules), bool)
+    for own in (edges, facts.turned(edges)):
+        back = facts.inverse[own.labels]
+        shares = facts.degrees(own.targets, back) / np.maximum(facts.index.slot_counts[own.labels], 1)
+        has_choice = facts.index.slot_counts[back] > 1
+        is_common |= has_choice & ((shares > tuning.COMMON_SHARE) | (reliability < tuning.COMMON_LIFT * shares))
+    return is_common
+
+
+def _are_wished(model: Model, edges: Edges, rules: Indices, wish: Wish) -> Mask:
+    is_wished = _contradict(model, edges) == wish.contradicting
+    return np.asarray(is_wished if wish.with_common else is_wished & ~_are_merely_common(model, edges, rules))
 
 
 def _contradict(model: Model, edges: Edges) -> Mask:
@@ -49,8 +69,8 @@ def _path_proposals(model: Model, rule: int) -> Edges:
     return Edges(vertices, np.full(len(values), book.rules.labels[rule]), values)
 
 
-def _proposals(model: Model, rules: Indices) -> Edges:
-    """All that some rules say, in the order of the rules."""
+def _proposals(model: Model, rules: Indices) -> tuple[Edges, Indices]:
+    """All that some rules say, in the order of the rules, and the rule of each."""
     book = model.book
     members = book.members.take(book.rules.antecedents[rules])
     owners = [rules[members.entry_rows()]]
@@ -59,7 +79,9 @@ def _proposals(model: Model, rules: Indices) -> Edges:
         parts.append(_path_proposals(model, rule))
         owners.append(np.full(len(parts[-1].labels), rule))
     proposals = Edges(*map(np.concatenate, zip(*parts)))
-    return proposals.take(np.argsort(np.concatenate(owners), kind="stable"))
+    owner = np.concatenate(owners)
+    order = np.argsort(owner, kind="stable")
+    return proposals.take(order), owner[order]
 
 
 def _first_occurrences(keys: Keys) -> Indices:
@@ -73,7 +95,7 @@ def worth_asking(model: Model, wish: Wish) -> Keys:
     book = model.book
     sizes = book.sides.sizes[book.rules.antecedents]
     either_way = wish.labels | wish.labels[facts.inverse]
-    rules = np.flatnonzero(either_way[book.rules.labels] & (book.rules.counts < sizes))
+    rules = np.flatnonzero(either_way[book.rules.labels] & book.may_propose)
     rules = rules[: 1 + np.searchsorted(np.cumsum(sizes[rules]), tuning.MOST_PROPOSALS)]
     sources = facts.index.slot_counts
     is_asked_backward = ((sources < sources[facts.inverse]) & ~facts.to_values) | facts.from_values
@@ -81,10 +103,9 @@ def worth_asking(model: Model, wish: Wish) -> Keys:
     queries = np.empty(0, np.int64)
     enough = tuning.QUERIES + 2 * wish.k
     for part in slices(sizes[rules], _PROPOSALS_AT_ONCE):
-        edges = _proposals(model, rules[part])
+        edges, owners = _proposals(model, rules[part])
         is_possible = (edges.sources != edges.targets) | facts.has_loops[edges.labels]
-        edges = edges.take(is_possible & (facts.find(edges) < 0))
-        edges = edges.take(_contradict(model, edges) == wish.contradicting)
+        edges = edges.take(is_possible & (facts.find(edges) < 0) & _are_wished(model, edges, owners, wish))
         turned = facts.turned(edges)
         forward_keys = pack(edges.labels, edges.sources)
         backward_keys = pack(turned.labels, turned.sources)
@@ -126,7 +147,7 @@ def most_likely(model: Model, keys: Keys, wish: Wish, workers: Workers) -> Ranke
 
     def best(rows: slice, answers: Answers) -> Ranked:
         found = model.rank(queries, rows, answers)
-        found = found.take(_contradict(model, Edges(found.vertices, found.labels, found.values)) == wish.contradicting)
+        found = found.take(_are_wished(model, Edges(found.vertices, found.labels, found.values), found.rules, wish))
         # The ranking takes it that the query lacks an answer. The rule says how often such vertices do have this one.
         found = found._replace(scores=found.scores * model.book.weights[found.rules])
         highest = np.sort(found.scores)[-_SPARE * wish.k :]

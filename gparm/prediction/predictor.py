@@ -8,9 +8,10 @@ from functools import partial
 from typing import TypeAlias
 
 import numpy as np
+import pyarrow.compute as pc
 
 from gparm.base.aliases import Json, Values
-from gparm.base.arrays import LabelIds, VertexIds, mask_of, pack, places_in_runs
+from gparm.base.arrays import Floats, LabelIds, Mask, VertexIds, mask_of, pack, places_in_runs
 from gparm.base.errors import OptionError, note, option
 from gparm.base.files import PathLike
 from gparm.base.progress import Report, reporting
@@ -18,37 +19,59 @@ from gparm.base.table import Records
 from gparm.base.text import value_text
 from gparm.base.threads import Threads
 from gparm.base.wording import counted
+from gparm.evaluation.products import Products
 from gparm.graph.facts import Facts
 from gparm.graph.graph import Graph, unwrap
+from gparm.graph.index import Edges
 from gparm.graph.named import NamedGraph
+from gparm.graph.names import text_array
 from gparm.options.declaring import as_json, checked, known_keywords
-from gparm.options.prediction import ANSWERS, LEARNING, MISSING
+from gparm.options.prediction import ANSWERS, LEARNING, MISSING, SUSPECTS
 from gparm.options.running import Running
 from gparm.prediction import tuning
-from gparm.prediction.asking import check_labels, check_order, edges_in, label_numbers, query_pairs
+from gparm.prediction.answering.model import Model, Ranked, Workers
+from gparm.prediction.answering.votes import Answers, Queries
+from gparm.prediction.asking import check_labels, label_numbers, query_pairs
+from gparm.prediction.checking.checker import Checker, chance_of_truth, own_facts
 from gparm.prediction.evaluation import evaluate
-from gparm.prediction.learning import learn
+from gparm.prediction.given import Given, check_order, facts_in, has_known_names, note_unknown_names, several
+from gparm.prediction.keeping.placing import place
+from gparm.prediction.keeping.saved import Saved, load_model, save_model
+from gparm.prediction.keeping.table import LearntRules
+from gparm.prediction.learning import batch_memory, learn
 from gparm.prediction.missing import Wish, most_likely, worth_asking
-from gparm.prediction.model import Model, Ranked, Workers
 from gparm.prediction.reasons import Reasons
 from gparm.prediction.settings import ADVICE, Settings
-from gparm.prediction.votes import Answers, Queries
+from gparm.prediction.verdicts import reasons_for, verdict_table
 from gparm.runtime.checkpoint import claim_folder
 from gparm.runtime.machine import Machine
 from gparm.runtime.opening import on_machine
 from gparm.search.limits import Limits
 
-Edges: TypeAlias = Graph | PathLike
+GivenFacts: TypeAlias = Graph | PathLike | Iterable[Iterable[object]]  # or a data frame
 
 _BYTES_A_FACT = 260  # in both directions, with the lookups of learning, and once more without the held-out facts
+
+
+def _facts_of(graph: NamedGraph, machine: Machine) -> Facts:
+    num_facts = graph.num_edges + len(graph.index.attributes)
+    machine.need(num_facts * _BYTES_A_FACT, f"Learning from {counted(num_facts, 'fact')}", "Use a smaller graph.")
+    with machine.stage("prepare", lambda: ADVICE):
+        return Facts.of(graph)
 
 
 class Predictor:
     """Learns rules from a graph when it is made, and then ranks the facts that the graph lacks.
 
     No setting is needed. ``labels`` names the labels and columns to learn to predict; all serve as evidence.
+    ``validation`` are true facts that the graph lacks, on which the ranking is then fitted.
     docs/prediction.md describes the method and the other options.
     """
+
+    _model: Model
+    _predicted: Mask  # of the labels
+    _summary: Json
+    _checker: Checker | None = None  # it is fitted when it is first needed
 
     @known_keywords()
     def __init__(
@@ -56,7 +79,7 @@ class Predictor:
         graph: Graph,
         *,
         labels: Iterable[str] | None = None,
-        validation: Edges | None = None,
+        validation: GivenFacts | None = None,
         max_length: int | None = None,
         min_count: int = 2,
         seed: int = 0,
@@ -85,30 +108,69 @@ class Predictor:
             client=client,
         )
         check_labels(named, asked["labels"] or ())
+        given = None if validation is None else facts_in(validation)
         self._progress = running.progress
         with claim_folder(running.checkpoint):
-            covered = on_machine(
-                named, running, partial(self._learn, named, validation and edges_in(validation), asked, running)
-            )
+            covered = on_machine(named, running, partial(self._learn, named, given, asked, running))
+        self._summarise({"options": as_json(asked), "seconds": time.perf_counter() - started, **covered})
+
+    def _summarise(self, learning: Json) -> None:
+        facts = self._model.facts
         single = np.flatnonzero(self._model.single_valued & self._predicted)
-        self._summary = {
-            "graph": named.name,
-            "vertices": named.num_vertices,
-            "edges": named.num_edges,
-            "single_valued": [self._model.facts.label_name(label) for label in single.tolist()],
-            "options": as_json(asked),
-            "seconds": time.perf_counter() - started,
-            **covered,
+        self._summary = learning | {
+            "graph": facts.graph.name,
+            "vertices": facts.graph.num_vertices,
+            "edges": facts.graph.num_edges,
+            "single_valued": [facts.label_name(label) for label in single.tolist()],
         }
 
-    def _learn(
-        self, graph: NamedGraph, validation: NamedGraph | None, asked: Values, running: Running, machine: Machine
-    ) -> Json:
+    @classmethod
+    @known_keywords()
+    def load(
+        cls,
+        path: PathLike,
+        graph: Graph,
+        *,
+        threads: int | None = None,
+        memory_limit: int | str | None = None,
+        progress: bool | Report | None = None,
+    ) -> "Predictor":
+        """A saved predictor's rules and ranking on a graph with the same labels, and perhaps other vertices."""
+        named = unwrap(graph)
+        saved = load_model(path)
+        running = Running.check(backend="numpy", threads=threads, memory_limit=memory_limit, progress=progress)
+        predictor = cls.__new__(cls)
+        predictor._progress = running.progress
+        applying = on_machine(named, running, partial(predictor._place, named, saved))
+        predictor._summarise(saved.summary | {"rules_saved": len(saved.weights), "rules_applying": applying})
+        if not predictor._predicted.any():
+            raise OptionError(f"The graph has none of the labels that {path} predicts. Give it a graph like its own.")
+        if applying < len(saved.weights):
+            note(
+                f"{applying:,} of the {counted(len(saved.weights), 'rule')} in {path} apply to this graph. The others "
+                "name a vertex, value or label that it lacks."
+            )
+        return predictor
+
+    def _place(self, graph: NamedGraph, saved: Saved, machine: Machine) -> int:
+        """Returns the number of rules that apply."""
+        facts = _facts_of(graph, machine)
+        book, ranking, self._predicted, applying = place(
+            saved, facts, Products(facts.index, machine.backend, machine.memory)
+        )
+        self._threads = machine.backend.threads.count
+        self._model = Model(facts, book, ranking, batch_memory(machine))
+        return applying
+
+    def save(self, path: PathLike) -> None:
+        """Write the rules and the ranking, without the graph, to a file that ``Predictor.load`` opens."""
+        save_model(self._model, self._predicted, self._summary, path)
+
+    def _learn(self, graph: NamedGraph, given: Given | None, asked: Values, running: Running, machine: Machine) -> Json:
         """Returns what was covered."""
-        num_facts = graph.num_edges + len(graph.index.attributes)
-        machine.need(num_facts * _BYTES_A_FACT, f"Learning from {counted(num_facts, 'fact')}", "Use a smaller graph.")
-        with machine.stage("prepare", lambda: ADVICE):
-            facts = Facts.of(graph)
+        facts = _facts_of(graph, machine)
+        if given is not None:
+            check_order(facts, given, "validation")
         wanted = ~facts.bare
         if asked["labels"] is not None:
             wanted = mask_of(label_numbers(facts, asked["labels"]), facts.num_labels)
@@ -118,8 +180,7 @@ class Predictor:
         settings = Settings(
             self._predicted, asked["max_length"] or tuning.LONGEST, asked["min_count"], asked["seed"], limits
         )
-        self._model: Model
-        self._model, covered = learn(facts, validation and _v(facts, validation), settings, machine)
+        self._model, covered = learn(facts, None if given is None else given.numbered(facts), settings, machine)
         return covered | {"backend": machine.backend_name, "stage_seconds": machine.seconds}
 
     def __getstate__(self) -> dict[str, object]:
@@ -127,6 +188,11 @@ class Predictor:
 
     def __repr__(self) -> str:
         return f"<Predictor: {counted(len(self._model.book), 'rule')}>"
+
+    @property
+    def rules(self) -> LearntRules:
+        """A table of ``rule``, ``count``, ``antecedent_count``, ``confidence`` and ``pca_confidence``, best first."""
+        return LearntRules(self._model)
 
     def summary(self) -> Json:
         """How many rules were learnt, what was left out, and which labels have one value a vertex, as plain values."""
@@ -196,6 +262,7 @@ class Predictor:
         """The ``k`` absent facts that are most likely true, with the columns of ``predict``.
 
         None gives a vertex a second value of a label that has one a vertex. ``contradicting`` asks for just those.
+        A value that is merely common is listed only if its label is among the ``labels``.
         """
         return self._missing(None, **checked(MISSING, {"k": k, "labels": labels, "contradicting": contradicting}))
 
@@ -207,7 +274,7 @@ class Predictor:
         wanted = self._predicted & (facts.to_values | facts.in_graph)
         if labels is not None:
             wanted = mask_of(np.array(list(spelling), np.int64), facts.num_labels)
-        wish = Wish(wanted, k, contradicting)
+        wish = Wish(wanted, k, contradicting, with_common=labels is not None or ids is not None or contradicting)
         if ids is None:
             queries = worth_asking(model, wish)
         else:
@@ -226,37 +293,80 @@ class Predictor:
         names = [spelling.get(label) or facts.label_name(label) for label in found.labels.tolist()]
         return Records(reasons.table(found, names, np.arange(len(names)) + 1, because), "facts")
 
-    @known_keywords()
-    def evaluate(self, test: Edges, *, known: Edges | Iterable[Edges] = ()) -> Json:
-        """The filtered ``mrr``, ``hits_at_1``, ``hits_at_3`` and ``hits_at_10`` of the test edges, asked both ways.
+    def _log_odds(self, edges: Edges, workers: Workers) -> Floats:
+        if self._checker is None:
+            self._checker = Checker(self._model, self._predicted, self._summary["options"]["seed"], workers)
+        return self._checker.log_odds(edges, workers)
 
-        ``known`` are other true edges. Of the ``queries``, those ``not_asked`` count as misses: they have a name that
-        was not learnt, or are ``already_known`` from the graph itself.
+    def score(self, facts: GivenFacts) -> Records:
+        """How likely each of some facts is to be true, in the order given, with the columns of ``predict``.
+
+        They are (vertex, label, value) triples, a data frame, a graph or a path. A fact that the graph holds is judged
+        as if it did not. The score is its chance among facts of which half are true.
         """
-        several = list(known) if isinstance(known, Iterable) and not isinstance(known, str) else [known]
-        tested = edges_in(test)
-        others = [edges_in(graph) for graph in several if graph is not None]
-        if not tested.num_edges:
-            raise OptionError("The test graph has no edges, so there is nothing to evaluate.")
-        for what, graph in (("test", tested), *(("known", other) for other in others)):
-            check_order(self._model.facts.graph, graph, what)
+        given = facts_in(facts)
+        model = self._model
+        self._labels(pc.unique(given.labels).to_pylist())
+        edges = given.numbered(model.facts)
+        rows = np.flatnonzero(has_known_names(edges))
+        because = note_unknown_names(model.facts, given, edges)
+        scores = np.zeros(len(because))
+        rules = np.full(len(because), -1)
         with self._workers() as workers:
-            figures = evaluate(self._model, self._predicted, tested, others, workers)
-        not_asked = figures["not_asked"] // 2
-        already_known = figures["already_known"] // 2
-        if not_asked:
+            scores[rows] = chance_of_truth(self._log_odds(edges.take(rows), workers), true_share=0.5)
+            rules[rows], texts = reasons_for(model, edges.take(rows), scores[rows] < 0.5, workers)
+        for row, text in zip(rows.tolist(), texts):
+            because[row] = text
+        return Records(verdict_table(model, given, scores, rules, because), "facts")
+
+    @known_keywords()
+    def suspects(self, *, k: int = 100, labels: Iterable[str] | None = None) -> Records:
+        """The ``k`` facts of the graph that are most likely wrong, with the columns of ``predict``.
+
+        The score is the chance that a fact is wrong, if one in a hundred is.
+        """
+        asked = checked(SUSPECTS, {"k": k, "labels": labels})
+        model = self._model
+        facts = model.facts
+        wanted = self._predicted
+        if asked["labels"] is not None:
+            wanted = mask_of(self._labels(asked["labels"]), facts.num_labels)
+        own = own_facts(facts, wanted & ~facts.names_vertices)
+        with self._workers() as workers:
+            log_odds = self._log_odds(own, workers)
+            worst = np.argsort(log_odds, kind="stable")[: asked["k"]]
+            edges = own.take(worst)
+            rules, because = reasons_for(model, edges, np.ones(len(worst), bool), workers)
+        scores = chance_of_truth(-log_odds[worst], tuning.WRONG_SHARE)
+        names = Given(
+            text_array(map(facts.node_name, edges.sources.tolist())),
+            text_array(map(facts.label_name, edges.labels.tolist())),
+            text_array(map(Reasons(model).value, edges.targets.tolist())),
+        )
+        return Records(verdict_table(model, names, scores, rules, because), "suspects")
+
+    @known_keywords()
+    def evaluate(self, test: GivenFacts, *, known: GivenFacts | Iterable[GivenFacts] = ()) -> Json:
+        """The filtered ``mrr``, ``hits_at_1``, ``hits_at_3`` and ``hits_at_10`` of true facts that the graph lacks.
+
+        An edge is asked from both ends, and the value of a column from its vertex. ``known`` are other true facts. Of
+        the ``queries``, those ``not_asked`` count as misses: they have a name that was not learnt, or are
+        ``already_known`` from the graph itself.
+        """
+        facts = self._model.facts
+        tested = facts_in(test)
+        others = list(map(facts_in, several(known)))
+        if not len(tested.labels):
+            raise OptionError("The test graph has no edges and no values, so there is nothing to evaluate.")
+        for what, given in (("test", tested), *(("known", other) for other in others)):
+            check_order(facts, given, what)
+        with self._workers() as workers:
+            true = [other.numbered(facts) for other in others]
+            figures = evaluate(self._model, self._predicted, tested.numbered(facts), true, workers)
+        if not_asked := figures["not_asked"]:
             note(
-                f"{not_asked:,} of {counted(tested.num_edges, 'test edge')} cannot be asked and count as misses: "
-                f"{not_asked - already_known:,} for a vertex or label that was not learnt, and {already_known:,} for "
-                "being in the graph already."
+                f"{not_asked:,} of {counted(figures['queries'], 'test query', 'test queries')} cannot be asked and "
+                f"count as misses: {not_asked - figures['already_known']:,} for a vertex or label that was not learnt, and "
+                f"{figures['already_known']:,} for being in the graph already."
             )
         return figures
-
-
-def _v(facts, other):
-    from gparm.prediction.evaluation import _both_ways, _has_known_names
-
-    e = _both_ways(facts, other)
-    e = e.take(np.arange(len(e.labels) // 2))
-    e = e.take(_has_known_names(e))
-    return e.take(facts.find(e) < 0)

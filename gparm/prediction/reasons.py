@@ -11,7 +11,7 @@ from gparm.graph.names import text_array
 from gparm.language.pattern import Pattern, acyclic_pattern, path_pattern
 from gparm.language.rule import Rule
 from gparm.prediction import tuning
-from gparm.prediction.model import Model, Ranked
+from gparm.prediction.answering.model import Model, Ranked
 from gparm.prediction.rules.rulebook import ANYWHERE, SAME_END
 
 
@@ -34,15 +34,20 @@ class Reasons:
             return path_pattern(labels[:-1], [self._node_name(end)])
         return path_pattern(labels, [] if end == ANYWHERE else [facts.graph.id_attribute(facts.vertex_of(end))])
 
+    def antecedent(self, side: int) -> Pattern:
+        return self._pattern(self._path(side), int(self._book.sides.ends[side]))
+
+    def consequent(self, label: int, value: int) -> Pattern:
+        return self._pattern([label], value)
+
     def _path(self, side: int) -> list[int]:
         return [label for label in self._book.sides.paths[side].tolist() if label >= 0]
 
     def rule(self, number: int) -> Rule:
         """One of the book's rules in the language of all others."""
         rules = self._book.rules
-        side = int(rules.antecedents[number])
-        antecedent = self._pattern(self._path(side), int(self._book.sides.ends[side]))
-        return Rule(antecedent, self._pattern([int(rules.labels[number])], int(rules.values[number])))
+        consequent = self.consequent(int(rules.labels[number]), int(rules.values[number]))
+        return Rule(self.antecedent(int(rules.antecedents[number])), consequent)
 
     def _walk_text(self, nodes: list[int], path: list[int], is_closed: bool) -> str:
         """A value at the end of a side with a named end is an attribute of the last vertex."""
@@ -84,7 +89,14 @@ class Reasons:
         edges = zip(vertices.tolist(), labels.tolist(), values.tolist())
         return [self._walk_text([vertex, value], [label], is_closed=False) for vertex, label, value in edges]
 
-    def _value(self, node: int) -> str:
+    def shown(self, node: int) -> str:
+        return self._shown(node)
+
+    def rule_texts(self, rules: Indices) -> pa.Array:
+        """Null for the rule -1."""
+        return text_array(self._rule_text(rule) if rule >= 0 else None for rule in rules.tolist())
+
+    def value(self, node: int) -> str:
         """A vertex's id, or a value without its column."""
         name = self._node_name(node)
         return shown_value(name) if self._facts.is_value(node) else name
@@ -94,10 +106,10 @@ class Reasons:
         columns = {
             "vertex": text_array(map(self._node_name, found.vertices.tolist())),
             "label": text_array(labels),
-            "value": text_array(map(self._value, found.values.tolist())),
+            "value": text_array(map(self.value, found.values.tolist())),
             "rank": ranks.astype(np.int64),
             "score": found.scores.astype(np.float64),
-            "rule": text_array(map(self._rule_text, found.rules.tolist())),
+            "rule": self.rule_texts(found.rules),
             "confidence": self._book.confidences(found.rules),
             "because": text_array(because),
         }

@@ -24,6 +24,7 @@ PAIRINGS_AN_EDGE = 150  # so many more for each edge
 MOST_PAIRINGS = 2e9
 RULES_A_CONSEQUENT = 30  # a consequent keeps its best rules
 RULES_A_VERTEX = 4  # and so many more for each of its vertices
+CERTAIN_RULES_A_CONSEQUENT = 5  # that are never wrong. They propose nothing here, but do for a new vertex.
 
 # Closed-path rules.
 
@@ -32,9 +33,9 @@ SAMPLES_A_LABEL = 1000  # edges around which paths are looked for
 LOOKUPS = 1e6  # for all of those
 SIGHTINGS = 5e5  # of paths of each length; a graph with many labels between the same vertices has far more
 FEWEST_WALKS = 2e6  # along all paths that are counted
-FIRST_WALKS_AN_EDGE = 200  # so many more for each edge, up to
-WALKS = 3e7  # these
-WALKS_AN_EDGE = 40  # and so many more in any case
+FIRST_WALKS_AN_EDGE = 200  # so many more for each edge of a small graph, which gained 0.015 of MRR on a sparse one,
+WALKS = 3e7  # but no more than these
+WALKS_AN_EDGE = 40  # and so many more for each edge of any graph
 MOST_WALKS = 2e8
 MOST_WALKS_OF_ONE_PATH = 1 / 8  # as a share of that budget
 RULES_A_LABEL = 150
@@ -54,24 +55,32 @@ LONG_RULES_A_LABEL = 150
 
 # Answering a query.
 
-VOTES = 8000  # in each of the three ways to vote; the weaker rules beyond that do not fire
-RULES_A_SIDE = 60  # that fire for one antecedent
+VOTES = 12_000  # in each of the three ways to vote; the weaker rules beyond that do not fire
+RULES_A_SIDE = 100  # that fire for one antecedent
 RANKED_ANSWERS = 300  # those with the best rules
 SECOND_RULE = 0.5  # that cut goes by the best rule's weight, and this much of the second's
 PER_LOG_VOTES = 0.05  # and this much more for each e-fold of votes
+
+# The low-rank approximation.
+
+RANK = 200  # 64 gained a quarter as much, and 400 no more
+RANK_NUMBERS = 4e7  # in its two factors. A larger graph gets a lower rank.
+POWER_STEPS = 3
+DEGREE_DAMPING = 0.25  # the power of its two degrees that an entry is divided by, or hubs would take every dimension
 
 # Fitting the ranking.
 
 HELD_OUT_SHARE = 0.08  # of the facts
 FEWEST_HELD_OUT = 30  # fewer teach nothing
-MOST_HELD_OUT = 8000  # more gained under 0.005 of MRR
-STRONGEST_RIVALS = 16  # of a held-out answer, that are learnt from
-DRAWN_RIVALS = 16  # and so many of the others, at random
-HIDDEN_UNITS = 32
+MOST_HELD_OUT = 12_000  # more gained under 0.002 of MRR
+MOST_VALIDATION = 20_000  # edges that are used of a validation set
+STRONGEST_RIVALS = 20  # of a held-out answer, that are learnt from
+DRAWN_RIVALS = 20  # and so many of the others, at random
+HIDDEN_UNITS = 64
 FIRST_WEIGHTS = (6.0, 2.0, 1.0)  # of the three best rules, before any fitting
 FIRST_NONE = 6.0  # the logit of "none of these", so that one rule of weight 0.5 gives a score of about a half
 QUERIES_A_STEP = 64
-EPOCHS = 5
+EPOCHS = 6
 LEARNING_RATE = 0.02
 DECAY = 0.02
 MOMENTUM = 0.9  # Adam's, for the gradient
@@ -82,3 +91,27 @@ LEAST_SCALE = 0.1  # keeps the weights of rare labels from jumping
 
 QUERIES = 5000  # are asked, and two more for each fact that is wanted
 MOST_PROPOSALS = 30_000_000  # of the strongest rules, that are looked through to find those queries
+COMMON_SHARE = 0.5  # a value that more of a label's sources have is no news, and is listed only on request
+COMMON_LIFT = 1.5  # nor is one whose rule is right less than so many times as often as the value is common
+
+# A column of classes.
+
+MOST_CLASSES = 50
+MOST_LABELLED = 1500  # vertices that its classifier is fitted on
+CLASS_FEATURES = 200_000
+CLASS_STEPS = 300  # of gradient descent
+CLASS_PENALTY = 0.1  # on the squares of the weights
+RULES_SAY = 2  # the power of the rules' score is this times the share of vertices that have a class, up to 1
+
+# Checking facts.
+
+COMPARED_FACTS = 48  # of a vertex, those of its rarest labels
+SUPPORTING_RULES = 12  # closed-path rules of a label that are tried on a fact
+SUPPORT_FAN_OUT = 25  # the most walks of one, before its last step
+CORRUPTED_SHARE = 0.05  # of the facts, in one round. More would spoil the evidence of the others.
+CORRUPTED = 6000  # facts that are wanted to learn from, in at most so many rounds:
+CORRUPTING_ROUNDS = 4
+INTACT_A_CORRUPTED = 5
+FACTS_A_STEP = 128
+WRONG_SHARE = 0.01  # of a graph's facts, that the score of a suspect assumes
+WEAK_RULE = 0.1  # a lower weight is no reason to believe a fact, or to expect another

@@ -39,7 +39,9 @@ _READERS = {
 }
 
 
-def read_files(paths: list[Path | Address], given: Mapping[str, object], report: Report) -> NamedGraph:
+def read_files(
+    paths: list[Path | Address], given: Mapping[str, object], report: Report, keep_rows: bool = False
+) -> NamedGraph:
     """``given`` has the options of ``read_graph``. An error carries the schema so far, if there is one."""
     plan = Plan(Shaping.check(given))
     report("Reading", 0, 0)
@@ -47,7 +49,7 @@ def read_files(paths: list[Path | Address], given: Mapping[str, object], report:
         plan.make(paths, given)
         if any(entry.format == "saved" for entry in plan.entries):
             return _open_saved(plan)
-        return _follow(plan, report)
+        return _follow(plan, report, keep_rows)
     except GparmError as error:
         error.draft_schema = Schema(_written(plan.entries), plan.whole) if _can_be_written(plan) else None
         raise
@@ -108,7 +110,7 @@ def _check_outcome(draft: Draft, plan: Plan) -> None:
             draft.remarks.assume(file["file"], f"as vertices, so the graph has no edges. {cure}")
 
 
-def _follow(plan: Plan, report: Report) -> NamedGraph:
+def _follow(plan: Plan, report: Report, keep_rows: bool) -> NamedGraph:
     """Text tables are read first and RDF last, each kind together. That order numbers the vertices."""
     draft = Draft(plan.whole, plan.remarks)
     files = plan.files
@@ -127,6 +129,6 @@ def _follow(plan: Plan, report: Report) -> NamedGraph:
     _check_outcome(draft, plan)
 
     report("Building the graph", 0, 0)
-    graph = draft.finish()
+    graph = draft.finish(keep_rows)
     settled = Schema([replace(entry, first_row=()) for entry in _written(plan.entries)], plan.whole)
     return replace(graph, schema=settled if _can_be_written(plan) else None)

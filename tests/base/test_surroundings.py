@@ -98,4 +98,4 @@ def test_files_of_the_wrong_kind_are_named(cli, nobel):
     shutil.make_archive("tables", "zip", NOBEL)
     assert "a saved run, not a graph. Query it with `gparm rules`" in cli("mine", "run").err
     assert "a saved graph, not a saved run" in cli("rules", "graph").err
-    assert "Unpack it" in cli("mine", "tables.zip").err
+    assert cli("mine", "tables.zip").status == 0

@@ -28,7 +28,11 @@ DECLARED = [
 def keywords(function):
     parameters = inspect.signature(function).parameters.values()
     assert not any(p.kind == p.VAR_KEYWORD for p in parameters)
-    return {p.name: p.default for p in parameters if p.kind == p.KEYWORD_ONLY and p.name not in ("client", "schema")}
+    return {
+        p.name: p.default
+        for p in parameters
+        if p.kind == p.KEYWORD_ONLY and p.name not in ("client", "schema", "validation")
+    }
 
 
 @pytest.mark.parametrize(("function", "command", "options"), DECLARED)

@@ -7,8 +7,9 @@ import pytest
 
 import gparm
 from gparm.base.arrays import offsets_of
-from gparm.prediction import learning, ranking, tuning
-from gparm.prediction.ranking import Examples, Network
+from gparm.prediction import learning, tuning
+from gparm.prediction.answering import ranking
+from gparm.prediction.answering.ranking import Examples, Network
 from tests.prediction.graphs import people, split
 
 pytestmark = pytest.mark.filterwarnings("ignore:The graph has no attributes")
@@ -17,7 +18,7 @@ graph_of = gparm.Graph.from_triples
 
 
 def test_the_gradient_is_that_of_the_loss(monkeypatch):
-    monkeypatch.setattr(ranking, "_on_grid", lambda values: np.array(values, np.float64))
+    monkeypatch.setattr(ranking, "on_grid", lambda values: np.array(values, np.float64))
     rng = np.random.default_rng(0)
     sizes = np.array([3, 1, 5, 2])
     found = np.array([True, False, True, False])

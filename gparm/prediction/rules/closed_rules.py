@@ -95,7 +95,7 @@ class _Counter:
         return _Joined(ends_a_start, *np.unique(cells, return_counts=True), arrivals)
 
     def _rules(self, which: Indices, labels: LabelIds, counts: Integers, pairs_by_start: "csr_array") -> RuleTable:
-        """Those of some paths and labels that are wanted. The matrix has the pairs that each path joins at each node."""
+        """Those of some paths and labels that are wanted. The matrix has each path's pairs at each node."""
         wanted = self._settings.predicted[labels]
         which, labels, counts = (column[wanted] for column in (which, labels, counts))
         known = planning.product_entries(pairs_by_start, self._has_label, which, labels, self._piece)

@@ -92,10 +92,10 @@ class _Pairing:
         found = self._backend.overlaps(self._sets.take(consequents), self._antecedent_sets, self._min_count - 1)
         x = self._antecedents[found.columns]
         y = consequents[found.rows]
-        # A rule that is never wrong has nothing to add, and a side must not be a mere way to the consequent's label.
+        # A side must not be a mere way to the consequent's label.
         is_named_step = (sides.ends[x] >= 0) & (sides.paths[x, 1] < 0)
         is_other_way = is_named_step | (self._first_labels[x] != self._first_labels[y])
-        useful = np.flatnonzero(is_other_way & (found.counts < sides.sizes[x]))
+        useful = np.flatnonzero(is_other_way & (x != y))
         x, y, row, column, counts = (part[useful] for part in (x, y, *found))
         labels = self._first_labels[y]
 
@@ -108,9 +108,12 @@ class _Pairing:
         cases[of_columns] = with_known(of_columns).known
         confidences = counts / (cases + tuning.SMOOTHING)
         weakness = ((1 - confidences) * (2**31 - 1)).astype(np.int64)
-        order = np.argsort(pack(row, weakness), kind="stable")
-        limits = tuning.RULES_A_CONSEQUENT + tuning.RULES_A_VERTEX * sides.sizes[y[order]]
-        best = order[leading(row[order], weakness[order], limits)]
+        is_certain = counts == sides.sizes[x]
+        groups = 2 * row + is_certain
+        order = np.argsort(pack(groups, weakness), kind="stable")
+        limits = tuning.RULES_A_CONSEQUENT + tuning.RULES_A_VERTEX * sides.sizes[y]
+        limits[is_certain] = tuning.CERTAIN_RULES_A_CONSEQUENT
+        best = order[leading(groups[order], weakness[order], limits[order])]
         return RuleTable.join([with_known(best)])
 
 

@@ -101,6 +101,7 @@ class Rulebook:
     members: Matrix  # the vertices of each side. A closed path lists none.
     rules: RuleTable  # by falling weight
     weights: Floats  # each rule's smoothed confidence, and a little less for each further step
+    is_at_home: bool = True  # whether the counts are those of the graph that the members are in
 
     @staticmethod
     def of(
@@ -127,8 +128,14 @@ class Rulebook:
         """The exact confidence of some rules."""
         return np.asarray(self.rules.counts[rules] / self.sides.sizes[self.rules.antecedents[rules]])
 
+    @cached_property
+    def may_propose(self) -> Mask:
+        """On the graph that it was learnt from, a rule that is never wrong has nothing to add."""
+        is_fallible = self.rules.counts < self.sides.sizes[self.rules.antecedents]
+        return np.asarray(is_fallible | (not self.is_at_home))
+
     def _named_by(self, second_key: Integers) -> Lookup:
-        rules = np.flatnonzero(self.rules.values != SAME_END)
+        rules = np.flatnonzero((self.rules.values != SAME_END) & self.may_propose)
         return Lookup(pack(self.rules.labels[rules], second_key[rules]), rules, self.weights)
 
     @cached_property

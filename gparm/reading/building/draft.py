@@ -10,7 +10,7 @@ import pyarrow.compute as pc
 from gparm.base.aliases import Json
 from gparm.base.arrays import Array, pack, unpack
 from gparm.base.errors import InputError, LimitError, OptionError, near, option
-from gparm.graph.index import Index
+from gparm.graph.index import Edges, Index
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import TEXT, Names, joined
 from gparm.options.reading import Bins
@@ -160,7 +160,7 @@ class Draft:
     def has_edges(self) -> bool:
         return bool(self._edges)
 
-    def finish(self) -> NamedGraph:
+    def finish(self, keep_rows: bool = False) -> NamedGraph:
         self.shaping = shaping = self._whole
         offered = {name.casefold() for name in self._offered}
         for name in self._asked:
@@ -182,6 +182,7 @@ class Draft:
         )
         num_rows = len(labels)
         edges = [sources, labels, targets]
+        rows = Edges(*edges) if keep_rows else None
         del ids, sources, labels, targets  # the index frees each array of edges as soon as it can
         self._edges.clear()
         pa.default_memory_pool().release_unused()
@@ -191,7 +192,7 @@ class Draft:
         if shaping.undirected or shaping.inverse:
             label_names, edges = self._both_ways(index, label_names)
             index = Index.build((len(names), len(label_names), len(attribute_names)), edges, owners, attributes)
-        if len(names) and not len(attribute_names):
+        if len(names) and not len(attribute_names) and not keep_rows:
             self.notes.append(_NO_ATTRIBUTES)
         self.remarks.give()
         origin = {
@@ -200,9 +201,8 @@ class Draft:
             "ids_only_in_edges": only_in_edges,
             "assumptions": self.remarks.assumptions,
         }
-        return NamedGraph(
-            index, Names("vertex", names), Names("label", label_names), Names("attribute", attribute_names), origin
-        )
+        named = Names("vertex", names), Names("label", label_names), Names("attribute", attribute_names)
+        return NamedGraph(index, *named, origin, rows=rows)
 
     def _numbered(self, ids: list[_Ids]) -> tuple[pa.Array, list[Array]]:
         """The vertices' names, and for each column the numbers of its values. Shared values are hashed only once."""

@@ -40,9 +40,9 @@ def from_triples(triples: Iterable[object], attributes: Mapping[Any, object] | N
     return draft.finish()
 
 
-def from_frames(edges: object, vertices: object, options: Values) -> NamedGraph:
+def from_frames(edges: object, vertices: object, options: Values, keep_rows: bool = False) -> NamedGraph:
     draft = Draft(Shaping.check(options))
     for frame, role in ((edges, "edges"), (vertices, "vertices")):
         if frame is not None:
             add_table(draft, frame_source(frame, role))
-    return draft.finish()
+    return draft.finish(keep_rows)

@@ -56,6 +56,8 @@ def _archive_format(stream: Stream) -> str:
         names = archive.namelist()
     if archives.SAVED_RUN in names:
         raise InputError(f"{stream.name} is a saved run, not a graph. Query it with `gparm rules`, or gparm.load.")
+    if archives.SAVED_MODEL in names:
+        raise InputError(f"{stream.name} is a saved model, not a graph. Give it to `gparm predict GRAPH --model`.")
     refuse_unread(stream.name, ".ods" if archives.OPEN_DOCUMENT in names else stream.suffix)
     if archives.WORKBOOK not in names:
         raise InputError(

@@ -11,7 +11,10 @@ from gparm.base.errors import InputError
 
 MAGIC = b"PK\x03\x04"
 # These are ZIP archives too, each known by a member.
-WORKBOOK, SAVED_RUN, OPEN_DOCUMENT = "[Content_Types].xml", "gparm.json", "META-INF/manifest.xml"
+WORKBOOK = "[Content_Types].xml"
+OPEN_DOCUMENT = "META-INF/manifest.xml"
+SAVED_RUN = "gparm.json"
+SAVED_MODEL = "gparm-model.json"
 
 
 def _starts_as_archive(path: Path) -> bool:
@@ -41,7 +44,7 @@ def _members(archive: Path, version: tuple[int, int]) -> list[tuple[str, ...]]:
     """The parts of each file's path. ``version`` keeps an archive that has changed out of the cache."""
     with opened(archive, archive) as members:
         names = [name for name in members.namelist() if not name.endswith("/")]
-    if {WORKBOOK, SAVED_RUN, OPEN_DOCUMENT} & set(names):
+    if {WORKBOOK, SAVED_RUN, SAVED_MODEL, OPEN_DOCUMENT} & set(names):
         return []
     return [Path(name).parts for name in names if not name.startswith("/") and ".." not in name.split("/")]
 

@@ -23,19 +23,11 @@ from gparm.base.arrays import (
     find,
     mix,
     offsets_of,
+    on_grid,
     run_starts,
     shuffled,
 )
 from gparm.prediction import tuning
-
-_GRID = 2.0**16
-
-
-def _on_grid(values: Array) -> Floats:
-    """As float64 multiples of 2^-16."""
-    scaled = np.multiply(values, _GRID, dtype=np.float64)
-    np.rint(scaled, out=scaled)
-    return np.multiply(scaled, 1 / _GRID, out=scaled)
 
 
 class Examples(NamedTuple):
@@ -60,7 +52,7 @@ class Network(NamedTuple):
     none: Floats  # one element: the logit of "the answer is none of these"
 
     @staticmethod
-    def unfitted(features: int, heads: int, seed: int) -> "Network":
+    def unfitted(features: int, heads: int, seed: int, first_none: float = tuning.FIRST_NONE) -> "Network":
         hidden = tuning.HIDDEN_UNITS
         noise = mix(shuffled(features * hidden, seed).astype(np.uint64) + np.uint64(1)) / 2.0**64 - 0.5
         return Network(
@@ -70,15 +62,15 @@ class Network(NamedTuple):
             outer=np.zeros(hidden),
             direct=np.pad(tuning.FIRST_WEIGHTS, (0, features - len(tuning.FIRST_WEIGHTS))),
             head_nones=np.zeros(heads + 1),
-            none=np.array([tuning.FIRST_NONE]),
+            none=np.array([first_none], np.float64),
         )
 
     def forward(self, evidence: Floats, queries: Indices, heads: Indices) -> tuple[Floats, Floats]:
         """For rows of evidence on the grid: the hidden layer, and the logits. ``heads`` is per query."""
-        hidden = evidence @ _on_grid(self.inner)
-        hidden += _on_grid(self.head_biases[heads] + self.bias)[queries]
-        hidden = _on_grid(np.maximum(hidden, 0, out=hidden))
-        return hidden, hidden @ _on_grid(self.outer) + evidence @ _on_grid(self.direct)
+        hidden = evidence @ on_grid(self.inner)
+        hidden += on_grid(self.head_biases[heads] + self.bias)[queries]
+        hidden = on_grid(np.maximum(hidden, 0, out=hidden))
+        return hidden, hidden @ on_grid(self.outer) + evidence @ on_grid(self.direct)
 
     def chances(self, logits: Floats, queries: Indices, heads: Indices) -> tuple[Floats, Floats]:
         """The softmax within each of the ascending ``queries``, and per query what is left for none of its rows."""
@@ -97,17 +89,17 @@ class Network(NamedTuple):
         The labels of the ``examples`` are heads here.
         """
         query, rows = expand_rows(offsets, chosen)
-        evidence = _on_grid(examples.evidence[rows])
+        evidence = on_grid(examples.evidence[rows])
         heads = examples.labels[chosen]
         found = examples.found[chosen]
         hidden, logits = self.forward(evidence, query, heads)
         errors, none_errors = self.chances(logits + np.log(examples.stands_for[rows]), query, heads)
         starts = run_starts(query)
         errors[starts[found]] -= 1
-        errors = _on_grid(errors)
+        errors = on_grid(errors)
         none_errors -= ~found
 
-        hidden_errors = _on_grid(errors[:, None] * self.outer) * (hidden > 0)
+        hidden_errors = on_grid(errors[:, None] * self.outer) * (hidden > 0)
         by_query = np.add.reduceat(hidden_errors, starts)
         head_biases = np.zeros_like(self.head_biases)
         np.add.at(head_biases, heads, by_query)
@@ -121,15 +113,15 @@ class Network(NamedTuple):
             none=none_errors.sum(keepdims=True),
         )
 
-    def fitted(self, examples: Examples, seed: int) -> "Network":
+    def fitted(self, examples: Examples, seed: int, at_once: int) -> "Network":
         """After some epochs of Adam, with a falling rate and a pull back to where it began."""
         offsets = offsets_of(examples.sizes)
         order = np.concatenate([shuffled(len(examples.sizes), seed + epoch) for epoch in range(tuning.EPOCHS)])
-        steps = len(order) // tuning.QUERIES_A_STEP
+        steps = len(order) // at_once
         network = Network(*map(np.copy, self))
         means = [np.zeros_like(part) for part in self]
         squares = [np.zeros_like(part) for part in self]
-        for step, batch in enumerate(chunks(steps * tuning.QUERIES_A_STEP, tuning.QUERIES_A_STEP)):
+        for step, batch in enumerate(chunks(steps * at_once, at_once)):
             gradient = network.gradient(examples, offsets, order[batch])
             rate = tuning.LEARNING_RATE * (1 - step / steps)
             warmed_up = 1 - tuning.SQUARES_MOMENTUM ** (step + 1)
@@ -150,13 +142,22 @@ class Ranking(NamedTuple):
         return Ranking(Network.unfitted(features, 0, seed), np.empty(0, np.int64))
 
     @staticmethod
-    def fitted(examples: Examples, seed: int) -> "Ranking":
+    def fitted(
+        examples: Examples, seed: int, at_once: int = tuning.QUERIES_A_STEP, first_none: float = tuning.FIRST_NONE
+    ) -> "Ranking":
         labels = distinct(examples.labels)
-        network = Network.unfitted(examples.evidence.shape[1], len(labels), seed)
-        return Ranking(network.fitted(examples._replace(labels=find(labels, examples.labels)), seed), labels)
+        network = Network.unfitted(examples.evidence.shape[1], len(labels), seed, first_none)
+        return Ranking(network.fitted(examples._replace(labels=find(labels, examples.labels)), seed, at_once), labels)
 
     def scores(self, evidence: Array, queries: Indices, labels: LabelIds) -> Floats:
         """For each answer, the chance that it is the one that its query lacks. ``labels`` is per query."""
         heads = find(self.labels, labels)
-        _, logits = self.network.forward(_on_grid(evidence), queries, heads)
+        _, logits = self.network.forward(on_grid(evidence), queries, heads)
         return self.network.chances(logits, queries, heads)[0]
+
+    def log_odds(self, evidence: Array, labels: LabelIds) -> Floats:
+        """For rows that are each the only answer to their query: its logit against that of none."""
+        network = self.network
+        heads = find(self.labels, labels)
+        _, logits = network.forward(on_grid(evidence), np.arange(len(heads)), heads)
+        return np.asarray(logits - network.head_nones[heads] - network.none)

@@ -14,10 +14,11 @@ from gparm.base.progress import Meter, Report
 from gparm.base.threads import Threads
 from gparm.evaluation.walks import Walker
 from gparm.graph.facts import Facts
-from gparm.prediction.ranking import Ranking
+from gparm.prediction.answering.classes import Classifiers
+from gparm.prediction.answering.ranking import Ranking
+from gparm.prediction.answering.votes import Answers, Queries, Voter
 from gparm.prediction.rules.rulebook import Rulebook
 from gparm.prediction.settings import single_valued
-from gparm.prediction.votes import Answers, Queries, Voter
 
 T = TypeVar("T")
 
@@ -69,8 +70,12 @@ class Model:
         return single_valued(self.facts)
 
     @cached_property
-    def _voter(self) -> Voter:
+    def voter(self) -> Voter:
         return Voter(self.facts, self.book, self.walker, self.memory)
+
+    @cached_property
+    def _classifiers(self) -> Classifiers:
+        return Classifiers(self.facts, self.single_valued)
 
     def has_its_value(self, vertices: VertexIds, labels: LabelIds) -> Mask:
         """Whether each vertex has its one value of a label already."""
@@ -78,7 +83,8 @@ class Model:
 
     def vote(self, queries: Queries, use: Callable[[slice, Answers], T], workers: Workers) -> list[T]:
         """``use`` on the answers to each batch of some queries. There is at least one batch."""
-        voter = self._voter
+        voter = self.voter
+        voter.features  # noqa: B018 (built before any thread)
         count = len(queries.vertices)
         meter = Meter(workers.report, "Answering queries", count)
 
@@ -99,6 +105,8 @@ class Model:
     def rank(self, queries: Queries, rows: slice, answers: Answers) -> Ranked:
         """Score the answers to some ``rows`` of the queries."""
         query = answers.queries + rows.start
+        scores = self.ranking.scores(answers.evidence, answers.queries, queries.labels[rows])
+        scores = self._classifiers.blended(queries.take(rows), answers, scores)
         return Ranked(
             queries=query,
             vertices=queries.vertices[query],
@@ -106,5 +114,5 @@ class Model:
             values=answers.values,
             rules=answers.rules,
             backward=answers.backward,
-            scores=self.ranking.scores(answers.evidence, answers.queries, queries.labels[rows]),
+            scores=scores,
         )

@@ -17,7 +17,9 @@ from gparm.base.arrays import (
     run_starts,
 )
 from gparm.graph.facts import Facts
+from gparm.graph.index import Edges
 from gparm.prediction import tuning
+from gparm.prediction.answering import likeness
 from gparm.prediction.rules.rulebook import ANYWHERE, SAME_END, Rulebook
 
 # The kinds of vote: by a rule with named ends of one step, of two, or that ends anywhere; the same three fired
@@ -27,7 +29,7 @@ _BEST_RULES = len(tuning.FIRST_WEIGHTS)  # their weights are the first features
 _OF_ALL_VOTES = _BEST_RULES + 3
 _OF_DEGREES = 8
 _OF_THE_QUERY = 2
-_OF_THE_PAIR = 2
+_OF_THE_PAIR = 2 + likeness.FEATURES
 FEATURES = _OF_ALL_VOTES + 3 * _KINDS + _OF_DEGREES + _OF_THE_QUERY + _OF_THE_PAIR
 BYTES_AN_ANSWER = 40 * FEATURES  # while it is ranked
 
@@ -58,6 +60,7 @@ class Features:
         self._pca_confidences = (book.rules.counts / (book.rules.known + tuning.SMOOTHING)).astype(np.float32)
         self._counts = book.rules.counts
         self._fan_outs = facts.index.label_counts / np.maximum(1, facts.index.slot_counts)
+        self._likeness = likeness.Likeness(facts)
         edges = facts.index.edges()
         self._linked = distinct(pack(edges.sources, edges.targets))
 
@@ -97,5 +100,6 @@ class Features:
         starts = run_starts(queries)
         sizes = np.diff(starts, append=len(queries))
         strongest = np.repeat(np.maximum.reduceat(weights[[0, _BEST_RULES + 1]], starts, axis=1), sizes, axis=1)
+        fit = self._likeness.of(Edges(vertices[queries], labels[queries], values))
         is_linked = contains(self._linked, pack(vertices[queries], values))
-        return np.ascontiguousarray(np.vstack([weights, _squashed(counts), strongest, arrivals == 0, is_linked]).T)
+        return np.ascontiguousarray(np.vstack([weights, _squashed(counts), strongest, arrivals == 0, is_linked, fit]).T)

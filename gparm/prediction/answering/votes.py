@@ -1,5 +1,6 @@
 """Firing the rules for some queries. Each rule that proposes an answer gives it a *vote*."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -28,7 +29,7 @@ from gparm.base.errors import TooLarge, option
 from gparm.evaluation.walks import Exits, Walker
 from gparm.graph.facts import Facts
 from gparm.prediction import tuning
-from gparm.prediction.features import BYTES_AN_ANSWER, Features
+from gparm.prediction.answering.features import BYTES_AN_ANSWER, Features
 from gparm.prediction.rules.rulebook import Rulebook
 
 _MOST_QUERIES = 128  # at a time
@@ -64,6 +65,14 @@ class Answers(NamedTuple):
     cut: Mask  # per query, whether it had more answers than are ranked
 
 
+class Ballots(NamedTuple):
+    """For each fact, the best rule that proposes it, and the best that proposes another that the graph lacks."""
+
+    own: Integers  # twice the rule, and one more if it fired backward; or -1
+    rival: Integers
+    rival_values: VertexIds
+
+
 class _Tally(NamedTuple):
     """Sorted votes, in runs of one query and value. A run's first vote is that of its best rule."""
 
@@ -80,15 +89,20 @@ class Voter:
         self._facts = facts
         self._book = book
         self._walker = walker
-        self._features = Features(facts, book)
         self._most_answers = memory / 2 / BYTES_AN_ANSWER
         self._lengths = book.sides.lengths()
+        self._num_members = book.members.sizes
+        self._longest = int(self._lengths.max(initial=0))
         self._weights = book.weights.astype(np.float32)
         self._ballot_bits = (2 * len(book)).bit_length()
         self._value_bits = facts.index.num_vertices.bit_length()
         queries_in_a_key = 1 << (63 - self._ballot_bits - self._value_bits)
         self.at_once = int(max(1, min(_MOST_QUERIES, queries_in_a_key, memory / 2 / _BYTES_A_QUERY)))
         self._lookups = book.by_member, book.by_antecedent, book.by_consequent, book.by_label  # built before any thread
+
+    @cached_property
+    def features(self) -> Features:
+        return Features(self._facts, self._book)
 
     def _keys(self, queries: Indices, values: VertexIds | int, ballots: Integers) -> Keys:
         """Votes as int64 that sort by query, value and ballot."""
@@ -126,7 +140,7 @@ class Voter:
         consequents = pack(self._facts.inverse[queries.labels], queries.vertices)
         query, rules = book.by_consequent(consequents, tuning.VOTES // 4)
         sides = book.rules.antecedents[rules]
-        fires = self._within_budget(query, rules, book.sides.sizes[sides])
+        fires = self._within_budget(query, rules, self._num_members[sides])
         owner, at = expand_rows(book.members.offsets, sides[fires])
         without_values = self._keys(query[fires], 0, 2 * rules[fires] + 1)
         values = book.members.columns[at].astype(np.int64)
@@ -146,7 +160,7 @@ class Voter:
         paths = book.sides.paths[book.rules.antecedents[rules]]
         walks = walker.start(queries.vertices[query])
         arrivals = [np.empty(0, np.int64)]
-        for step in range(int(self._lengths.max(initial=0))):
+        for step in range(self._longest):
             exits = walker.exits(walks, paths[:, step])
             rows = walks.rows[exits.walks]
             walks_a_rule = np.bincount(rows, exits.sizes, len(query)).astype(np.int64)
@@ -218,7 +232,20 @@ class Voter:
         query = tally.queries[runs]
         values = tally.values[runs]
         answer, at = expand_rows(tally.offsets, runs)
-        of_votes = self._features.of_votes(answer, tally.ballots[at], tally.by_walks[runs])
-        evidence = self._features.with_degrees(of_votes, queries.vertices, queries.labels, query, values)
+        of_votes = self.features.of_votes(answer, tally.ballots[at], tally.by_walks[runs])
+        evidence = self.features.with_degrees(of_votes, queries.vertices, queries.labels, query, values)
         best = tally.ballots[tally.offsets[runs]]
         return Answers(query, values, rules=best >> 1, backward=(best & 1) > 0, evidence=evidence, cut=is_cut)
+
+    def best_ballots(self, queries: Queries, values: VertexIds) -> Ballots:
+        """For up to ``at_once`` queries, each with one value that may be among the facts already."""
+        tally = self._tally(queries)
+        best = np.append(tally.ballots[tally.offsets[:-1]], -1)
+        own = find(pack(tally.queries, tally.values), pack(np.arange(len(values)), values))
+        others = self._new_answers(queries, tally)
+        others = others[tally.values[others] != values[tally.queries[others]]]
+        others = others[np.argsort(pack(tally.queries[others], best[others]), kind="stable")]
+        firsts = others[run_starts(tally.queries[others])]
+        rivals = np.full(len(values), -1)
+        rivals[tally.queries[firsts]] = firsts
+        return Ballots(best[own], best[rivals], np.append(tally.values, -1)[rivals])

@@ -1,0 +1,1 @@
+"""From a query to scored answers: the votes of the rules, the evidence of each answer, and its ranking."""

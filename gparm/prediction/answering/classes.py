@@ -1,0 +1,102 @@
+"""A second opinion on a column of classes: a logistic regression on where walks from a vertex end.
+
+With a few labelled vertices, each rule rests on a handful of cases, while all a vertex's walks together say much.
+"""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from gparm.base.arrays import Floats, Keys, Mask, VertexIds, distinct, find, on_grid, shuffled
+from gparm.evaluation.shares import Shares, choose_routes
+from gparm.graph.facts import Facts
+from gparm.prediction import tuning
+from gparm.prediction.answering.votes import Answers, Queries
+
+_STEPS = 2  # of a route
+
+
+def _softmax(logits: Floats) -> Floats:
+    odds = np.exp(logits - logits.max(axis=1, keepdims=True))
+    return np.asarray(odds / odds.sum(axis=1, keepdims=True))
+
+
+def _dual_weights(kernel: Floats, is_of_class: Mask) -> Floats:
+    """For each labelled vertex and class, its weight in the regression. Its products are exact."""
+    kernel = on_grid(kernel)
+    rate = 1 / (kernel.sum(axis=1).max() / 2 + tuning.CLASS_PENALTY)
+    weights = np.zeros(is_of_class.shape)
+    ahead = weights
+    for step in range(tuning.CLASS_STEPS):  # Nesterov's method
+        errors = _softmax(kernel @ on_grid(ahead, bits=20)) - is_of_class
+        following = ahead - rate * (errors + tuning.CLASS_PENALTY * ahead)
+        ahead = following + step / (step + 3) * (following - weights)
+        weights = following
+    return weights
+
+
+class _Classifier(NamedTuple):
+    shares: Shares
+    features: Keys
+    weights: Floats  # features by classes
+    intercepts: Floats
+    classes: VertexIds  # nodes, ascending
+    rules_say: float  # the power of the rules' score in the blend
+
+    def chances(self, vertices: VertexIds) -> Floats:
+        """Vertices, by the graph's own numbers, by classes."""
+        return _softmax(self.shares.matrix(vertices, self.features) @ self.weights + self.intercepts)
+
+
+def _fit(facts: Facts, label: int) -> _Classifier | None:
+    """None if the column has too many values to be one of classes, or if most of its kind of vertices have one."""
+    graph = facts.graph
+    _, nodes = facts.sources_of(np.array([label]))
+    kinds = graph.columns.kinds
+    own_kinds = distinct(kinds[graph.vertices.order[nodes]])
+    is_the_kind = facts.label_name(label) == graph.columns.kind_column
+    rules_say = tuning.RULES_SAY * len(nodes) / (len(kinds) if is_the_kind else np.isin(kinds, own_kinds).sum())
+    nodes = np.sort(nodes[shuffled(len(nodes), 0)[: tuning.MOST_LABELLED]])
+    classes, own = np.unique(facts.first_targets(nodes, np.full(len(nodes), label)), return_inverse=True)
+    if rules_say >= 1 or not 2 <= len(classes) <= min(tuning.MOST_CLASSES, len(nodes) / 2):
+        return None
+
+    vertices = graph.vertices.order[nodes]
+    routes, _ = choose_routes(graph, vertices, _STEPS, np.ones(len(graph.labels), bool))
+    shares = Shares(graph, routes, graph.excluded([facts.label_name(label)], columns_first=True))
+    features, _ = shares.commonest(vertices, tuning.CLASS_FEATURES)
+    rows = shares.matrix(vertices, features)
+    weights = _dual_weights((rows @ rows.T).toarray() + 1, own[:, None] == np.arange(len(classes)))
+    return _Classifier(shares, features, rows.T @ weights, weights.sum(axis=0), classes, float(rules_say))
+
+
+class Classifiers:
+    """One is fitted when its column is first asked about."""
+
+    def __init__(self, facts: Facts, single_valued: Mask) -> None:
+        self._facts = facts
+        self._may_have_one = facts.to_values & single_valued & ~facts.bare & (facts.index.slot_counts > 0)
+        self._fitted: dict[int, _Classifier | None] = {}
+        self._lock = threading.Lock()
+
+    def _of(self, label: int) -> _Classifier | None:
+        with self._lock:
+            if label not in self._fitted:
+                self._fitted[label] = _fit(self._facts, label)
+            return self._fitted[label]
+
+    def blended(self, queries: Queries, answers: Answers, scores: Floats) -> Floats:
+        """The ``scores`` of some answers, with those for such columns weighed by their classifiers."""
+        scores = scores.copy()
+        for label in distinct(queries.labels[self._may_have_one[queries.labels]]).tolist():
+            if (classifier := self._of(label)) is None:
+                continue
+            asked = np.flatnonzero(queries.labels == label)
+            rows = np.flatnonzero(queries.labels[answers.queries] == label)
+            query = np.searchsorted(asked, answers.queries[rows])
+            chances = classifier.chances(self._facts.graph.vertices.order[queries.vertices[asked]])
+            own = np.pad(chances, ((0, 0), (0, 1)))[query, find(classifier.classes, answers.values[rows])]
+            odds = own * scores[rows] ** classifier.rules_say + 1e-12
+            scores[rows] = odds * (np.bincount(query, own) / np.bincount(query, odds).clip(1e-300))[query]
+        return scores

@@ -1,0 +1,113 @@
+"""A saved model on a graph, which may be another than the one that it was learnt from.
+
+Names are looked up anew. A rule applies if the graph has all its labels, and the vertices and values that it names.
+"""
+
+import numpy as np
+
+from gparm.base.arrays import Array, LabelIds, Mask, VertexIds, distinct, mask_of
+from gparm.base.memory import in_pieces
+from gparm.evaluation.products import Products
+from gparm.graph.facts import Facts
+from gparm.graph.matrix import Matrix, Step
+from gparm.prediction.answering.ranking import Ranking
+from gparm.prediction.keeping.saved import Saved, checksum_of
+from gparm.prediction.rules.path_codes import reversed_paths
+from gparm.prediction.rules.rulebook import ANYWHERE, SAME_END, Rulebook, RuleTable, Sides
+
+_LACKING = -3  # in place of a node or a label that the graph does not have
+
+
+def _labels(saved: Saved, facts: Facts) -> LabelIds:
+    """For each saved label, the graph's; and a last -1, for the filling of paths."""
+    own = {facts.step_name(label): label for label in reversed(range(facts.num_labels))}
+    found = np.array([own.get(name, facts.step_label(name)) for name in saved.labels], np.int32)
+    return np.append(np.where(found < 0, _LACKING, found), -1).astype(np.int32)
+
+
+def _nodes(saved: Saved, facts: Facts) -> VertexIds:
+    """For each saved node, the graph's; and last SAME_END and ANYWHERE, which stay what they are."""
+    graph = facts.graph
+    vertices = np.append(graph.vertices.ranks, _LACKING)[graph.vertices.find(saved.vertices)]
+    attributes = graph.attributes.find(saved.values)
+    values = np.where(attributes < 0, _LACKING, graph.num_vertices + attributes)
+    return np.concatenate([vertices, values, [SAME_END, ANYWHERE]]).astype(np.int32)
+
+
+def _members_along(products: Products, facts: Facts, path: list[int], ends: VertexIds) -> Matrix:
+    """For each end, the vertices that get there along a path."""
+    size = facts.index.num_vertices
+    *first_steps, last = map(Step, path)
+    last_edges = facts.index.adjacency(Step(int(facts.inverse[last.label])))
+    anywhere = Matrix.of_set(facts.index.adjacency(last).sources, size)
+    nowhere = Matrix.of_set(np.empty(0, np.int32), size)
+    rows = last_edges.row_numbers(np.maximum(ends, 0))
+    rows = np.where(ends == ANYWHERE, len(last_edges.rows), np.where(rows < 0, len(last_edges.rows) + 1, rows))
+    last_starts = Matrix.stack([last_edges.rows, anywhere, nowhere], size).take(rows)
+
+    def piece(some: slice) -> Matrix:
+        sets = last_starts.take(some)
+        for step in reversed(first_steps):
+            sets = products.after(Step(int(facts.inverse[step.label])), sets)
+        return Matrix(sets.offsets, sets.columns, size)
+
+    return Matrix.stack(list(in_pieces(len(ends), piece)), size)
+
+
+def _members(products: Products, facts: Facts, sides: Sides) -> Matrix:
+    """The vertices of each side. A closed path lists none."""
+    size = facts.index.num_vertices
+    named = np.flatnonzero(sides.ends != SAME_END)
+    paths, which = np.unique(sides.paths[named], axis=0, return_inverse=True)
+    by_path = Matrix.of_singletons(which.ravel(), len(paths)).transpose()
+    parts = [Matrix.of_set(np.empty(0, np.int32), size)]
+    for number, path in enumerate(paths):
+        parts.append(_members_along(products, facts, path[path >= 0].tolist(), sides.ends[named[by_path.row(number)]]))
+    rows = np.zeros(len(sides.ends), np.int64)
+    rows[named[by_path.columns]] = 1 + np.arange(len(named))
+    return Matrix.stack(parts, size).take(rows)
+
+
+def _with_reverses(
+    facts: Facts, sides: Sides, rules: RuleTable, weights: Array, labels: Mask
+) -> tuple[Sides, RuleTable, Array]:
+    """With the closed-path rules of some labels from their other ends too, and the weights of all."""
+    rows = np.flatnonzero((rules.values == SAME_END) & labels[rules.labels])
+    own = rules.take(rows)
+    turned = sides.take(own.antecedents)
+    turned = turned._replace(paths=reversed_paths(facts, turned.paths).astype(np.int32))
+    added = own._replace(antecedents=len(sides.ends) + np.arange(len(rows)), labels=facts.inverse[own.labels])
+    weights = np.append(weights, weights[rows])
+    order = np.argsort(-weights, kind="stable")
+    return Sides.join([sides, turned]), RuleTable.join([rules, added]).take(order), weights[order]
+
+
+def _ranking(saved: Ranking, label_of: LabelIds) -> Ranking:
+    """With the heads of the labels that the graph has, in its order."""
+    labels, heads = np.unique(label_of[saved.labels], return_index=True)
+    heads = np.append(heads[labels >= 0], -1)
+    network = saved.network
+    own = network._replace(head_biases=network.head_biases[heads], head_nones=network.head_nones[heads])
+    return Ranking(own, labels[labels >= 0].astype(np.int64))
+
+
+def place(saved: Saved, facts: Facts, products: Products) -> tuple[Rulebook, Ranking, Mask, int]:
+    """The rules that apply, the ranking, the labels that can be asked about, and the number of those rules."""
+    label_of = _labels(saved, facts)
+    node_of = _nodes(saved, facts)
+    sides = saved.sides._replace(paths=label_of[saved.sides.paths], ends=node_of[saved.sides.ends])
+    rules = saved.rules._replace(labels=label_of[saved.rules.labels], values=node_of[saved.rules.values])
+    has_side = (sides.paths != _LACKING).all(axis=1) & (sides.ends != _LACKING)
+    applies = has_side[rules.antecedents] & (rules.labels != _LACKING) & (rules.values != _LACKING)
+    rules = rules.take(applies)
+    used = distinct(rules.antecedents)
+    rules = rules._replace(antecedents=np.searchsorted(used, rules.antecedents))
+
+    # A label that was its own inverse, or another's, may not be so here.
+    present = np.flatnonzero((label_of[:-1] >= 0) & saved.predicted)
+    predicted = mask_of(label_of[present], facts.num_labels)
+    lost_its_mirror = predicted & ~predicted[facts.inverse] & ~facts.to_values
+    sides, rules, weights = _with_reverses(facts, sides.take(used), rules, saved.weights[applies], lost_its_mirror)
+    is_at_home = bool(applies.all()) and saved.checksum == checksum_of(facts)
+    book = Rulebook(sides, _members(products, facts, sides), rules, weights, is_at_home)
+    return book, _ranking(saved.ranking, label_of), predicted | lost_its_mirror[facts.inverse], int(applies.sum())

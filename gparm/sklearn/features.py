@@ -1,0 +1,114 @@
+"""``PathFeatures``: a transformer from vertex ids to the shares of walks that end at each attribute or vertex."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from gparm.base import checks
+from gparm.base.arrays import Array, Floats, VertexIds, mask_of
+from gparm.base.errors import OptionError, note
+from gparm.base.text import value_text
+from gparm.evaluation.shares import Shares, choose_routes
+from gparm.graph.graph import Graph, unwrap
+
+_LEAK = 0.95  # the correlation of a feature with y, or with one of its classes
+_FEWEST_TO_TELL = 5  # rows of a class
+_MOST_CLASSES = 100
+
+
+def _correlations(matrix: sparse.csr_array, targets: Floats) -> Floats:
+    """Of each column of a matrix with each column of the targets."""
+    count = matrix.shape[0]
+    centred = targets - targets.mean(axis=0)
+    spreads = np.asarray(matrix.multiply(matrix).sum(axis=0)) - np.asarray(matrix.sum(axis=0)) ** 2 / count
+    scales = np.sqrt(np.outer(np.maximum(spreads, 0), np.square(centred).sum(axis=0)))
+    return np.asarray((matrix.T @ centred) / np.maximum(scales, 1e-9))
+
+
+def _targets(y: Array) -> Floats:
+    """A column for each class that has some rows, or one of numbers."""
+    values, which, counts = np.unique(
+        y.astype(str) if y.dtype == object else y, return_inverse=True, return_counts=True
+    )
+    if len(values) > _MOST_CLASSES:
+        return y[:, None].astype(float) if y.dtype.kind in "iuf" else np.empty((len(y), 0))
+    return np.asarray(which[:, None] == np.flatnonzero(counts >= _FEWEST_TO_TELL), float)
+
+
+class PathFeatures(TransformerMixin, BaseEstimator):
+    """Turns vertex ids into a sparse matrix whose columns are named by patterns.
+
+    A feature is the square root of the share of a random walk along some labels that ends at an attribute or a vertex.
+    ``fit`` picks routes of up to ``max_length`` steps in both directions, and the ``max_features`` that most of its
+    vertices have. Give the column that you predict as ``exclude_attributes``. docs/prediction.md has an example.
+    """
+
+    def __init__(
+        self,
+        graph: Graph,
+        *,
+        max_length: int = 2,
+        max_features: int = 100_000,
+        exclude_attributes: Iterable[str] | None = None,
+        exclude_labels: Iterable[str] | None = None,
+    ) -> None:
+        self.graph = graph
+        self.max_length = max_length
+        self.max_features = max_features
+        self.exclude_attributes = exclude_attributes
+        self.exclude_labels = exclude_labels
+
+    def _vertices(self, ids: Any) -> VertexIds:
+        column = np.asarray(ids if hasattr(ids, "__array__") or isinstance(ids, str) else list(ids), object)
+        if column.ndim == 0 or column.shape[1:] not in ((), (1,)):
+            raise OptionError("PathFeatures takes a list or one column of vertex ids. Select that column first.")
+        return unwrap(self.graph).vertices.numbers(str(value_text(item)) for item in column.ravel())
+
+    def fit(self, X: Any, y: Any = None) -> "PathFeatures":
+        """Pick the routes and the features for the vertices ``X``. ``y`` is only looked at for a leak."""
+        self.fit_transform(X, y)
+        return self
+
+    def fit_transform(self, X: Any, y: Any = None) -> sparse.csr_array:
+        """``fit`` and ``transform`` with one walk less."""
+        graph = unwrap(self.graph)
+        vertices = self._vertices(X)
+        if not len(vertices):
+            raise OptionError("PathFeatures cannot be fitted on no vertices.")
+        excluded = graph.excluded(checks.names("exclude_attributes", self.exclude_attributes or ()), columns_first=True)
+        unwanted = graph.labels.numbers(checks.names("exclude_labels", self.exclude_labels or ()))
+        max_length = checks.whole("max_length", self.max_length)
+        routes, self.routes_left_out_ = choose_routes(
+            graph, vertices, max_length, ~mask_of(unwanted, len(graph.labels))
+        )
+        self._shares = Shares(graph, routes, excluded)
+        most = checks.whole("max_features", self.max_features, 1)
+        self._features, self.features_left_out_ = self._shares.commonest(vertices, most)
+        self.routes_ = [tuple(map(graph.step_name, route)) for route in routes]
+        matrix = self._shares.matrix(vertices, self._features)
+        if y is not None and np.ndim(y) == 1 and len(y) == len(vertices):
+            self._note_leak(matrix, _targets(np.asarray(y)))
+        return matrix
+
+    def _note_leak(self, matrix: sparse.csr_array, targets: Floats) -> None:
+        strengths = np.maximum(_correlations(matrix, targets), _correlations((matrix > 0).astype(float), targets))
+        if strengths.size and strengths.max() >= _LEAK:
+            pattern = self._shares.pattern(int(self._features[strengths.max(axis=1).argmax()]))
+            note(
+                f"The feature {pattern} all but equals y, which is a leak if it is how y was made. Leave its column "
+                "out with exclude_attributes, or its label with exclude_labels."
+            )
+
+    def transform(self, X: Any) -> sparse.csr_array:
+        """A row for each id, in their order."""
+        check_is_fitted(self)
+        return self._shares.matrix(self._vertices(X), self._features)
+
+    def get_feature_names_out(self, input_features: object = None) -> Array:
+        """The pattern of each column, as text."""
+        check_is_fitted(self)
+        return np.array([str(self._shares.pattern(feature)) for feature in self._features.tolist()], object)
