@@ -38,9 +38,9 @@ def polars_baseline(path: str) -> dict:
     return {"seconds": seconds, "edges": len(edges)}
 
 
-def prediction(train: str, valid: str, test: str) -> dict:
+def prediction(train: str, valid: str, test: str, validates: bool) -> dict:
     gparm.Predictor(gparm.datasets.nobel())  # loads the kernels
-    model, learning = timed(lambda: gparm.Predictor(gparm.read_graph(train)))
+    model, learning = timed(lambda: gparm.Predictor(gparm.read_graph(train), validation=valid if validates else None))
     figures, evaluating = timed(lambda: model.evaluate(test, known=[valid]))
     return figures | {"learning": learning, "evaluating": evaluating, "seconds": learning + evaluating}
 

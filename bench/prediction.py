@@ -20,6 +20,7 @@ import gparm
 from bench.harness import ROOT, job, record
 
 _PARTS = ("train", "valid", "test")
+_ANYBURL = {"WORKER_THREADS": 2, "SAFE_PREFIX_MODE": "false"}
 _LEVELS = (1.01, 0.9, 0.7, 0.5, 0.3, 0.1)
 
 
@@ -27,7 +28,7 @@ def _file(folder: Path, part: str) -> Path:
     return next(folder.resolve().glob(f"{part}.txt*"))
 
 
-def _triples(folder: Path, part: str) -> list[tuple[str, ...]]:
+def triples_of(folder: Path, part: str) -> list[tuple[str, ...]]:
     path = _file(folder, part)
     with (gzip.open if path.suffix == ".gz" else open)(path, "rt", encoding="utf-8") as lines:
         return [tuple(line.split()) for line in lines]
@@ -39,7 +40,7 @@ def _both_ways(triples: list[tuple[str, ...]]) -> list[tuple[str, ...]]:
 
 def plain_mrr(folder: Path, scores_of) -> float:
     """The filtered protocol, a query at a time. ``scores_of(vertex, label)`` maps answers to positive scores."""
-    train, valid, test = (_both_ways(_triples(folder, part)) for part in _PARTS)
+    train, valid, test = (_both_ways(triples_of(folder, part)) for part in _PARTS)
     vertices, true, total = {vertex for vertex, _, _ in train}, defaultdict(set), 0.0
     for vertex, label, answer in train + valid + test:
         true[vertex, label].add(answer)
@@ -54,18 +55,21 @@ def plain_mrr(folder: Path, scores_of) -> float:
 
 
 def quality(folder: Path, given: argparse.Namespace) -> list[dict]:
-    found = job(3, predict=[_file(folder, part) for part in _PARTS])
-    row = {"split": folder.name, **{name: found[name] for name in ("mrr", "hits_at_1", "hits_at_10", "not_asked")}}
-    return [
-        row | {"learning, s": found["learning"], "evaluating, s": found["evaluating"], "peak, MB": found["peak_mb"]}
-    ]
+    rows = []
+    for validates in (False, True):
+        found = job(predict=[*(_file(folder, part) for part in _PARTS), validates])
+        row = {"split": folder.name, "validation": "yes" if validates else "no"}
+        row |= {name: found[name] for name in ("mrr", "hits_at_1", "hits_at_10", "not_asked")}
+        row |= {"learning, s": found["learning"], "evaluating, s": found["evaluating"], "peak, MB": found["peak_mb"]}
+        rows.append(row)
+    return rows
 
 
 def check(folder: Path, given: argparse.Namespace) -> list[dict]:
     """``evaluate`` against the ranking that ``predict`` gives, and the baseline that knows only what is common."""
-    train, scores, common = _triples(folder, "train"), defaultdict(dict), defaultdict(Counter)
+    train, scores, common = triples_of(folder, "train"), defaultdict(dict), defaultdict(Counter)
     model, vertices = gparm.Predictor(gparm.Graph.from_triples(train)), {v for s, _, t in train for v in (s, t)}
-    queries = sorted({query[:2] for query in _both_ways(_triples(folder, "test")) if query[0] in vertices})
+    queries = sorted({query[:2] for query in _both_ways(triples_of(folder, "test")) if query[0] in vertices})
     table = model.predict(queries, k=300).to_arrow()
     for vertex, label, value, score in zip(
         *(table[name].to_pylist() for name in ("vertex", "label", "value", "score"))
@@ -105,42 +109,72 @@ def _ranking(path: Path) -> dict[tuple[str, str], dict[str, float]]:
     return scores
 
 
+def _write_split(folder: Path, work: Path) -> None:
+    for part in _PARTS:
+        (work / part).write_text("".join("\t".join(triple) + "\n" for triple in triples_of(folder, part)), "utf-8")
+
+
+def _apply(jar: Path, folder: Path, work: Path, rules: str) -> tuple[float, float]:
+    """The seconds that AnyBURL takes to apply a file of rules, and the MRR."""
+    paths = {"PATH_TRAINING": "train", "PATH_VALID": "valid", "PATH_TEST": "test", "PATH_RULES": rules}
+    seconds = _java(jar, "Apply", work, **paths, **_ANYBURL, PATH_OUTPUT="ranking", TOP_K_OUTPUT=100)
+    ranking = _ranking(work / "ranking")
+    (work / "ranking").unlink()
+    return seconds, plain_mrr(folder, lambda *query: ranking[query])
+
+
 def anyburl(folder: Path, given: argparse.Namespace) -> list[dict]:
     """With its default settings and two threads, after each of some times of learning."""
     rows = []
     with tempfile.TemporaryDirectory() as name:
-        work, paths = Path(name), {"PATH_TRAINING": "train", "PATH_VALID": "valid", "PATH_TEST": "test"}
-        for part in _PARTS:
-            (work / part).write_text("".join("\t".join(triple) + "\n" for triple in _triples(folder, part)), "utf-8")
-        common, snapshots = {"WORKER_THREADS": 2, "SAFE_PREFIX_MODE": "false"}, ",".join(map(str, given.seconds))
-        _java(
-            given.anyburl, "Learn", work, PATH_TRAINING="train", PATH_OUTPUT="rules", SNAPSHOTS_AT=snapshots, **common
-        )
+        work = Path(name)
+        _write_split(folder, work)
+        times = ",".join(map(str, given.seconds))
+        _java(given.anyburl, "Learn", work, PATH_TRAINING="train", PATH_OUTPUT="rules", SNAPSHOTS_AT=times, **_ANYBURL)
         for seconds in given.seconds:
-            more = {"PATH_RULES": f"rules-{seconds}", "PATH_OUTPUT": "ranking", "TOP_K_OUTPUT": 100}
-            applying, scores = (
-                _java(given.anyburl, "Apply", work, **paths, **common, **more),
-                _ranking(work / "ranking"),
-            )
-            (work / "ranking").unlink()
-            mrr = plain_mrr(folder, lambda *query, scores=scores: scores[query])
+            applying, mrr = _apply(given.anyburl, folder, work, f"rules-{seconds}")
             rows.append({"split": folder.name, "learning, s": seconds, "applying, s": applying, "mrr": mrr})
     return rows
 
 
+def applied(folder: Path, given: argparse.Namespace) -> list[dict]:
+    """AnyBURL ranks the test edges by the rules that gparm has written in its format."""
+    model = gparm.Predictor(gparm.Graph.from_triples(triples_of(folder, "train")))
+    with tempfile.TemporaryDirectory() as name:
+        work = Path(name)
+        model.rules.write(work / "rules", format="anyburl")
+        _write_split(folder, work)
+        seconds, mrr = _apply(given.anyburl, folder, work, "rules")
+    return [{"split": folder.name, "rules": len(model.rules), "applying, s": seconds, "mrr": mrr}]
+
+
+def scores(folder: Path, given: argparse.Namespace) -> list[dict]:
+    """How often the first answer of ``predict`` is right, by its score, for test queries that lack one answer."""
+    train, valid, test = (_both_ways(triples_of(folder, part)) for part in _PARTS)
+    model = gparm.Predictor(gparm.Graph.from_triples(triples_of(folder, "train")))
+    vertices = {vertex for vertex, _, _ in train}
+    lacking = Counter(query[:2] for query in valid + test)
+    true = {query[:2]: query[2] for query in test if lacking[query[:2]] == 1 and query[0] in vertices}
+    answers = model.predict(list(true), k=1)
+    values = np.array([answer.score for answer in answers])
+    right = np.array([true[answer.vertex, answer.label] == answer.value for answer in answers])
+    return [{"split": folder.name} | _by_level(values, right)]
+
+
+def _by_level(values: np.ndarray, right: np.ndarray) -> dict:
+    groups = {low: right[(values >= low) & (values < high)] for high, low in pairwise(_LEVELS)}
+    return {f"from {low}": f"{own.mean():.0%} of {len(own):,}" if len(own) else None for low, own in groups.items()}
+
+
 def calibration(folder: Path, given: argparse.Namespace) -> list[dict]:
     """A tenth of the edges is hidden. Only those count as right, though other absent facts are true as well."""
-    every = sorted({triple for part in _PARTS for triple in _triples(folder, part)})
+    every = sorted({triple for part in _PARTS for triple in triples_of(folder, part)})
     hidden = set(random.Random(0).sample(every, len(every) // 10))
     model = gparm.Predictor(gparm.Graph.from_triples([triple for triple in every if triple not in hidden]))
     rows, found = [], model.missing(k=len(hidden)).to_arrow().to_pydict()
     right = np.array([fact in hidden for fact in zip(found["vertex"], found["label"], found["value"])])
     for column in ("score", "confidence"):
-        row, values = {"split": folder.name, "by": column}, np.array(found[column])
-        for high, low in pairwise(_LEVELS):
-            own = right[(values >= low) & (values < high)]
-            row[f"from {low}"] = f"{own.mean():.0%} of {len(own):,}" if len(own) else None
-        rows.append(row)
+        rows.append({"split": folder.name, "by": column} | _by_level(np.array(found[column]), right))
     return rows
 
 
@@ -158,18 +192,18 @@ def many_rules(folder: Path, given: argparse.Namespace) -> list[dict]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (quality, check, anyburl, calibration)}
+    parts = {part.__name__: part for part in (quality, check, anyburl, applied, scores, calibration)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("splits", nargs="*", type=Path)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--anyburl", type=Path, help="AnyBURL's jar; without it, that part is left out")
+    parser.add_argument("--anyburl", type=Path, help="AnyBURL's jar; without it, its two parts are left out")
     parser.add_argument("--seconds", nargs="+", type=int, default=[10, 100], help="AnyBURL's times of learning")
     parser.add_argument("--many-rules", type=Path, help="a graph on which to time exceptions and features")
     parser.add_argument("--out", type=Path, default=ROOT / "bench/out")
     given = parser.parse_args()
     warnings.simplefilter("ignore", gparm.GparmWarning)
     for name in given.only:
-        if given.splits and (name != "anyburl" or given.anyburl):
+        if given.splits and (name not in ("anyburl", "applied") or given.anyburl):
             record(given.out, f"prediction-{name}", [row for path in given.splits for row in parts[name](path, given)])
     if given.many_rules:
         record(given.out, "prediction-many-rules", many_rules(given.many_rules, given))

@@ -58,12 +58,10 @@ class Facts:
         back = self.inverse[edges.labels]
         return np.asarray((edges.labels < back) | ((edges.labels == back) & (edges.sources <= edges.targets)))
 
-    def without(self, edges: Edges, adding: Edges | None = None) -> "Facts":
-        """These facts, less some that they hold, and perhaps with some others."""
+    def without(self, edges: Edges) -> "Facts":
+        """These facts, less some that they hold."""
         dropped = np.append(self.find(edges), self.find(self.turned(edges)))
         kept = self.index.edges().take(~mask_of(dropped, len(self.index.targets)))
-        if adding is not None:
-            kept = Edges(*map(np.concatenate, zip(kept, adding, self.turned(adding))))
         return replace(self, index=_index_of(kept, self.index.num_vertices, self.num_labels))
 
     # Names.

@@ -18,7 +18,7 @@ from gparm.prediction.answering.votes import Answers, Queries
 from gparm.prediction.given import has_known_names
 from gparm.prediction.rules.closed_rules import learn_closed
 from gparm.prediction.rules.named_rules import learn_named
-from gparm.prediction.rules.rulebook import Rulebook
+from gparm.prediction.rules.rulebook import Rulebook, RuleTable, Sides
 from gparm.prediction.settings import ADVICE, Settings
 from gparm.runtime.machine import Machine
 
@@ -52,6 +52,21 @@ def _learn_rules(facts: Facts, settings: Settings, machine: Machine) -> tuple[Mo
         "paths_left_out": closed.left_out,
     }
     return Model(facts, book, Ranking.unfitted(FEATURES, settings.seed), batch_memory(machine)), covered
+
+
+def rules_naming(nodes: Mask, facts: Facts, settings: Settings, machine: Machine) -> Rulebook:
+    """The rules with named ends that have one of some nodes on either side."""
+    named = learn_named(facts, settings, machine)
+    sides = named.antecedents.sides
+    wanted = np.append(nodes, False)  # for a side that ends anywhere
+    return Rulebook.of(
+        named=sides,
+        members=named.antecedents.members,
+        named_rules=named.rules.take(wanted[sides.ends[named.rules.antecedents]] | wanted[named.rules.values]),
+        paths=Sides.join([]),
+        path_rules=RuleTable.join([]),
+        is_column=facts.to_values,
+    )
 
 
 def held_out_facts(facts: Facts, settings: Settings) -> Edges:
@@ -161,7 +176,5 @@ def learn(facts: Facts, validation: Edges | None, settings: Settings, machine: M
         fitted = _fit_ranking(trial, held_out, settings, trial_machine)
         del trial
     model, covered = _learn_rules(facts, settings, machine)
-    return replace(model, ranking=fitted or model.ranking), covered | {
-        "held_out": len(held_out.labels),
-        "validation": 0,
-    }
+    covered |= {"held_out": len(held_out.labels), "validation": 0}
+    return replace(model, ranking=fitted or model.ranking), covered

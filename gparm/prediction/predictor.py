@@ -19,7 +19,6 @@ from gparm.base.table import Records
 from gparm.base.text import value_text
 from gparm.base.threads import Threads
 from gparm.base.wording import counted
-from gparm.evaluation.products import Products
 from gparm.graph.facts import Facts
 from gparm.graph.graph import Graph, unwrap
 from gparm.graph.index import Edges
@@ -38,7 +37,7 @@ from gparm.prediction.given import Given, check_order, facts_in, has_known_names
 from gparm.prediction.keeping.placing import place
 from gparm.prediction.keeping.saved import Saved, load_model, save_model
 from gparm.prediction.keeping.table import LearntRules
-from gparm.prediction.learning import batch_memory, learn
+from gparm.prediction.learning import learn
 from gparm.prediction.missing import Wish, most_likely, worth_asking
 from gparm.prediction.reasons import Reasons
 from gparm.prediction.settings import ADVICE, Settings
@@ -58,6 +57,19 @@ def _facts_of(graph: NamedGraph, machine: Machine) -> Facts:
     machine.need(num_facts * _BYTES_A_FACT, f"Learning from {counted(num_facts, 'fact')}", "Use a smaller graph.")
     with machine.stage("prepare", lambda: ADVICE):
         return Facts.of(graph)
+
+
+def _limits(running: Running) -> Limits:
+    return Limits(running.max_patterns, running.max_classes, advice=ADVICE)
+
+
+def _note_rules_lost(counts: Json, path: PathLike) -> None:
+    if counts["rules_applying"] < counts["rules_saved"]:
+        added = f" {counted(counts['rules_added'], 'rule')} about its own vertices were learnt in their place."
+        note(
+            f"{counts['rules_applying']:,} of the {counted(counts['rules_saved'], 'rule')} in {path} apply to this "
+            f"graph. The others name a vertex, value or label that it lacks.{added * (counts['rules_added'] > 0)}"
+        )
 
 
 class Predictor:
@@ -138,29 +150,20 @@ class Predictor:
         """A saved predictor's rules and ranking on a graph with the same labels, and perhaps other vertices."""
         named = unwrap(graph)
         saved = load_model(path)
-        running = Running.check(backend="numpy", threads=threads, memory_limit=memory_limit, progress=progress)
+        running = Running.check(threads=threads, memory_limit=memory_limit, progress=progress)
         predictor = cls.__new__(cls)
         predictor._progress = running.progress
-        applying = on_machine(named, running, partial(predictor._place, named, saved))
-        predictor._summarise(saved.summary | {"rules_saved": len(saved.weights), "rules_applying": applying})
+        counts = on_machine(named, running, partial(predictor._place, named, saved, running))
+        predictor._summarise(saved.summary | counts)
         if not predictor._predicted.any():
             raise OptionError(f"The graph has none of the labels that {path} predicts. Give it a graph like its own.")
-        if applying < len(saved.weights):
-            note(
-                f"{applying:,} of the {counted(len(saved.weights), 'rule')} in {path} apply to this graph. The others "
-                "name a vertex, value or label that it lacks."
-            )
+        _note_rules_lost(counts, path)
         return predictor
 
-    def _place(self, graph: NamedGraph, saved: Saved, machine: Machine) -> int:
-        """Returns the number of rules that apply."""
-        facts = _facts_of(graph, machine)
-        book, ranking, self._predicted, applying = place(
-            saved, facts, Products(facts.index, machine.backend, machine.memory)
-        )
+    def _place(self, graph: NamedGraph, saved: Saved, running: Running, machine: Machine) -> Json:
+        self._model, self._predicted, counts = place(saved, _facts_of(graph, machine), _limits(running), machine)
         self._threads = machine.backend.threads.count
-        self._model = Model(facts, book, ranking, batch_memory(machine))
-        return applying
+        return counts
 
     def save(self, path: PathLike) -> None:
         """Write the rules and the ranking, without the graph, to a file that ``Predictor.load`` opens."""
@@ -176,10 +179,7 @@ class Predictor:
             wanted = mask_of(label_numbers(facts, asked["labels"]), facts.num_labels)
         self._predicted = (wanted | wanted[facts.inverse]) & ~facts.from_values
         self._threads = machine.backend.threads.count
-        limits = Limits(running.max_patterns, running.max_classes, advice=ADVICE)
-        settings = Settings(
-            self._predicted, asked["max_length"] or tuning.LONGEST, asked["min_count"], asked["seed"], limits
-        )
+        settings = Settings.of(self._predicted, asked, _limits(running))
         self._model, covered = learn(facts, None if given is None else given.numbered(facts), settings, machine)
         return covered | {"backend": machine.backend_name, "stage_seconds": machine.seconds}
 
@@ -364,9 +364,10 @@ class Predictor:
             true = [other.numbered(facts) for other in others]
             figures = evaluate(self._model, self._predicted, tested.numbered(facts), true, workers)
         if not_asked := figures["not_asked"]:
+            unknown = not_asked - figures["already_known"]
             note(
                 f"{not_asked:,} of {counted(figures['queries'], 'test query', 'test queries')} cannot be asked and "
-                f"count as misses: {not_asked - figures['already_known']:,} for a vertex or label that was not learnt, and "
+                f"count as misses: {unknown:,} for a vertex or label that was not learnt, and "
                 f"{figures['already_known']:,} for being in the graph already."
             )
         return figures

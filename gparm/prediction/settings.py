@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from gparm.base.aliases import Values
 from gparm.base.arrays import Mask
 from gparm.base.errors import option
 from gparm.graph.facts import Facts
@@ -19,6 +20,11 @@ class Settings(NamedTuple):
     min_count: int
     seed: int
     limits: Limits
+
+    @staticmethod
+    def of(predicted: Mask, options: Values, limits: Limits) -> "Settings":
+        longest = options["max_length"] or tuning.LONGEST
+        return Settings(predicted, longest, options["min_count"], options["seed"], limits)
 
 
 def single_valued(facts: Facts) -> Mask:

@@ -87,6 +87,10 @@ MOMENTUM = 0.9  # Adam's, for the gradient
 SQUARES_MOMENTUM = 0.99  # and for its squares
 LEAST_SCALE = 0.1  # keeps the weights of rare labels from jumping
 
+# Loading a model.
+
+LEAST_SHARED_VERTICES = 0.5  # of those that its rules name. With fewer, rules about the graph's own are learnt.
+
 # Listing missing facts.
 
 QUERIES = 5000  # are asked, and two more for each fact that is wanted
@@ -109,9 +113,13 @@ COMPARED_FACTS = 48  # of a vertex, those of its rarest labels
 SUPPORTING_RULES = 12  # closed-path rules of a label that are tried on a fact
 SUPPORT_FAN_OUT = 25  # the most walks of one, before its last step
 CORRUPTED_SHARE = 0.05  # of the facts, in one round. More would spoil the evidence of the others.
-CORRUPTED = 6000  # facts that are wanted to learn from, in at most so many rounds:
+CORRUPTED = 7000  # facts that are wanted to learn from, in at most so many rounds:
 CORRUPTING_ROUNDS = 4
-INTACT_A_CORRUPTED = 5
-FACTS_A_STEP = 128
+INTACT_A_CORRUPTED = 10
+BY_FREQUENCY = 0.12  # of the false ends are drawn by how common they are for the label,
+ANY_VERTEX = 0.08  # so many are any vertex, and the rest are drawn evenly from the label's ends
+AT_SOURCE = 4  # one in so many has its source replaced, and the others their target
+BESIDE = 3  # one in so many stands beside the true fact, and the others replace it
+FACTS_A_STEP = 256
 WRONG_SHARE = 0.01  # of a graph's facts, that the score of a suspect assumes
 WEAK_RULE = 0.1  # a lower weight is no reason to believe a fact, or to expect another

@@ -14,6 +14,8 @@ from gparm.prediction.given import Given
 from gparm.prediction.reasons import Reasons
 
 _NO_RULE = "no rule supports it"
+_WEAK = "only a weak rule supports it"
+_UNUSUAL = "it is rare among vertices with such other facts, although a rule supports it"
 
 
 def _ballots(model: Model, edges: Edges, workers: Workers) -> Ballots:
@@ -56,8 +58,7 @@ def reasons_for(model: Model, edges: Edges, is_doubted: Mask, workers: Workers) 
         if is_against[row]:
             texts[row] = f"{walk}, so {reasons.shown(int(values[row]))} was expected"
         elif is_doubted[row]:
-            doubt = "only a weak rule supports it" if support[row] < tuning.WEAK_RULE else "it is unusual, although"
-            texts[row] = f"{doubt}: {walk}"
+            texts[row] = f"{_WEAK if support[row] < tuning.WEAK_RULE else _UNUSUAL}: {walk}"
         else:
             texts[row] = walk
     return chosen >> 1, texts

@@ -243,7 +243,10 @@ class Voter:
         best = np.append(tally.ballots[tally.offsets[:-1]], -1)
         own = find(pack(tally.queries, tally.values), pack(np.arange(len(values)), values))
         others = self._new_answers(queries, tally)
-        others = others[tally.values[others] != values[tally.queries[others]]]
+        query = tally.queries[others]
+        sides = self._book.sides.take(self._book.rules.antecedents[best[others] >> 1])
+        rests_on_the_fact = (sides.paths[:, 0] == queries.labels[query]) & (sides.ends == values[query])
+        others = others[(tally.values[others] != values[query]) & ~rests_on_the_fact]
         others = others[np.argsort(pack(tally.queries[others], best[others]), kind="stable")]
         firsts = others[run_starts(tally.queries[others])]
         rivals = np.full(len(values), -1)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gparm.base.arrays import Floats, Indices, Mask, chunks, mix, offsets_of, shuffled
+from gparm.base.arrays import Array, Floats, Indices, LabelIds, Mask, chunks, mask_of, mix, offsets_of, shuffled
 from gparm.base.progress import Meter
 from gparm.graph.facts import Facts
 from gparm.graph.index import Edges
@@ -38,8 +38,8 @@ def _other_targets(facts: Facts, edges: Edges, seed: int) -> Indices:
     uniform = slots[first_slots + (lot * index.slot_counts[back]).astype(np.int64)]
     edge_numbers = offsets_of(index.label_counts)[back] + (lot * index.label_counts[back]).astype(np.int64)
     by_frequency = slots[np.searchsorted(np.cumsum(facts.slot_sizes[slots]), edge_numbers, side="right")]
-    of_the_label = index.vertices_of(np.where(kind < 0.6, uniform, by_frequency))
-    is_any = (kind > 0.92) & ~facts.to_values[edges.labels]
+    of_the_label = index.vertices_of(np.where(kind > tuning.BY_FREQUENCY, uniform, by_frequency))
+    is_any = (kind > 1 - tuning.ANY_VERTEX) & ~facts.to_values[edges.labels]
     return np.where(is_any, (lot * facts.graph.num_vertices).astype(np.int64), of_the_label)
 
 
@@ -50,10 +50,10 @@ class _Spoilt(NamedTuple):
 
 
 def _spoil(facts: Facts, own: Edges, count: int, seed: int) -> _Spoilt:
-    """The facts with one end of some replaced. A third of the true ones stay beside their false copies."""
+    """False copies of some facts, with one end replaced; and the facts without most of their originals."""
     order = shuffled(len(own.labels), seed)
     chosen = own.take(order[:count])
-    at_source = (np.arange(count) % 4 == 0) & ~facts.to_values[chosen.labels]
+    at_source = (np.arange(count) % tuning.AT_SOURCE == 0) & ~facts.to_values[chosen.labels]
     new_targets = _other_targets(facts, chosen, seed)
     new_sources = _other_targets(facts, facts.turned(chosen), seed)
     false = Edges(
@@ -62,10 +62,27 @@ def _spoil(facts: Facts, own: Edges, count: int, seed: int) -> _Spoilt:
         np.where(at_source, chosen.targets, new_targets),
     )
     is_new = facts.find(false) < 0
-    replaced = chosen.take(is_new & (np.arange(count) % 3 > 0))
+    replaced = chosen.take(is_new & (np.arange(count) % tuning.BESIDE > 0))
     false = false.take(is_new)
     intact = own.take(order[count : count * (1 + tuning.INTACT_A_CORRUPTED)])
-    return _Spoilt(facts.without(replaced, adding=false), false, intact)
+    return _Spoilt(facts.without(replaced), false, intact)
+
+
+def _fitted(labels: LabelIds, is_true: Mask, evidence: Array, seed: int) -> Ranking:
+    """The graph's own errors pass for true here, and would teach that the worst evidence is not so bad. So a second
+    fit goes without the true facts that the first believed least.
+    """
+    at_once = int(np.clip(len(labels) // 50, 4, tuning.FACTS_A_STEP))
+
+    def fit(rows: Mask) -> Ranking:
+        ones = np.ones(rows.sum(), np.int64)
+        examples = Examples(labels[rows], ones, is_true[rows], evidence[rows], ones)
+        return Ranking.fitted(examples, seed, at_once, first_none=0)
+
+    true = np.flatnonzero(is_true)
+    beliefs = fit(np.ones(len(labels), bool)).log_odds(evidence[true], labels[true])
+    doubted = true[np.argsort(beliefs, kind="stable")[: int(tuning.WRONG_SHARE * len(true))]]
+    return fit(~mask_of(doubted, len(labels)))
 
 
 class Checker:
@@ -88,9 +105,7 @@ class Checker:
         self._prior_odds = 1.0  # of a true fact among those that were learnt from
         if parts:
             labels, is_true, evidence = map(np.concatenate, zip(*parts))
-            ones = np.ones(len(labels), np.int64)
-            at_once = int(np.clip(len(labels) // 50, 4, tuning.FACTS_A_STEP))
-            self._ranking = Ranking.fitted(Examples(labels, ones, is_true, evidence, ones), seed, at_once, first_none=0)
+            self._ranking = _fitted(labels, is_true, evidence, seed)
             self._prior_odds = (is_true.sum() + 1) / ((~is_true).sum() + 1)
 
     def log_odds(self, edges: Edges, workers: Workers) -> Floats:

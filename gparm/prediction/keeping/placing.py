@@ -1,19 +1,27 @@
 """A saved model on a graph, which may be another than the one that it was learnt from.
 
 Names are looked up anew. A rule applies if the graph has all its labels, and the vertices and values that it names.
+On a graph of other vertices that leaves none about its own countries or genres, so those are learnt there.
 """
 
 import numpy as np
 
+from gparm.base.aliases import Json
 from gparm.base.arrays import Array, LabelIds, Mask, VertexIds, distinct, mask_of
 from gparm.base.memory import in_pieces
 from gparm.evaluation.products import Products
 from gparm.graph.facts import Facts
 from gparm.graph.matrix import Matrix, Step
+from gparm.prediction import tuning
+from gparm.prediction.answering.model import Model
 from gparm.prediction.answering.ranking import Ranking
 from gparm.prediction.keeping.saved import Saved, checksum_of
+from gparm.prediction.learning import batch_memory, rules_naming
 from gparm.prediction.rules.path_codes import reversed_paths
 from gparm.prediction.rules.rulebook import ANYWHERE, SAME_END, Rulebook, RuleTable, Sides
+from gparm.prediction.settings import Settings
+from gparm.runtime.machine import Machine
+from gparm.search.limits import Limits
 
 _LACKING = -3  # in place of a node or a label that the graph does not have
 
@@ -91,8 +99,8 @@ def _ranking(saved: Ranking, label_of: LabelIds) -> Ranking:
     return Ranking(own, labels[labels >= 0].astype(np.int64))
 
 
-def place(saved: Saved, facts: Facts, products: Products) -> tuple[Rulebook, Ranking, Mask, int]:
-    """The rules that apply, the ranking, the labels that can be asked about, and the number of those rules."""
+def _applying(saved: Saved, facts: Facts, products: Products) -> tuple[Rulebook, Mask, int]:
+    """The rules that apply, the labels that can be asked about, and the number of those rules as they were saved."""
     label_of = _labels(saved, facts)
     node_of = _nodes(saved, facts)
     sides = saved.sides._replace(paths=label_of[saved.sides.paths], ends=node_of[saved.sides.ends])
@@ -110,4 +118,21 @@ def place(saved: Saved, facts: Facts, products: Products) -> tuple[Rulebook, Ran
     sides, rules, weights = _with_reverses(facts, sides.take(used), rules, saved.weights[applies], lost_its_mirror)
     is_at_home = bool(applies.all()) and saved.checksum == checksum_of(facts)
     book = Rulebook(sides, _members(products, facts, sides), rules, weights, is_at_home)
-    return book, _ranking(saved.ranking, label_of), predicted | lost_its_mirror[facts.inverse], int(applies.sum())
+    return book, predicted | lost_its_mirror[facts.inverse], int(applies.sum())
+
+
+def place(saved: Saved, facts: Facts, limits: Limits, machine: Machine) -> tuple[Model, Mask, Json]:
+    """The model on some facts, the labels that it can be asked about, and how many rules it has from where."""
+    book, predicted, applying = _applying(saved, facts, Products(facts.index, machine.backend, machine.memory))
+    counts = {"rules_saved": len(saved.weights), "rules_applying": applying, "rules_added": 0}
+    vertices = _nodes(saved, facts)[: len(saved.vertices)]
+    known = vertices[vertices != _LACKING]
+    if predicted.any() and len(known) < tuning.LEAST_SHARED_VERTICES * len(vertices):
+        is_new = ~mask_of(known, facts.index.num_vertices)
+        is_new[facts.graph.num_vertices :] = False  # the values
+        settings = Settings.of(predicted, saved.summary["options"], limits)
+        added = rules_naming(is_new, facts, settings, machine)
+        counts["rules_added"] = len(added)
+        book = book.joined(added)
+    ranking = _ranking(saved.ranking, _labels(saved, facts))
+    return Model(facts, book, ranking, batch_memory(machine)), predicted, counts

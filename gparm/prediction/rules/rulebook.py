@@ -117,6 +117,19 @@ class Rulebook:
         offsets = offsets_of(np.where(sides.ends == SAME_END, 0, sides.sizes))
         return Rulebook(sides, Matrix(offsets, members.columns, members.width), rules.take(order), weights[order])
 
+    def joined(self, other: "Rulebook") -> "Rulebook":
+        """The rules of both, which are on the same graph."""
+        added = other.rules._replace(antecedents=other.rules.antecedents + len(self.sides.ends))
+        weights = np.append(self.weights, other.weights)
+        order = np.argsort(-weights, kind="stable")
+        return Rulebook(
+            sides=Sides.join([self.sides, other.sides]),
+            members=Matrix.stack([self.members, other.members], self.members.width),
+            rules=RuleTable.join([self.rules, added]).take(order),
+            weights=weights[order],
+            is_at_home=self.is_at_home and other.is_at_home,
+        )
+
     def __len__(self) -> int:
         return len(self.weights)
 
