@@ -12,12 +12,25 @@ from gparm.base.table import Records
 from gparm.discovery.findings import Findings
 from gparm.mining.result.patterns import Patterns
 from gparm.mining.rules.rules import Highlights, Rules
+from gparm.prediction.keeping.table import LearntRules
+from gparm.sklearn import PathFeatures
 from tests.conftest import ROOT
 
 PAGE = ROOT / "docs" / "reference.md"
 RETURNED = {
     kind.__name__: kind
-    for kind in (Rules, Highlights, Findings, Patterns, Records, Comparison, Explanation, Example, Features)
+    for kind in (
+        Rules,
+        Highlights,
+        Findings,
+        Patterns,
+        Records,
+        Comparison,
+        Explanation,
+        Example,
+        Features,
+        LearntRules,
+    )
 }
 INTRODUCTION = """# Reference
 
@@ -44,10 +57,12 @@ def _class(kind):
     lines = [_summary(kind)]
     if fields := [name for name in inspect.get_annotations(kind) if not name.startswith("_")]:
         lines += ["", f"Fields: {', '.join(f'`{name}`' for name in fields)}."]
-    members = [f"- `{_call(kind.__name__, kind.__init__).rpartition(' ->')[0]}`"] * (kind is gparm.Predictor)
+    is_made_by_users = kind in (gparm.Predictor, PathFeatures)
+    members = [f"- `{_call(kind.__name__, kind.__init__).rpartition(' ->')[0]}`"] * is_made_by_users
     for name, member in inspect.getmembers(kind):
-        if not name.startswith("_") and (inspect.isfunction(member) or isinstance(member, property)):
-            shown = _call(name, member) if inspect.isfunction(member) else name
+        is_ours = inspect.isroutine(member) and (getattr(member, "__module__", None) or "").startswith("gparm")
+        if not name.startswith("_") and (is_ours or isinstance(member, property)):
+            shown = _call(name, member) if is_ours else name
             members.append(f"- `{shown}`: {_summary(member)}")
     return lines + [""] * bool(members) + members
 
@@ -59,7 +74,7 @@ def page():
         if inspect.isfunction(thing):
             call = textwrap.fill(_call(f"gparm.{name}", thing), 110, subsequent_indent="    ")
             lines += [f"## {name}", "", "```", call, "```", "", _summary(thing), ""]
-    for name, thing in (public | RETURNED).items():
+    for name, thing in (public | {"sklearn.PathFeatures": PathFeatures} | RETURNED).items():
         if inspect.isclass(thing):
             lines += [f"## {name}", "", *_class(thing), ""]
     return "\n".join(lines)

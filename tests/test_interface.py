@@ -37,7 +37,9 @@ def test_released_names(release):
             now, then = parameters(found), released.split()
             positional = [p for p in then if not p.startswith("*")]
             assert now[: len(positional)] == positional, name
-            assert set(then) <= {*now, *(p.partition("=")[0] for p in now)}, name
+            chosen_now = {p.removesuffix("=None") for p in now}  # None leaves the value to gparm
+            kept = {*now, *(p.partition("=")[0] for p in now)}
+            assert all(p in kept or p.partition("=")[0] in chosen_now for p in then), name
             assert all("=" in p for p in set(now) - set(then)), name
 
 

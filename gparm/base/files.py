@@ -16,6 +16,10 @@ else:
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
+# The member by which each of gparm's own ZIP archives is known.
+SAVED_RUN = "gparm.json"
+SAVED_MODEL = "gparm-model.json"
+
 
 _unfinished: set[Path] = set()
 

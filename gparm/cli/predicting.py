@@ -47,7 +47,9 @@ def _check(values: Values) -> None:
 
 def _learnt(summary: Json) -> list[str]:
     if "rules_saved" in summary:
-        return [f"Loaded {counted(summary['rules_saved'], 'rule')}, of which {summary['rules_applying']:,} apply here."]
+        loaded = f"Loaded {counted(summary['rules_saved'], 'rule')}, of which {summary['rules_applying']:,} apply here."
+        added = f"Learnt {counted(summary['rules_added'], 'rule')} about this graph's own vertices."
+        return [loaded, added] if summary["rules_added"] else [loaded]
     named = counted(summary["named_rules"], "rule")
     closed = counted(summary["same_end_rules"], "closed-path rule")
     lines = [

@@ -16,7 +16,7 @@ from gparm.evaluation.shares import Shares, choose_routes
 from gparm.graph.graph import Graph, unwrap
 
 _LEAK = 0.95  # the correlation of a feature with y, or with one of its classes
-_FEWEST_TO_TELL = 5  # rows of a class
+_FEWEST_TO_TELL = 10  # rows of a class. Among many features, one would match fewer by chance.
 _MOST_CLASSES = 100
 
 

@@ -58,3 +58,15 @@ class Reader:
             return next(iter(gparm.score(self.graph, rule))).confidence
         antecedent, consequent = map(self.pairs, rule.split(" => "))
         return len(antecedent & consequent) / len(antecedent)
+
+
+def communities(count=300, seed=0):
+    """Papers on three topics, which mostly cite their own and a little prefer its words. Triples, words and topics."""
+    rng = random.Random(seed)
+
+    def near(number, share, size):
+        return 3 * rng.randrange(size // 3) + number % 3 if rng.random() < share else rng.randrange(size)
+
+    triples = {(f"p{number}", "cites", f"p{near(number, 0.8, count)}") for number in range(count) for _ in range(3)}
+    words = {f"p{number}": [f"word=w{near(number, 0.4, 90)}" for _ in range(6)] for number in range(count)}
+    return sorted(triples), words, {f"p{number}": f"t{number % 3}" for number in range(count)}

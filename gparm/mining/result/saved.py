@@ -16,7 +16,7 @@ from gparm.backends.batches import Sets
 from gparm.base.aliases import Json
 from gparm.base.arrays import Array, chunks, offsets_of, slices
 from gparm.base.errors import InputError
-from gparm.base.files import PathLike, as_path, reason, replacing
+from gparm.base.files import SAVED_MODEL, SAVED_RUN, PathLike, as_path, reason, replacing
 from gparm.base.memory import Spool, available_memory
 from gparm.graph.names import TEXT, Names
 from gparm.language.pattern import Pattern
@@ -30,7 +30,6 @@ from gparm.statistics.measures import Scale
 from gparm.statistics.significance import Evidence, Finding
 
 VERSION = 3
-_HEADER = "gparm.json"
 _PIECE = 1 << 22
 # What is stored has these names for ever, whatever the fields are called.
 _PATTERN_COLUMNS = ("source", "tail", "class_id", "count")
@@ -69,7 +68,7 @@ def save_run(mined: Mined, summary: Json, highlights: Highlights | None, path: P
             for row, f in zip(rows, highlights._findings)
         ]
     with replacing(path) as temporary, zipfile.ZipFile(temporary, "w") as archive:
-        archive.writestr(_HEADER, json.dumps(header, indent=1))
+        archive.writestr(SAVED_RUN, json.dumps(header, indent=1))
         for name, columns in tables.items():
             parts = list(chunks(len(next(iter(columns.values()))), _PIECE)) or [slice(0, 0)]
             _write(archive, name, ({key: column[part] for key, column in columns.items()} for part in parts))
@@ -169,9 +168,11 @@ def load_run(path: PathLike) -> tuple[Mined, Json, Highlights | None]:
         raise InputError(f"{path} is a saved graph, not a saved run. Mine it with `gparm mine`, or use read_graph.")
     try:
         with stream, zipfile.ZipFile(stream) as archive:
+            if SAVED_MODEL in archive.namelist():
+                raise InputError(f"{path} is a saved model. Open it with Predictor.load (predict --model).")
             if damaged := archive.testzip():
                 raise ValueError(f"the checksum of {damaged} does not match")
-            header = json.loads(archive.read(_HEADER))
+            header = json.loads(archive.read(SAVED_RUN))
             if header["version"] <= VERSION:
                 mined = _read(_Archive(archive), header)
                 return (
@@ -179,6 +180,8 @@ def load_run(path: PathLike) -> tuple[Mined, Json, Highlights | None]:
                     header["summary"],
                     _highlights(mined, header["highlights"]) if "highlights" in header else None,
                 )
+    except InputError:
+        raise
     except (
         OSError,
         EOFError,

@@ -11,7 +11,7 @@ import numpy as np
 from gparm.base.aliases import Json
 from gparm.base.arrays import Array, Floats, Mask, distinct
 from gparm.base.errors import InputError
-from gparm.base.files import PathLike, as_path, reason, replacing
+from gparm.base.files import SAVED_MODEL, SAVED_RUN, PathLike, as_path, reason, replacing
 from gparm.graph.facts import Facts
 from gparm.prediction import tuning
 from gparm.prediction.answering.features import FEATURES
@@ -20,7 +20,6 @@ from gparm.prediction.answering.ranking import Network, Ranking
 from gparm.prediction.rules.rulebook import SAME_END, RuleTable, Sides
 
 VERSION = 1
-_HEADER = "gparm-model.json"
 # What is stored has these names for ever, whatever the fields are called.
 _SIDES = ("side_paths", "side_ends", "side_sizes")
 _RULES = ("rule_sides", "rule_labels", "rule_values", "rule_counts", "rule_known")
@@ -83,7 +82,7 @@ def save_model(model: Model, predicted: Mask, summary: Json, path: PathLike) -> 
         replacing(path) as temporary,
         zipfile.ZipFile(temporary, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
     ):
-        archive.writestr(_HEADER, json.dumps(header))
+        archive.writestr(SAVED_MODEL, json.dumps(header))
         for name, array in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, array, allow_pickle=False)
@@ -116,10 +115,10 @@ def _check(saved: Saved) -> None:
 
 
 def _read(archive: zipfile.ZipFile, path: PathLike) -> Saved:
-    if _HEADER not in archive.namelist():
-        what = "a saved run, which gparm.load opens" if "gparm.json" in archive.namelist() else "another archive"
+    if SAVED_MODEL not in archive.namelist():
+        what = "a saved run, which gparm.load opens" if SAVED_RUN in archive.namelist() else "another archive"
         raise InputError(f"{path} is not a saved model but {what}. Give a file from Predictor.save (predict --save).")
-    header = json.loads(archive.read(_HEADER))
+    header = json.loads(archive.read(SAVED_MODEL))
     if header["version"] > VERSION:
         raise InputError(f"{path} was saved by a newer gparm (model format {header['version']}). Upgrade gparm.")
     if damaged := archive.testzip():

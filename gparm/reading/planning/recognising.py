@@ -3,6 +3,7 @@
 import re
 
 from gparm.base.errors import InputError
+from gparm.base.files import SAVED_MODEL, SAVED_RUN
 from gparm.reading.formats.benchmarks import benchmark_format
 from gparm.reading.planning.refusals import refuse_unread
 from gparm.reading.text import archives
@@ -54,9 +55,9 @@ def _archive_format(stream: Stream) -> str:
     """Any other ZIP archive on the disk has been listed as a folder."""
     with stream.seekable() as source, archives.opened(source, stream.name) as archive:
         names = archive.namelist()
-    if archives.SAVED_RUN in names:
+    if SAVED_RUN in names:
         raise InputError(f"{stream.name} is a saved run, not a graph. Query it with `gparm rules`, or gparm.load.")
-    if archives.SAVED_MODEL in names:
+    if SAVED_MODEL in names:
         raise InputError(f"{stream.name} is a saved model, not a graph. Give it to `gparm predict GRAPH --model`.")
     refuse_unread(stream.name, ".ods" if archives.OPEN_DOCUMENT in names else stream.suffix)
     if archives.WORKBOOK not in names:

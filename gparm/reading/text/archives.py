@@ -8,13 +8,12 @@ from pathlib import Path
 from typing import IO
 
 from gparm.base.errors import InputError
+from gparm.base.files import SAVED_MODEL, SAVED_RUN
 
 MAGIC = b"PK\x03\x04"
 # These are ZIP archives too, each known by a member.
 WORKBOOK = "[Content_Types].xml"
 OPEN_DOCUMENT = "META-INF/manifest.xml"
-SAVED_RUN = "gparm.json"
-SAVED_MODEL = "gparm-model.json"
 
 
 def _starts_as_archive(path: Path) -> bool:
