@@ -106,7 +106,7 @@ def run() -> None:
         stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
     if find_spec("cudf") is None and not any(argument.startswith("--scheduler") for argument in sys.argv):
         sys.meta_path.insert(0, _WithoutPandas())
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # nothing here uses BLAS, and its threads are slow to start
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the products here are small, and its threads are slow to start
     gc.set_threshold(100_000)  # the default spends a tenth of a short run scanning imported modules
     status = main()
     gc.freeze()

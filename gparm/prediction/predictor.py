@@ -28,6 +28,7 @@ from gparm.options.declaring import as_json, checked, known_keywords
 from gparm.options.prediction import ANSWERS, LEARNING, MISSING, SUSPECTS
 from gparm.options.running import Running
 from gparm.prediction import tuning
+from gparm.prediction.answering import likeness
 from gparm.prediction.answering.model import Model, Ranked, Workers
 from gparm.prediction.answering.votes import Answers, Queries
 from gparm.prediction.asking import check_labels, label_numbers, query_pairs
@@ -56,7 +57,9 @@ def _facts_of(graph: NamedGraph, machine: Machine) -> Facts:
     num_facts = graph.num_edges + len(graph.index.attributes)
     machine.need(num_facts * _BYTES_A_FACT, f"Learning from {counted(num_facts, 'fact')}", "Use a smaller graph.")
     with machine.stage("prepare", lambda: ADVICE):
-        return Facts.of(graph)
+        facts = Facts.of(graph)
+    machine.need(likeness.bytes_needed(facts), "Comparing the graph's vertices", "Use a smaller graph.")
+    return facts
 
 
 def _limits(running: Running) -> Limits:

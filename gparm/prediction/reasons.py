@@ -83,9 +83,10 @@ class Reasons:
         path_of = cache(self._path)
         return list(map(self._walk_text, walks, map(path_of, antecedents.tolist()), is_closed))
 
-    def held(self, vertices: VertexIds, labels: LabelIds) -> list[str]:
-        """The first edge of a label from each vertex, which has one."""
-        values = self._facts.first_targets(vertices, labels)
+    def held(self, vertices: VertexIds, labels: LabelIds, values: VertexIds | None = None) -> list[str]:
+        """Some facts of the graph. Without ``values``, the first of a label from each vertex, which has one."""
+        if values is None:
+            values = self._facts.first_targets(vertices, labels)
         edges = zip(vertices.tolist(), labels.tolist(), values.tolist())
         return [self._walk_text([vertex, value], [label], is_closed=False) for vertex, label, value in edges]
 

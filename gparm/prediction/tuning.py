@@ -65,6 +65,7 @@ PER_LOG_VOTES = 0.05  # and this much more for each e-fold of votes
 
 RANK = 200  # 64 gained a quarter as much, and 400 no more
 RANK_NUMBERS = 4e7  # in its two factors. A larger graph gets a lower rank.
+RANK_NUMBERS_AN_EDGE = 64  # and so does a sparse one
 POWER_STEPS = 3
 DEGREE_DAMPING = 0.25  # the power of its two degrees that an entry is divided by, or hubs would take every dimension
 

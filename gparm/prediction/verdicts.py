@@ -3,7 +3,7 @@
 import numpy as np
 import pyarrow as pa
 
-from gparm.base.arrays import Floats, Indices, Mask, chunks
+from gparm.base.arrays import Floats, Indices, Mask, VertexIds, chunks, run_starts
 from gparm.base.memory import in_pieces
 from gparm.graph.index import Edges
 from gparm.graph.names import text_array
@@ -29,6 +29,15 @@ def _ballots(model: Model, edges: Edges, workers: Workers) -> Ballots:
     batches = workers.threads.map(batch, chunks(len(edges.labels), voter.at_once))
     none = Ballots(*np.empty((3, 0), np.int64))
     return Ballots(*map(np.concatenate, zip(none, *(part for parts in batches for part in parts))))
+
+
+def _other_values(model: Model, edges: Edges, wanted: Mask) -> tuple[Indices, VertexIds]:
+    """Those of the wanted facts whose vertex has another value of a label that has one a vertex, and that value."""
+    rows = np.flatnonzero(wanted & model.single_valued[edges.labels])
+    owner, values = model.facts.held(edges.sources[rows], edges.labels[rows])
+    others = np.flatnonzero(values != edges.targets[rows[owner]])
+    firsts = others[run_starts(owner[others])]
+    return rows[owner[firsts]], values[firsts]
 
 
 def reasons_for(model: Model, edges: Edges, is_doubted: Mask, workers: Workers) -> tuple[Indices, list[str]]:
@@ -61,6 +70,11 @@ def reasons_for(model: Model, edges: Edges, is_doubted: Mask, workers: Workers) 
             texts[row] = f"{_WEAK if support[row] < tuning.WEAK_RULE else _UNUSUAL}: {walk}"
         else:
             texts[row] = walk
+
+    rows, others = _other_values(model, edges, is_doubted)
+    for row, fact in zip(rows.tolist(), reasons.held(edges.sources[rows], edges.labels[rows], others)):
+        texts[row] = f"{fact}, and as a rule a vertex has just one"
+    chosen[rows] = -1
     return chosen >> 1, texts
 
 

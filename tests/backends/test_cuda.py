@@ -203,8 +203,8 @@ def test_discover_and_predictor_count_on_the_device(device, nobel, monkeypatch):
     expected, launches = gparm.discover(nobel).to_arrow(), {}
 
     def counting(function):
-        def counted(*given):
-            before, result = device.kernels.total(), function(*given)
+        def counted(*given, **options):
+            before, result = device.kernels.total(), function(*given, **options)
             launches[function] = device.kernels.total() - before
             return result
 

@@ -34,6 +34,13 @@ def test_true_facts_score_above_false_ones_in_the_order_given(model):
     assert doubted.rank == len(rows)
 
 
+def test_a_second_value_is_doubted_for_the_first(model):
+    births = [fact for fact in TRAIN if fact[1] == "born_in"]
+    row = min(model.score(map(elsewhere, births)), key=lambda row: row.score)
+    [(person, _, land)] = [fact for fact in births if fact[0] == row.vertex]
+    assert (row.because, row.rule) == (f"{person} -[born_in]-> {land}, and as a rule a vertex has just one", None)
+
+
 def test_facts_in_any_form_and_from_either_end(model, tmp_path):
     facts = BIRTHS[::-1] + BIRTHS[:1]
     expected = model.score(facts).to_arrow()

@@ -13,35 +13,50 @@ from gparm.graph.matrix import Matrix
 from gparm.prediction import tuning
 
 FEATURES = 4
+_BYTES_A_SLOT, _BYTES_A_NODE = 4, 32  # for each dimension, at the peak
 
 
-def _orthonormal(vectors: Floats) -> Floats:
+def _orthonormal(vectors: Array) -> Array:
     """Columns that span the same space. The products are exact, so they cannot depend on BLAS or its threads."""
-    lengths = np.sqrt(np.square(vectors).sum(axis=0))
-    unit = on_grid(vectors / np.maximum(lengths, 1e-30), bits=24)
+    unit = on_grid(vectors / _lengths(vectors.T), bits=24)
     values, directions = np.linalg.eigh(unit.T @ unit)
     kept = values > 1e-6
-    return np.asarray(unit @ on_grid(directions[:, kept] / np.sqrt(values[kept]), bits=12))
+    return np.asarray(unit @ on_grid(directions[:, kept] / np.sqrt(values[kept]), bits=12), np.float32)
+
+
+def _rank(facts: Facts) -> int:
+    numbers = min(tuning.RANK_NUMBERS, tuning.RANK_NUMBERS_AN_EDGE * len(facts.index.targets))
+    return int(min(tuning.RANK, numbers / (len(facts.slot_sizes) + facts.index.num_vertices + 1)))
+
+
+def bytes_needed(facts: Facts) -> int:
+    return _rank(facts) * (_BYTES_A_SLOT * len(facts.slot_sizes) + _BYTES_A_NODE * facts.index.num_vertices)
+
+
+def _lengths(rows: Array) -> Floats:
+    """Never 0."""
+    return np.asarray(np.sqrt(np.einsum("ij,ij->i", rows, rows)) + 1e-9)
 
 
 class Likeness:
     def __init__(self, facts: Facts) -> None:
         index = facts.index
         self._facts = facts
-        # A row for each label and end, with the nodes that have that fact.
-        holders = Matrix(index.edge_offsets, index.targets, index.num_vertices)
-        self._fact_scales = facts.slot_sizes**-tuning.DEGREE_DAMPING
+        # A row for each label and end, with the nodes that have that fact; and an empty one for any other.
+        holders = Matrix(np.append(index.edge_offsets, len(index.targets)), index.targets, index.num_vertices)
+        self._fact_scales = np.append(facts.slot_sizes**-tuning.DEGREE_DAMPING, 1)
         self._node_scales = np.maximum(facts.all_degrees, 1) ** -tuning.DEGREE_DAMPING
-        matrix = holders.to_scipy(self._fact_scales[holders.entry_rows()] * self._node_scales[holders.columns])
-        rank = int(min(tuning.RANK, tuning.RANK_NUMBERS / (len(holders) + index.num_vertices + 1)))
-        lots = mix(np.arange(1, index.num_vertices * rank + 1, dtype=np.uint64)) / 2.0**64 - 0.5
-        basis = lots.reshape(index.num_vertices, rank)
+        entries = self._fact_scales[holders.entry_rows()] * self._node_scales[holders.columns]
+        matrix = holders.to_scipy(entries).astype(np.float32)
+        shape = (index.num_vertices, _rank(facts))
+        basis = (mix(np.arange(1, shape[0] * shape[1] + 1, dtype=np.uint64)) / 2.0**64 - 0.5).astype(np.float32)
+        basis = basis.reshape(shape)
         for _ in range(tuning.POWER_STEPS):
             basis = _orthonormal(matrix.T @ (matrix @ basis))
-        self._nodes = basis.astype(np.float32)
-        self._slots = np.vstack([matrix @ basis, np.zeros(basis.shape[1])]).astype(np.float32)
-        self._node_lengths = np.sqrt(np.square(self._nodes).sum(axis=1)) + 1e-9
-        self._slot_lengths = np.sqrt(np.square(self._slots).sum(axis=1)) + 1e-9
+        self._nodes = basis
+        self._slots = matrix @ basis
+        self._node_lengths = _lengths(self._nodes)
+        self._slot_lengths = _lengths(self._slots)
 
     def _fit(self, nodes: VertexIds, slots: Indices) -> list[Floats]:
         products = np.einsum("ij,ij->i", self._nodes[nodes], self._slots[slots])

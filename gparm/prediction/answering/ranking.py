@@ -8,6 +8,7 @@ BLAS, its threads, or the rows that an answer is computed with.
 from typing import NamedTuple
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from gparm.base.arrays import (
     Array,
@@ -147,7 +148,9 @@ class Ranking(NamedTuple):
     ) -> "Ranking":
         labels = distinct(examples.labels)
         network = Network.unfitted(examples.evidence.shape[1], len(labels), seed, first_none)
-        return Ranking(network.fitted(examples._replace(labels=find(labels, examples.labels)), seed, at_once), labels)
+        by_head = examples._replace(labels=find(labels, examples.labels))
+        with threadpool_limits(1, "blas"):  # on a busy machine, its threads made these small products 20 times slower
+            return Ranking(network.fitted(by_head, seed, at_once), labels)
 
     def scores(self, evidence: Array, queries: Indices, labels: LabelIds) -> Floats:
         """For each answer, the chance that it is the one that its query lacks. ``labels`` is per query."""
