@@ -51,6 +51,7 @@ LONG_STARTS = 48  # from which that is done
 LONG_FAN_OUT = 30  # the most walks for each start, at any step
 LONG_WALKS_AN_EDGE = 300  # along all that are counted
 MOST_LONG_WALKS = 6e7
+LONG_OVERRUN = 2  # times that budget, for all their walks with those that turn back, which are then known exactly
 LONG_RULES_A_LABEL = 150
 
 # Answering a query.

@@ -8,6 +8,7 @@ from collections import defaultdict
 import pytest
 
 import gparm
+from gparm.prediction import tuning
 from gparm.prediction.answering.features import FEATURES
 from tests.conftest import DATA
 from tests.prediction.graphs import Reader, people, split, tangle
@@ -62,6 +63,21 @@ def test_a_long_path_is_learnt_unless_max_length_forbids_it():
     assert (answer.value, answer.confidence) == ("c0-5", 39 / 40)
     assert answer.rule == "-[next]-> " * 5 + "?x => -[far]-> ?x"
     assert not gparm.Predictor(graph, max_length=4).rules
+
+
+def test_a_long_path_through_one_rare_hub_is_left_out():
+    """The starts from which the path's walks are estimated miss the one chain that spreads, at both of its ends."""
+    count = 1000
+    steps = [(f"c{chain}-{at}", f"l{at}", f"c{chain}-{at + 1}") for chain in range(count) for at in range(4)]
+    far = [(f"c{chain}-0", "far", f"c{chain}-4") for chain in range(count)]
+    layers = [["a"], [f"b{n}" for n in range(20)], *([f"{name}{n}" for n in range(100)] for name in "de"), ["f"]]
+    spread = [(s, f"l{at}", t) for at in range(4) for s in layers[at] for t in layers[at + 1]]
+    rule = "-[l0]-> -[l1]-> -[l2]-> -[l3]-> ?x => -[far]-> ?x"
+    for more, is_learnt in (([], True), (spread, False)):
+        with pytest.MonkeyPatch.context() as patch:
+            patch.setattr(tuning, "MOST_LONG_WALKS", 1e6)
+            model = gparm.Predictor(gparm.Graph.from_triples(steps + far + more), labels=["far"])
+        assert (rule in {row.rule for row in model.rules}) == is_learnt
 
 
 def groundings(atoms, edges):

@@ -4,6 +4,7 @@ Walks of up to three steps go out from both ends of each such edge, and meet in 
 fans out is worth its walks, so this finds much in a sparse hierarchy and next to nothing in a dense graph.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from gparm.base.arrays import (
 from gparm.evaluation.walks import Exits, Walker
 from gparm.graph.facts import Facts
 from gparm.graph.index import Edges
+from gparm.graph.matrix import Step
 from gparm.prediction import tuning
 from gparm.prediction.rules.path_codes import PathCodes, longest_codable
 from gparm.prediction.rules.path_finding import Chosen, Nearest, Sightings, Survey, most_promising
@@ -130,6 +132,24 @@ def _estimated_walks(facts: Facts, walker: Walker, paths: Array) -> Floats:
     return np.asarray((1 + totals) * num_sources)
 
 
+def _most_walks(facts: Facts, paths: Array) -> Floats:
+    """The walks along each path and its beginnings, with those that come to a node twice."""
+    onward = np.zeros(facts.index.num_vertices)  # from each node, along the rest of the path
+    edges_of = cache(lambda label: facts.index.adjacency(Step(label)).rows.to_scipy())
+    totals = np.empty(len(paths))
+    for row, path in enumerate(paths):
+        sources = np.empty(0, np.int32)
+        for label in path[path >= 0][::-1].tolist():
+            adjacency = facts.index.adjacency(Step(label))
+            walks = adjacency.degrees + edges_of(label) @ onward
+            onward[sources] = 0
+            sources = adjacency.sources
+            onward[sources] = walks
+        totals[row] = onward[sources].sum()
+        onward[sources] = 0
+    return totals
+
+
 def long_paths(facts: Facts, survey: Survey, settings: Settings, memory: float) -> Chosen:
     """Those to count."""
     max_length = min(settings.max_length, longest_codable(facts.num_labels))
@@ -146,4 +166,10 @@ def long_paths(facts: Facts, survey: Survey, settings: Settings, memory: float) 
 
     budget = min(tuning.MOST_LONG_WALKS, tuning.LONG_WALKS_AN_EDGE * len(facts.index.targets))
     chosen = most_promising(candidates.take(tried), walks_along, budget)
-    return chosen._replace(left_out=len(candidates.forward) - len(chosen.paths))
+
+    # A few starts can miss the one vertex that leads through a hub.
+    walks = _most_walks(facts, chosen.paths)
+    order = np.argsort(walks / chosen.walks, kind="stable")
+    order = order[walks[order] <= tuning.MOST_WALKS_OF_ONE_PATH * budget]
+    kept = np.sort(order[np.cumsum(walks[order]) <= tuning.LONG_OVERRUN * budget])
+    return Chosen(chosen.paths[kept], walks[kept], len(candidates.forward) - len(kept))
