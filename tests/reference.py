@@ -50,6 +50,7 @@ def _call(name, function):
     signature = inspect.signature(function)
     bare = [p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"]
     returned = re.sub(r"(\w+\.)+|'", "", inspect.formatannotation(signature.return_annotation))
+    returned = re.sub(r"^(ndarray|NDArray)\[.*", "ndarray", returned)  # its parameters vary with NumPy's version
     return f"{name}{inspect.Signature(bare)} -> {returned}"
 
 
