@@ -33,6 +33,11 @@ def mix(x: Array) -> Array:
     return x ^ (x >> np.uint64(31))
 
 
+def lots_of(keys: Array) -> Floats:
+    """For each whole number, one from 0 to 1 that looks random and depends on it alone."""
+    return np.asarray(mix(keys.astype(np.uint64, copy=False)) / 2.0**64)
+
+
 def fingerprint_of(values: Array, onto: Array | None = None) -> Array:
     """Fingerprints (n, 2) of integers, or of each following a fingerprint in ``onto``."""
     own = mix(values.astype(np.uint64)[:, None] + np.array(LANES))

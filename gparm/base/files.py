@@ -2,12 +2,14 @@
 
 import os
 import sys
+import zipfile
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeAlias
 
-from gparm.base.errors import GparmError, OptionError, note
+from gparm.base.errors import GparmError, InputError, OptionError, note
 
 if sys.platform == "win32":
     import msvcrt
@@ -19,6 +21,7 @@ PathLike: TypeAlias = str | os.PathLike[str]
 # The member by which each of gparm's own ZIP archives is known.
 SAVED_RUN = "gparm.json"
 SAVED_MODEL = "gparm-model.json"
+_DAMAGE = (OSError, EOFError, ValueError, KeyError, TypeError, RuntimeError, zipfile.BadZipFile, zlib.error)
 
 
 _unfinished: set[Path] = set()
@@ -32,6 +35,18 @@ def discard_unfinished() -> None:
 
 def reason(error: OSError) -> str:
     return os.strerror(error.errno) if error.errno else str(error)
+
+
+@contextmanager
+def reporting_damage(problem: str, cure: str, *more: type[Exception]) -> Iterator[None]:
+    """Whatever reading a damaged archive raises, and ``more``, becomes one clear error."""
+    caught: tuple[type[Exception], ...] = (*_DAMAGE, *more)
+    try:
+        yield
+    except InputError:
+        raise
+    except caught as error:
+        raise InputError(f"{problem} ({error}). {cure}") from error
 
 
 def as_path(path: PathLike) -> Path:

@@ -184,11 +184,6 @@ def _clauses(
     return subject, _Writer(vocabulary, consequent, same).predicate(known=antecedent.attributes[0])
 
 
-def pattern_words(vocabulary: Vocabulary, pattern: Pattern) -> str:
-    """What vertices do when they match a pattern, as in "were born in Sweden"."""
-    return _Writer(vocabulary, pattern).predicate()
-
-
 def rule_sentence(vocabulary: Vocabulary, antecedent: Pattern, consequent: Pattern, kind: str | None = None) -> str:
     """A rule as a plain claim. ``kind`` is the noun for the vertices that it is about."""
     subject, predicate = _clauses(vocabulary, antecedent, consequent, kind)

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from gparm.base.aliases import Json
-from gparm.base.arrays import Floats, Indices, Mask, contains, find, join, mix, pack, places_in_runs, shuffled
+from gparm.base.arrays import Floats, Indices, Mask, contains, find, join, lots_of, pack, places_in_runs, shuffled
 from gparm.base.errors import OptionError, note, option
 from gparm.base.progress import prefixed
 from gparm.graph.facts import Facts
@@ -106,7 +106,7 @@ def _rivals(answers: Answers, is_true: Mask, first_query: int) -> tuple[Indices,
     others = np.bincount(query, minlength=1)[query] - tuning.STRONGEST_RIVALS
     is_strongest = places_in_runs(query) < tuning.STRONGEST_RIVALS
     stands_for = np.where(is_strongest, 1, np.maximum(1, others / tuning.DRAWN_RIVALS))
-    lots = mix(pack(query + first_query, answers.values[rivals]).astype(np.uint64)) / 2.0**64
+    lots = lots_of(pack(query + first_query, answers.values[rivals]))
     is_drawn = lots * stands_for < 1
     return rivals[is_drawn], stands_for[is_drawn]
 

@@ -341,11 +341,10 @@ class Predictor:
             edges = own.take(worst)
             rules, because = reasons_for(model, edges, np.ones(len(worst), bool), workers)
         scores = chance_of_truth(-log_odds[worst], tuning.WRONG_SHARE)
-        names = Given(
-            text_array(map(facts.node_name, edges.sources.tolist())),
-            text_array(map(facts.label_name, edges.labels.tolist())),
-            text_array(map(Reasons(model).value, edges.targets.tolist())),
-        )
+        vertices = text_array(map(facts.node_name, edges.sources.tolist()))
+        label_names = text_array(map(facts.label_name, edges.labels.tolist()))
+        values = text_array(map(Reasons(model).value, edges.targets.tolist()))
+        names = Given(vertices, label_names, values)
         return Records(verdict_table(model, names, scores, rules, because), "suspects")
 
     @known_keywords()

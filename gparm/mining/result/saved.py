@@ -2,7 +2,6 @@
 
 import json
 import zipfile
-import zlib
 from collections.abc import Iterator
 from dataclasses import asdict
 from itertools import chain
@@ -16,7 +15,7 @@ from gparm.backends.batches import Sets
 from gparm.base.aliases import Json
 from gparm.base.arrays import Array, chunks, offsets_of, slices
 from gparm.base.errors import InputError
-from gparm.base.files import SAVED_MODEL, SAVED_RUN, PathLike, as_path, reason, replacing
+from gparm.base.files import SAVED_MODEL, SAVED_RUN, PathLike, as_path, reason, replacing, reporting_damage
 from gparm.base.memory import Spool, available_memory
 from gparm.graph.names import TEXT, Names
 from gparm.language.pattern import Pattern
@@ -166,34 +165,16 @@ def load_run(path: PathLike) -> tuple[Mined, Json, Highlights | None]:
     if stream.peek(6).startswith(b"ARROW1"):
         stream.close()
         raise InputError(f"{path} is a saved graph, not a saved run. Mine it with `gparm mine`, or use read_graph.")
-    try:
-        with stream, zipfile.ZipFile(stream) as archive:
-            if SAVED_MODEL in archive.namelist():
-                raise InputError(f"{path} is a saved model. Open it with Predictor.load (predict --model).")
-            if damaged := archive.testzip():
-                raise ValueError(f"the checksum of {damaged} does not match")
-            header = json.loads(archive.read(SAVED_RUN))
-            if header["version"] <= VERSION:
-                mined = _read(_Archive(archive), header)
-                return (
-                    mined,
-                    header["summary"],
-                    _highlights(mined, header["highlights"]) if "highlights" in header else None,
-                )
-    except InputError:
-        raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        KeyError,
-        TypeError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-        pa.ArrowException,
-    ) as error:
-        raise InputError(
-            f"{path} is damaged or is not a saved gparm run ({error}). Save the run again with --save."
-        ) from error
+    problem = f"{path} is damaged or is not a saved gparm run"
+    damage = reporting_damage(problem, "Save the run again with --save.", pa.ArrowException)
+    with damage, stream, zipfile.ZipFile(stream) as archive:
+        if SAVED_MODEL in archive.namelist():
+            raise InputError(f"{path} is a saved model. Open it with Predictor.load (predict --model).")
+        if damaged := archive.testzip():
+            raise ValueError(f"the checksum of {damaged} does not match")
+        header = json.loads(archive.read(SAVED_RUN))
+        if header["version"] <= VERSION:
+            mined = _read(_Archive(archive), header)
+            highlights = _highlights(mined, header["highlights"]) if "highlights" in header else None
+            return mined, header["summary"], highlights
     raise InputError(f"{path} was saved by a newer gparm (run format {header['version']}). Upgrade gparm to open it.")

@@ -6,7 +6,7 @@ fact, as in latent semantic analysis, sees them all. It only helps to order answ
 
 import numpy as np
 
-from gparm.base.arrays import Array, Floats, Indices, VertexIds, mix, on_grid
+from gparm.base.arrays import Array, Floats, Indices, VertexIds, lots_of, on_grid
 from gparm.graph.facts import Facts
 from gparm.graph.index import Edges
 from gparm.graph.matrix import Matrix
@@ -49,7 +49,7 @@ class Likeness:
         entries = self._fact_scales[holders.entry_rows()] * self._node_scales[holders.columns]
         matrix = holders.to_scipy(entries).astype(np.float32)
         shape = (index.num_vertices, _rank(facts))
-        basis = (mix(np.arange(1, shape[0] * shape[1] + 1, dtype=np.uint64)) / 2.0**64 - 0.5).astype(np.float32)
+        basis = (lots_of(np.arange(1, shape[0] * shape[1] + 1, dtype=np.uint64)) - 0.5).astype(np.float32)
         basis = basis.reshape(shape)
         for _ in range(tuning.POWER_STEPS):
             basis = _orthonormal(matrix.T @ (matrix @ basis))

@@ -22,7 +22,7 @@ from gparm.base.arrays import (
     distinct,
     expand_rows,
     find,
-    mix,
+    lots_of,
     offsets_of,
     on_grid,
     run_starts,
@@ -55,7 +55,7 @@ class Network(NamedTuple):
     @staticmethod
     def unfitted(features: int, heads: int, seed: int, first_none: float = tuning.FIRST_NONE) -> "Network":
         hidden = tuning.HIDDEN_UNITS
-        noise = mix(shuffled(features * hidden, seed).astype(np.uint64) + np.uint64(1)) / 2.0**64 - 0.5
+        noise = lots_of(shuffled(features * hidden, seed) + 1) - 0.5
         return Network(
             inner=noise.reshape(features, hidden),
             head_biases=np.zeros((heads + 1, hidden)),

@@ -4,7 +4,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gparm.base.arrays import Array, Floats, Indices, LabelIds, Mask, chunks, mask_of, mix, offsets_of, shuffled
+from gparm.base.arrays import (
+    Array,
+    Floats,
+    Indices,
+    LabelIds,
+    Mask,
+    chunks,
+    lots_of,
+    mask_of,
+    mix,
+    offsets_of,
+    shuffled,
+)
 from gparm.base.progress import Meter
 from gparm.graph.facts import Facts
 from gparm.graph.index import Edges
@@ -24,7 +36,7 @@ def own_facts(facts: Facts, labels: Mask) -> Edges:
 
 def _lots(count: int, seed: int) -> Floats:
     """Numbers from 0 to under 1 that depend on the seed alone."""
-    return np.asarray(mix(np.arange(count, dtype=np.uint64) + mix(np.array([seed], np.uint64))) / 2.0**64 % 1)
+    return lots_of(np.arange(count, dtype=np.uint64) + mix(np.array([seed], np.uint64))) % 1
 
 
 def _other_targets(facts: Facts, edges: Edges, seed: int) -> Indices:

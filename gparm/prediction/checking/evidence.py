@@ -108,25 +108,16 @@ class Evidence:
         def mean(values: Floats) -> Floats:
             return np.asarray(np.bincount(fact, values, len(sizes)) / np.maximum(sizes, 1))
 
-        return np.array(
-            [
-                _logs(100 * traits.row_maxima(confidences)),
-                _logs(100 * mean(confidences)),
-                _logs(sizes * mean(confidences**2) * 100),
-                mean(log_lifts),
-                mean(log_lifts) * np.sqrt(sizes) / 4,
-                traits.row_maxima(np.maximum(log_lifts, 0)) / 2,
-                traits.row_maxima(np.maximum(-log_lifts, 0)) / 2,
-                mean(both > 0),
-                _logs(traits.row_maxima(both)),
-                _logs(sizes),
-                _logs(holders),
-                holders == 0,
-                -np.log(base_rates) / 8,
-                _logs(facts.all_degrees[edges.sources] - is_held),
-            ],
-            np.float32,
-        )
+        highest = traits.row_maxima
+        mean_lifts = mean(log_lifts)
+        of_confidence = [100 * highest(confidences), 100 * mean(confidences), sizes * mean(confidences**2) * 100]
+        of_mean_lift = [mean_lifts, mean_lifts * np.sqrt(sizes) / 4]
+        of_extreme_lift = [highest(np.maximum(lifts, 0)) / 2 for lifts in (log_lifts, -log_lifts)]
+        of_support = [mean(both > 0), _logs(highest(both)), _logs(sizes)]
+        of_the_target = [_logs(holders), holders == 0, -np.log(base_rates) / 8]
+        degrees = _logs(facts.all_degrees[edges.sources] - is_held)
+        rows = [*map(_logs, of_confidence), *of_mean_lift, *of_extreme_lift, *of_support, *of_the_target, degrees]
+        return np.array(rows, np.float32)
 
     def _from_sources(self, edges: Edges, is_held: Array) -> Array:
         """``_compare`` for any number of facts, in pieces that each have few different targets."""

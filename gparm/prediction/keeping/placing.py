@@ -99,10 +99,10 @@ def _ranking(saved: Ranking, label_of: LabelIds) -> Ranking:
     return Ranking(own, labels[labels >= 0].astype(np.int64))
 
 
-def _applying(saved: Saved, facts: Facts, products: Products) -> tuple[Rulebook, Mask, int]:
+def _applying(
+    saved: Saved, facts: Facts, label_of: LabelIds, node_of: VertexIds, products: Products
+) -> tuple[Rulebook, Mask, int]:
     """The rules that apply, the labels that can be asked about, and the number of those rules as they were saved."""
-    label_of = _labels(saved, facts)
-    node_of = _nodes(saved, facts)
     sides = saved.sides._replace(paths=label_of[saved.sides.paths], ends=node_of[saved.sides.ends])
     rules = saved.rules._replace(labels=label_of[saved.rules.labels], values=node_of[saved.rules.values])
     has_side = (sides.paths != _LACKING).all(axis=1) & (sides.ends != _LACKING)
@@ -123,9 +123,12 @@ def _applying(saved: Saved, facts: Facts, products: Products) -> tuple[Rulebook,
 
 def place(saved: Saved, facts: Facts, limits: Limits, machine: Machine) -> tuple[Model, Mask, Json]:
     """The model on some facts, the labels that it can be asked about, and how many rules it has from where."""
-    book, predicted, applying = _applying(saved, facts, Products(facts.index, machine.backend, machine.memory))
+    label_of = _labels(saved, facts)
+    node_of = _nodes(saved, facts)
+    products = Products(facts.index, machine.backend, machine.memory)
+    book, predicted, applying = _applying(saved, facts, label_of, node_of, products)
     counts = {"rules_saved": len(saved.weights), "rules_applying": applying, "rules_added": 0}
-    vertices = _nodes(saved, facts)[: len(saved.vertices)]
+    vertices = node_of[: len(saved.vertices)]
     known = vertices[vertices != _LACKING]
     if predicted.any() and len(known) < tuning.LEAST_SHARED_VERTICES * len(vertices):
         is_new = ~mask_of(known, facts.index.num_vertices)
@@ -134,5 +137,5 @@ def place(saved: Saved, facts: Facts, limits: Limits, machine: Machine) -> tuple
         added = rules_naming(is_new, facts, settings, machine)
         counts["rules_added"] = len(added)
         book = book.joined(added)
-    ranking = _ranking(saved.ranking, _labels(saved, facts))
+    ranking = _ranking(saved.ranking, label_of)
     return Model(facts, book, ranking, batch_memory(machine)), predicted, counts

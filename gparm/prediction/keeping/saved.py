@@ -11,7 +11,7 @@ import numpy as np
 from gparm.base.aliases import Json
 from gparm.base.arrays import Array, Floats, Mask, distinct
 from gparm.base.errors import InputError
-from gparm.base.files import SAVED_MODEL, SAVED_RUN, PathLike, as_path, reason, replacing
+from gparm.base.files import SAVED_MODEL, SAVED_RUN, PathLike, as_path, reason, replacing, reporting_damage
 from gparm.graph.facts import Facts
 from gparm.prediction import tuning
 from gparm.prediction.answering.features import FEATURES
@@ -149,21 +149,8 @@ def load_model(path: PathLike) -> Saved:
         file = open(as_path(path), "rb")  # noqa: SIM115
     except OSError as error:
         raise InputError(f"Cannot open {path}: {reason(error)}. Give a file written by Predictor.save.") from error
-    try:
-        with file, zipfile.ZipFile(file) as archive:
-            saved = _read(archive, path)
+    damage = reporting_damage(f"{path} is damaged, or is not a saved model", "Save the model again.", IndexError)
+    with damage, file, zipfile.ZipFile(file) as archive:
+        saved = _read(archive, path)
         _check(saved)
-    except InputError:
-        raise
-    except (
-        OSError,
-        EOFError,
-        ValueError,
-        LookupError,
-        TypeError,
-        RuntimeError,
-        zipfile.BadZipFile,
-        zlib.error,
-    ) as error:
-        raise InputError(f"{path} is damaged, or is not a saved model ({error}). Save the model again.") from error
     return saved

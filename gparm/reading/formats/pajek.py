@@ -75,10 +75,8 @@ def add_pajek(draft: Draft, stream: Stream) -> None:
         words = [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', cells[0])]
         try:
             if not words[0].startswith("*"):
-                if not words[0].startswith("%") and network.section not in (
-                    "",
-                    "network",
-                ):  # a description may come first
+                is_description = network.section in ("", "network")  # one may come first
+                if not words[0].startswith("%") and not is_description:
                     network.add(words)
             elif network.num_vertices and words[0][1:].lower() in _NEXT_ITEMS:
                 draft.notes.append(f"{stream.name}: what follows the first network, from line {line:,}, was not read.")

@@ -35,10 +35,16 @@ def label_key(keys: Iterable[str], shaping: Shaping, origin: str) -> str | None:
     return "labelE" if "labelE" in names else None if at is None else names[at]
 
 
-def add_whole_graph(draft: Draft, stream: Stream, form: str, records: Records, edges: list[DescribedEdge]) -> None:
-    key = label_key({key for *_, data in edges for key in data}, draft.shaping, stream.name)
+def add_described(draft: Draft, records: Records, edges: list[DescribedEdge], origin: str) -> str | None:
+    """Returns the property that was taken as the edges' label."""
+    key = label_key({key for *_, data in edges for key in data}, draft.shaping, origin)
     records.add_described_edges(draft, edges, key)
     records.add_to(draft, split=True)
+    return key
+
+
+def add_whole_graph(draft: Draft, stream: Stream, form: str, records: Records, edges: list[DescribedEdge]) -> None:
+    key = add_described(draft, records, edges, stream.name)
     columns = {"label": key, "attributes": [name for name in records.properties if name and draft.wants(name)]}
     describe(draft, stream, "graph", form, columns=columns)
 

@@ -8,16 +8,10 @@ from gparm.base.errors import OptionError
 from gparm.reading.building.draft import Draft
 from gparm.reading.building.records import DescribedEdge, Records
 from gparm.reading.formats.rdf import Statement, add_statements
-from gparm.reading.formats.whole import label_key, properties_of
+from gparm.reading.formats.whole import add_described, properties_of
 from gparm.reading.objects.plain import name_of
 from gparm.reading.tables.adding import add_table
 from gparm.reading.tabular.frames import frame_source
-
-
-def _add_described(draft: Draft, records: Records, edges: list[DescribedEdge], origin: str) -> None:
-    key = label_key({key for *_, data in edges for key in data}, draft.shaping, origin)
-    records.add_described_edges(draft, edges, key)
-    records.add_to(draft, split=True)
 
 
 def add_networkx(draft: Draft, graph: Any) -> None:
@@ -32,7 +26,7 @@ def add_networkx(draft: Draft, graph: Any) -> None:
     for source, target, data in graph.edges(data=True):
         properties = {str(key): value for key, value in (graph.graph.get("edge_default", {}) | data).items()}
         edges.append((name_of(source, "An edge"), name_of(target, "An edge"), graph.is_directed(), properties))
-    _add_described(draft, records, edges, origin)
+    add_described(draft, records, edges, origin)
 
 
 def add_igraph(draft: Draft, graph: Any) -> None:
@@ -50,7 +44,7 @@ def add_igraph(draft: Draft, graph: Any) -> None:
         records.add_vertex(own_id, properties_of(properties, bare=("labelV",)))
     directed = graph.is_directed()
     edges: list[DescribedEdge] = [(ids[e.source], ids[e.target], directed, e.attributes()) for e in graph.es]
-    _add_described(draft, records, edges, origin)
+    add_described(draft, records, edges, origin)
 
 
 def add_rdflib(draft: Draft, graph: Any) -> None:

@@ -13,13 +13,12 @@ from gparm.reading.building.remarks import Remarks
 from gparm.reading.planning.declared import follow_declarations
 from gparm.reading.planning.files import Files
 from gparm.reading.planning.relations import may_be_a_database, relate, shared_ids_note
-from gparm.reading.planning.samples import Sample
+from gparm.reading.planning.samples import NO_ENDS, Sample
 from gparm.reading.schema.headers import plain
 from gparm.reading.schema.layout import is_named_as_edges, is_order_unclear, role_from_name, words_in
 from gparm.reading.schema.schema import Entry
 from gparm.reading.tables.keys import is_id_name, topic
 
-_NO_ENDS = dict.fromkeys(("source_column", "label_column", "target_column"))
 _CLASS_WORDS = re.compile(r"categor(y|ies)|class(es)?|labels?|groups?|communit(y|ies)|clusters?|membership")
 _IF_EDGES = f"If each row is an edge, name the {option('source_column')} and {option('target_column')}."
 
@@ -70,9 +69,9 @@ def _own_ids(table: Sample, remarks: Remarks) -> None:
     if shaping.id_column is None and _has_own_id(table):
         if table.entry.role is None:
             remarks.assume(table.origin, f"as vertices with their ids in {table.names[0]!r}. {_IF_EDGES}")
-        table.change("vertices", header=True, id_column=table.names[0], **_NO_ENDS)
+        table.change("vertices", header=True, id_column=table.names[0], **NO_ENDS)
     elif shaping.number_rows and table.id_column is None:
-        table.change("vertices", header=True, **_NO_ENDS)
+        table.change("vertices", header=True, **NO_ENDS)
 
 
 def _spans(table: Sample, tables: list[Sample], remarks: Remarks) -> None:

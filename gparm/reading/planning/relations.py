@@ -13,13 +13,12 @@ from gparm.reading.building.remarks import Remarks
 from gparm.reading.building.shaping import PARSING_OPTIONS, Shaping
 from gparm.reading.planning.declared import SIDES
 from gparm.reading.planning.files import Files
-from gparm.reading.planning.samples import Sample
+from gparm.reading.planning.samples import NO_ENDS, Sample
 from gparm.reading.schema.headers import is_usual, plain
 from gparm.reading.schema.layout import role_from_name
 from gparm.reading.schema.schema import Entry
 from gparm.reading.tables.keys import Table, find_foreign_keys, find_own_keys, is_id_name, shares_among, topic
 
-_NO_ENDS = dict.fromkeys(("source_column", "label_column", "target_column"))
 _EDIT = "To change that, edit the schema that `gparm info --write-schema` writes."
 
 
@@ -53,7 +52,7 @@ def may_be_a_database(samples: list[Sample]) -> bool:
 def _table_of(parts: list[Sample], files: Files) -> Table:
     """All the cells of a table that may be in several files."""
     first = parts[0]
-    sources = [files.table(part.entry.changed("vertices", header=True, **_NO_ENDS)).source([]) for part in parts]
+    sources = [files.table(part.entry.changed("vertices", header=True, **NO_ENDS)).source([]) for part in parts]
     width = len(sources[0].names)
     pieces = [source.read(list(range(width))) for source in sources if len(source.names) == width]
     columns = [Column.concat(list(column)) for column in zip(*pieces)]
@@ -85,7 +84,7 @@ def _settle(sample: Sample, table: Table) -> Iterator[Entry]:
         )
         return
     key = None if table.key is None else table.names[table.key]
-    sample.change("vertices", header=True, space=table.name, id_column=key, number_rows=key is None, **_NO_ENDS)
+    sample.change("vertices", header=True, space=table.name, id_column=key, number_rows=key is None, **NO_ENDS)
     if table.key is not None and not table.keys.equals(table.columns[table.key].values):
         sample.change(foreign_key=True)
     for at, parent in sorted(table.links.items()):

@@ -13,6 +13,8 @@ from gparm.reading.schema.layout import role_from_name
 from gparm.reading.schema.schema import Entry
 from gparm.reading.tabular.partitions import is_part, table_folder
 
+NO_ENDS = dict.fromkeys(("source_column", "label_column", "target_column"))
+
 
 @dataclass(eq=False)
 class Sample:
