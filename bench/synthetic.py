@@ -35,6 +35,7 @@ SHAPES = {
     "pokec": Shape(1_666_426, 34_817_514, 9, 36_302, 1.1, 45_000),
 }
 PLANTED = ("{a0} -[l0]-> {a1} => {a0} -[l1]-> {a2}", "{a0} -[l1]-> {a2} => {a0} -[l2]-> {a1}")
+RARE_RULE_SOURCES = 1000
 _PIECE = 1 << 22
 
 
@@ -90,7 +91,22 @@ def _edges(shape: Shape, random: np.random.Generator, holders: list[np.ndarray])
     return keys
 
 
-def generate(shape: Shape, folder: Path, seed: int = 0, form: str = "parquet") -> Path:
+def rare_rule(shape: Shape) -> list[tuple[int, int]]:
+    """For each side of the rule that few vertices have: its label, and the attribute at its end."""
+    return [(shape.labels - 1, shape.attributes // 4), (shape.labels - 2, shape.attributes // 4 + 1)]
+
+
+def _rare_edges(shape: Shape, random: np.random.Generator, owners: np.ndarray, attributes: np.ndarray) -> np.ndarray:
+    """The keys of edges by which RARE_RULE_SOURCES vertices hold that rule."""
+    sources = random.choice(shape.vertices, RARE_RULE_SOURCES, replace=False)
+    pieces = []
+    for label, attribute in rare_rule(shape):
+        targets = random.choice(owners[attributes == attribute], len(sources))
+        pieces.append((sources * shape.labels + label) * shape.vertices + targets)
+    return np.concatenate(pieces)
+
+
+def generate(shape: Shape, folder: Path, seed: int = 0, form: str = "parquet", with_rare_rule: bool = False) -> Path:
     """Write edges and vertices into ``folder``, unless they are there already."""
     if (folder / f"vertices.{form}").exists():
         return folder
@@ -98,6 +114,8 @@ def generate(shape: Shape, folder: Path, seed: int = 0, form: str = "parquet") -
     random = np.random.default_rng(seed)
     owners, attributes = _attributes(shape, random)
     keys = _edges(shape, random, [owners[attributes == number] for number in range(3)])
+    if with_rare_rule:
+        keys = np.append(keys, _rare_edges(shape, random, owners, attributes))
     random.shuffle(keys)
     label_names = pa.array([f"l{number}" for number in range(shape.labels)])
     attribute_names = pa.array([f"a{number}" for number in range(shape.attributes)])
@@ -135,5 +153,6 @@ if __name__ == "__main__":
     parser.add_argument("--scale", type=float, default=1)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--form", choices=("parquet", "csv", "text.csv"), default="parquet")
+    parser.add_argument("--rare-rule", action="store_true", help="also plant a rule that 1,000 vertices hold")
     given = parser.parse_args()
-    generate(SHAPES[given.shape].scaled(given.scale), given.folder, given.seed, given.form)
+    generate(SHAPES[given.shape].scaled(given.scale), given.folder, given.seed, given.form, given.rare_rule)

@@ -18,6 +18,7 @@ __device__ __forceinline__ u64* cell_for(u64* table, i64 cells, bool direct, u64
 }
 
 // Adds up each extent's walks by key, in one pass. `table` has `cells` + 1 cells and starts as zeros.
+// The lanes of a warp go through the keys of their vertices in step. Those that meet in a cell add to it only once.
 // Without the bound's 1, the compiler would spill a register to stay at 32.
 extern "C" __global__ void __launch_bounds__(BLOCK, 1) tally(
     const i64* __restrict__ items, const i64* __restrict__ starts, const i64* __restrict__ bases, i64 extents,
@@ -25,17 +26,35 @@ extern "C" __global__ void __launch_bounds__(BLOCK, 1) tally(
     const i64* __restrict__ offsets, const int* __restrict__ keys, const int* __restrict__ weights,
     const i64* __restrict__ edge_offsets, i64 by_label, u64 first_salt, u64 second_salt,
     i64 width, i64 cells, u64* table) {
-    for (i64 item = thread_number(); item < items[extents]; item += thread_count()) {
-        const i64 extent = row_of(items, extents, item), within = item - items[extent];
-        const i64 at = bases[extent] + (whole ? within : places[starts[extent] + within]), vertex = vertices[at];
-        if (!weights[at]) continue;
-        for (i64 entry = offsets[vertex]; entry < offsets[vertex + 1]; ++entry) {
-            u64* cell = cell_for(table, cells, cells >= extents * width, extent * width + keys[entry] + 1);
-            atomicAdd(cell + 1, (u64)weights[at]);
-            atomicAdd(cell + 2, by_label ? (u64)(edge_offsets[entry + 1] - edge_offsets[entry]) : 1ull);
-            if (by_label) continue;
-            atomicAdd(cell + 3, mix(vertex + first_salt));
-            atomicAdd(cell + 4, mix(vertex + second_salt));
+    const int lane = lane_number();
+    // The bound is the same for a whole warp, since every lane must reach the shuffles.
+    for (i64 first = thread_number() - lane; first < items[extents]; first += thread_count()) {
+        const i64 item = first + lane;
+        i64 extent = 0, vertex = 0, walks = 0, entry = 0, end = 0;
+        if (item < items[extents]) {
+            extent = row_of(items, extents, item);
+            const i64 within = item - items[extent];
+            const i64 at = bases[extent] + (whole ? within : places[starts[extent] + within]);
+            vertex = vertices[at];
+            walks = weights[at];
+            entry = offsets[vertex];
+            end = walks ? offsets[vertex + 1] : entry;
+        }
+        const u64 first_half = by_label ? 0 : mix(vertex + first_salt);
+        const u64 second_half = by_label ? 0 : mix(vertex + second_salt);
+        for (; __ballot_sync(ALL_LANES, entry < end); ++entry) {
+            const bool has_key = entry < end;
+            const u64 name = has_key ? extent * width + keys[entry] + 1 : 0;
+            const u64 size = has_key && by_label ? edge_offsets[entry + 1] - edge_offsets[entry] : 1;
+            const unsigned same = lanes_with_same(name, extents * width);
+            const unsigned peers = has_key ? same : 0;
+            u64 sums[SUMS - 1] = {(u64)walks, size, first_half, second_half};
+            sum_over_peers(peers, sums);
+            if (lane != __ffs(peers) - 1) continue;
+            u64* cell = cell_for(table, cells, cells >= extents * width, name);
+#pragma unroll
+            for (int at = 0; at < SUMS - 1; ++at)
+                if (sums[at]) atomicAdd(cell + 1 + at, sums[at]);
         }
     }
 }

@@ -58,3 +58,30 @@ __device__ __forceinline__ u64 warp_sum(u64 value) {
     for (int step = WARP / 2; step > 0; step /= 2) value += __shfl_xor_sync(ALL_LANES, value, step);
     return value;
 }
+
+// The lanes of the warp that have the same `value`, which is at `most` so large in all of them.
+__device__ __forceinline__ unsigned lanes_with_same(u64 value, u64 most) {
+    unsigned same = ALL_LANES;
+    for (; most; most >>= 1, value >>= 1) {
+        const unsigned odd = __ballot_sync(ALL_LANES, value & 1);
+        same &= value & 1 ? odd : ~odd;
+    }
+    return same;
+}
+
+// Adds up `values` over each group of `peers`, into its first lane. Each round doubles the lanes that a sum covers.
+template <int count>
+__device__ __forceinline__ void sum_over_peers(unsigned peers, u64 (&values)[count]) {
+    const int lane = lane_number();
+    const unsigned later = peers >> lane >> 1;
+    int next = later ? lane + __ffs(later) : -1;  // the first peer that this lane's sums do not cover
+    while (__ballot_sync(ALL_LANES, next >= 0)) {
+        const int source = next >= 0 ? next : lane;
+#pragma unroll
+        for (int at = 0; at < count; ++at) {
+            const u64 other = __shfl_sync(ALL_LANES, values[at], source);
+            if (next >= 0) values[at] += other;
+        }
+        next = __shfl_sync(ALL_LANES, next, source);
+    }
+}

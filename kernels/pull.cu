@@ -51,19 +51,41 @@ extern "C" __global__ void __launch_bounds__(BLOCK) pull(
 
 // Bit b of a place's word becomes the place's bit in bitmap firsts[bundle] + b. `bitmaps` starts as zeros.
 // With `renamed`, a vertex's bit is bits[vertex]; without, `bits` is not read.
+//
+// A warp loads 32 places and transposes them: lane L gathers what they give to bitmaps L and L + 32 of their bundle.
+// Neighbouring places mostly fall in one word of a bitmap, which then takes one atomic for all of them.
 extern "C" __global__ void __launch_bounds__(BLOCK) to_bitmaps(
     const i64* __restrict__ word_offsets, const i64* __restrict__ layer_starts,
     const i64* __restrict__ firsts, i64 bundles,
     const int* __restrict__ vertices, const int* __restrict__ bits, i64 renamed,
     const u64* __restrict__ words, i64 width, u64* bitmaps) {
     const i64 items = word_offsets[bundles];
-    for (i64 item = thread_number(); item < items; item += thread_count()) {
-        u64 word = words[item];
-        if (!word) continue;
-        const i64 bundle = row_of(word_offsets, bundles, item);
-        const int vertex = vertices[layer_starts[bundle] + (item - word_offsets[bundle])];
-        const int bit = renamed ? bits[vertex] : vertex;
-        u64* column = bitmaps + firsts[bundle] * width + bit / 64;
-        for (; word; word &= word - 1) atomicOr(column + (__ffsll(word) - 1) * width, 1ull << (bit % 64));
+    const int lane = lane_number();
+    for (i64 first = thread_number() - lane; first < items; first += thread_count()) {
+        const i64 item = first + lane;
+        const u64 word = item < items ? words[item] : 0;
+        i64 position = 0;  // of the place's bit in the first bitmap of its bundle, among the bits of all bitmaps
+        if (word) {
+            const i64 bundle = row_of(word_offsets, bundles, item);
+            const int vertex = vertices[layer_starts[bundle] + (item - word_offsets[bundle])];
+            position = firsts[bundle] * width * 64 + (renamed ? bits[vertex] : vertex);
+        }
+        i64 column = 0;
+        u64 low = 0, high = 0;  // for this lane's two bitmaps
+        const auto write = [&] {
+            if (low) atomicOr(&bitmaps[column + lane * width], low);
+            if (high) atomicOr(&bitmaps[column + (lane + WARP) * width], high);
+            low = high = 0;
+        };
+        for (unsigned sources = __ballot_sync(ALL_LANES, word != 0); sources; sources &= sources - 1) {
+            const int source = __ffs(sources) - 1;
+            const u64 its_word = __shfl_sync(ALL_LANES, word, source);
+            const i64 its_position = __shfl_sync(ALL_LANES, position, source);
+            if (its_position / 64 != column) write();
+            column = its_position / 64;
+            low |= (its_word >> lane & 1) << (its_position % 64);
+            high |= (its_word >> (lane + WARP) & 1) << (its_position % 64);
+        }
+        write();
     }
 }

@@ -68,3 +68,14 @@ extern "C" __global__ void __launch_bounds__(BLOCK) keep_links(
         new_after[kept[link] - 1] = after[link];
     }
 }
+
+// An adjacency times a vector. One thread adds up a whole row in its order, so the sum is rounded as on the host.
+extern "C" __global__ void __launch_bounds__(BLOCK) sum_rows(
+    const int* __restrict__ offsets, const int* __restrict__ columns, i64 rows, const double* __restrict__ values,
+    double* sums) {
+    for (i64 row = thread_number(); row < rows; row += thread_count()) {
+        double sum = 0;
+        for (int entry = offsets[row]; entry < offsets[row + 1]; ++entry) sum += values[columns[entry]];
+        sums[row] = sum;
+    }
+}

@@ -36,6 +36,7 @@ from gparm.options.analysis import COMPARING
 from gparm.options.declaring import checked, known_keywords
 from gparm.options.mining import Options, threshold_of
 from gparm.options.running import Running
+from gparm.runtime import effort
 from gparm.runtime.machine import Machine
 from gparm.runtime.opening import on_machine
 from gparm.search.limits import Limits, TooMany
@@ -126,7 +127,7 @@ def compare_groups(
         evaluator = Evaluator(named, machine.backend, machine.memory)
         return _compare(evaluator, groups_of(evaluator, names, patterns), asked, running.max_patterns, machine)
 
-    return on_machine(named, running, work)
+    return on_machine(named, running, work, effort.of_mining(named))
 
 
 def _frequent_patterns(

@@ -8,7 +8,6 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -18,12 +17,11 @@ from gparm.backends.array_sets import SetOperations
 from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Sets, Sparse, Tally, Words
 from gparm.backends.resident import Resident
 from gparm.base import arrays
-from gparm.base.arrays import LANES, Array, mix, offsets_of
+from gparm.base.arrays import LANES, Array, Floats, mix, offsets_of, slices
 from gparm.graph.index import Index
 from gparm.graph.matrix import Matrix
 
-T = TypeVar("T")
-R = TypeVar("R")
+_SUMMED_AT_ONCE = 1 << 22  # entries
 
 
 class ArrayBackend(SetOperations):
@@ -32,14 +30,10 @@ class ArrayBackend(SetOperations):
     bytes_per_scanned = 80  # those of one attribute of one vertex, in ``bound`` and ``narrow``
     graph_copies = 2  # the index, and as much again for its sparse matrices
     batch_bytes: float = 256e6  # larger batches gain nothing
-    lanes: float = math.inf  # the most batches under way at once
+    lanes: float = math.inf  # the most batches of a search that are under way at once
 
     def load(self, index: Index, threshold: int) -> Resident:
         return Resident(self, index, threshold)
-
-    def map(self, work: Callable[[T], R], items: list[T]) -> list[R]:
-        """``work`` on every item, on as many at once as this back end takes."""
-        return self.threads.map(work, items) if self.lanes > 1 else list(map(work, items))
 
     def find(self, sorted_keys: Device, keys: Device) -> tuple[Device, Device]:
         """Which of ``keys`` are among ``sorted_keys``, and where."""
@@ -71,17 +65,29 @@ class ArrayBackend(SetOperations):
         """
         if not len(left.columns) or not len(right.columns):
             return Matrix(np.zeros(len(left) + 1, np.int64), left.columns[:0], right.width, left.columns[:0])
-        dtype = np.float32 if len(right) <= 2**24 else np.float64  # either counts that far exactly
-        if right not in self._converted:
-            self._converted[right] = self._as_sparse(right, dtype)
-        product = self._times(self._as_sparse(left, dtype), self._converted[right])
+        converted = self._kept_as_sparse(right)
+        product = self._times(self._as_sparse(left, converted.dtype), converted)
         offsets = self.download(product.indptr).astype(np.int64)
         columns = self.download(product.indices).astype(np.int32, copy=False)
         return Matrix(offsets, columns, right.width, self.download(product.data).astype(np.int32))
 
+    def sum_rows(self, matrix: Matrix, values: Array) -> Floats:
+        """An adjacency times a vector: for each row, the sum of the ``values`` of its columns. All are on the host."""
+        sums = np.zeros(len(matrix))
+        values = values.astype(np.float64, copy=False)
+        for rows in slices(matrix.sizes, _SUMMED_AT_ONCE):
+            sums[rows] = matrix.take(rows).to_scipy() @ values
+        return sums
+
     @cached_property
     def _converted(self) -> "WeakKeyDictionary[Matrix, Sparse]":
         return WeakKeyDictionary()
+
+    def _kept_as_sparse(self, adjacency: Matrix) -> Sparse:
+        if adjacency not in self._converted:
+            dtype = np.float32 if len(adjacency) <= 2**24 else np.float64  # either counts that far exactly
+            self._converted[adjacency] = self._as_sparse(adjacency, dtype)
+        return self._converted[adjacency]
 
     def _as_sparse(self, matrix: Matrix, dtype: DTypeLike) -> Sparse:
         ones = self.xp.ones(len(matrix.columns), dtype=dtype)

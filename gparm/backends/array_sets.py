@@ -13,6 +13,7 @@ from types import ModuleType
 import numpy as np
 
 from gparm.backends.batches import Device, Overlaps, Prints, Sets
+from gparm.backends.partners import Partners
 from gparm.base import arrays
 from gparm.base.arrays import LANES, PIECE, Array, chunks, expand_rows, mix, offsets_of, slices, stable_order
 from gparm.base.threads import Threads
@@ -181,31 +182,36 @@ class SetOperations:
         self.xp.add.at(counts, places, np.int32(1))
         return self.download(counts).astype(np.int64)
 
-    def overlaps(self, left: Sets, right: Sets, threshold: int, upper: bool = False) -> Overlaps:
+    def overlaps(self, left: Sets, right: Sets | Partners, threshold: int, upper: bool = False) -> Overlaps:
         """The pairs that share more than ``threshold`` bits; with ``upper``, only where row <= column.
 
         The number of operations is known beforehand, for each way of doing it, so it picks the way.
         """
+        partners = Partners.of(right)
         mine = self.count_places(left)
-        theirs = self.count_places(right) * (mine > 0)
-        if not theirs.any():
+        theirs = partners.prepared("places", self.count_places) * (mine > 0)
+        if not theirs.any() or not partners.share:
             return Overlaps(*np.empty((3, 0), np.int32))
-        return min(self._ways(left, right, mine, theirs), key=lambda way: way[0])[1](threshold, upper)
+        return min(self._ways(left, partners, mine, theirs), key=lambda way: way[0])[1](threshold, upper)
 
-    def _ways(self, left: Sets, right: Sets, mine: Array, theirs: Array) -> list[Way]:
-        """To intersect two batches that have so many words in each place."""
+    def _ways(self, left: Sets, right: Partners, mine: Array, theirs: Array) -> list[Way]:
+        """To intersect two batches that have so many words in each place. ``theirs`` are of ``right.whole``."""
         wanted = np.flatnonzero(theirs)
 
         def by_bitmaps(threshold: int, upper: bool) -> Overlaps:
-            return self.intersect(self.spread_out(left, wanted), self.spread_out(right, wanted), threshold, upper)
+            return self.intersect(self.spread_out(left, wanted), self.spread_out(right.sets, wanted), threshold, upper)
 
         by_lists = partial(self.intersect_lists, left, right, theirs)
-        bitmaps_cost = len(left) * len(right) * (self.pair_cost + self.word_cost * len(wanted))
-        lists_cost = self.listed_cost * ((mine + 4.0) * (theirs + 30))[wanted].sum()
-        return [(bitmaps_cost, by_bitmaps), (lists_cost, by_lists)]
+        bitmaps_cost = len(left) * right.count * (self.pair_cost + self.word_cost * len(wanted))
+        meetings = np.dot(mine[wanted], right.share * theirs[wanted] + 30)
+        filing = right.cost_to_prepare("word lists", 4.0 * theirs.sum() + 120 * len(wanted))
+        return [(bitmaps_cost, by_bitmaps), (self.listed_cost * (meetings + filing), by_lists)]
 
-    def intersect_lists(self, left: Sets, right: Sets, lengths: Array, threshold: int, upper: bool) -> Overlaps:
-        """``overlaps`` by a list for each place, of the ``lengths`` sets of ``right`` that have a word there."""
+    def intersect_lists(self, left: Sets, partners: Partners, lengths: Array, threshold: int, upper: bool) -> Overlaps:
+        """``overlaps`` by a list for each place, of the ``lengths`` sets that have a word there. Some may be left 0."""
+        right = partners.sets
+        if partners.count < len(partners.whole):
+            lengths = self.count_places(right) * (lengths > 0)
         owners, at = arrays.expand(right.starts, right.sizes)
         order = np.flatnonzero(lengths[right.places[at]])
         order = order[stable_order(right.places[at[order]])]

@@ -129,6 +129,14 @@ def distinct(values: Array) -> Array:
     return ordered[run_starts(ordered)]
 
 
+def ranks_among(keys: Keys) -> Keys:
+    """For each key, which is not negative, how many distinct ones are lower."""
+    highest = int(keys.max(initial=0))
+    if highest > 8 * len(keys) + PIECE:
+        return np.unique(keys, return_inverse=True)[1]
+    return np.asarray((np.cumsum(mask_of(keys, highest + 1), dtype=np.int32) - 1).take(keys), np.int64)
+
+
 def places_in_runs(sorted_keys: Keys) -> Integers:
     """For each element, how many equal ones come before it."""
     starts = run_starts(sorted_keys)
@@ -157,6 +165,20 @@ def leading(groups: Keys, values: Array, limits: Integers | int) -> Mask:
     group_starts = np.arange(len(groups)) - places_in_runs(groups)
     mean_places = (starts + ends - 1) / 2 - group_starts
     return np.asarray((mean_places < limits) | (starts == group_starts))
+
+
+def leading_keys(keys: Keys, limits: Integers) -> Mask:
+    """``leading`` for ``pack(group, value)`` in any order, where the lowest value is best. Each group has a limit."""
+    ordered = np.sort(keys)
+    bounds = np.searchsorted(ordered, np.arange(len(limits) + 1) << 32)
+    group_starts = bounds[:-1]
+    first_left_out = np.arange(1, len(limits) + 1) << 32
+    cut = np.flatnonzero(np.diff(bounds) > limits)
+    at_the_limit = ordered[group_starts[cut] + limits[cut]]
+    starts, ends = (np.searchsorted(ordered, at_the_limit, side) - group_starts[cut] for side in ("left", "right"))
+    stays = ((starts + ends - 1) / 2 < limits[cut]) | (starts == 0)
+    first_left_out[cut] = at_the_limit + stays
+    return np.asarray(keys < first_left_out[keys >> 32])
 
 
 def contains(sorted_keys: Keys, keys: Keys) -> Mask:

@@ -2,6 +2,7 @@
 
 import difflib
 import sys
+import traceback
 import warnings
 from collections.abc import Iterable
 from importlib import import_module
@@ -70,11 +71,17 @@ class DeviceMemoryError(MemoryError):
     """A batch does not fit in the GPU's memory."""
 
 
+def is_from_cupy(error: BaseException) -> bool:
+    """Whether CuPy raised this. What goes wrong in Thrust arrives as a plain RuntimeError or MemoryError."""
+    if type(error) not in (RuntimeError, MemoryError):
+        return type(error).__module__.startswith("cupy")
+    frames = traceback.walk_tb(error.__traceback__)
+    return any(frame.f_globals.get("__name__", "").startswith("cupy") for frame, _ in frames)
+
+
 def on_device(error: BaseException) -> bool:
     """Whether this is a want of the GPU's memory: by our own account, or by CuPy's."""
-    return isinstance(error, DeviceMemoryError) or (
-        isinstance(error, MemoryError) and type(error).__module__.startswith("cupy")
-    )
+    return isinstance(error, DeviceMemoryError) or (isinstance(error, MemoryError) and is_from_cupy(error))
 
 
 def first_line(error: BaseException) -> str:

@@ -5,6 +5,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -29,10 +30,11 @@ def ahead(items: Iterator[T]) -> Iterator[T]:
 
 
 class Threads:
-    """At most ``count`` threads work at a time."""
+    """At most ``count`` threads work at a time. A thread of the pool does so within ``settings``."""
 
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, settings: Callable[[], AbstractContextManager[None]] = nullcontext) -> None:
         self.count = count
+        self._settings = settings
         self._pool = ThreadPoolExecutor(count, "gparm")
         self._idle = threading.Semaphore(count)
 
@@ -45,7 +47,8 @@ class Threads:
         def task() -> R:
             _task.abandoned = abandoned
             try:
-                return work(*arguments)
+                with self._settings():
+                    return work(*arguments)
             finally:
                 self._idle.release()
 

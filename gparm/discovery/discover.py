@@ -19,9 +19,9 @@ from gparm.discovery.folding import pool_of
 from gparm.discovery.question import ADVICE, Question, first_count
 from gparm.discovery.ranking import Ranking
 from gparm.discovery.survey import budget
+from gparm.discovery.survey.outcome import Testing, screen_all
 from gparm.discovery.survey.plan import Plan, plan_for, usable_steps
 from gparm.discovery.survey.same_value import SameValueRules, screen_same_values
-from gparm.discovery.survey.screening import Screen, no_outcome
 from gparm.discovery.survey.sides import Sides, evaluate_sides
 from gparm.discovery.survey.terms import Terms, terms_of
 from gparm.evaluation.evaluator import Evaluator
@@ -32,6 +32,7 @@ from gparm.language.pattern import Pattern
 from gparm.options.declaring import as_json, checked, known_keywords
 from gparm.options.discovery import DISCOVERING, TOP
 from gparm.options.running import Running
+from gparm.runtime import effort
 from gparm.runtime.checkpoint import claim_folder
 from gparm.runtime.machine import Machine
 from gparm.runtime.opening import on_machine
@@ -95,7 +96,7 @@ def discover(
     limits = Limits(running.max_patterns, running.max_classes, advice=ADVICE)
     job = _Job(named, Question.of(named, target, asked), limits, as_json(asked), started)
     with claim_folder(running.checkpoint):
-        return on_machine(named, running, partial(_discover, job))
+        return on_machine(named, running, partial(_discover, job), effort.of_surveying(named))
 
 
 class _Job(NamedTuple):
@@ -150,10 +151,8 @@ def _screen(
     general = general.take(general.surprises >= needed[budget.SAME_VALUE])
 
     ranking = Ranking(evaluator.graph, sides, has_target)
-    outcome = no_outcome()
-    if len(sides) > 1 and np.diff(sides.stratum_offsets).all():
-        screen = Screen(sides, evaluator.products, plan.min_count, needed, has_target)
-        outcome = screen.run(ranking.rate, keeps_all=has_target or bool(sides.is_own.all()), report=machine.report)
+    testing = Testing(sides, plan.min_count, needed, has_target, ranking.rate)
+    outcome = screen_all(evaluator.products, testing, machine)
     pool = pool_of(evaluator.graph, sides, outcome, general, ranking, has_target)
     counts = {"tested": int(tested.sum()), "passed": outcome.passed + len(general.counts)}
     return Survey(question, sides, pool, multipliers, plan.min_count), counts

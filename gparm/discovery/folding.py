@@ -7,8 +7,9 @@ import numpy as np
 from gparm.base.arrays import Indices, Integers, Keys, Mask, find, mask_of, pack, sums_at
 from gparm.discovery import tuning
 from gparm.discovery.ranking import Ranking, rate_same_values
+from gparm.discovery.survey.outcome import Outcome
 from gparm.discovery.survey.same_value import SameValueRules
-from gparm.discovery.survey.screening import NEGATION, OTHER_TERMS, SAME_TERM, Outcome, Screened
+from gparm.discovery.survey.screening import NEGATION, OTHER_TERMS, SAME_TERM, Screened
 from gparm.discovery.survey.sides import Sides, route_labels
 from gparm.discovery.survey.templates import label_sets, template_keys, variant
 from gparm.graph.named import NamedGraph

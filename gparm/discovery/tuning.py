@@ -15,6 +15,7 @@ COPY = 0.95  # the share of a column's values that must repeat a neighbour's for
 LEAST_COUNT = 10  # fewer vertices can hardly pass the test
 ONE_STEP_SIDES = 60_000  # with more, ``min_count`` rises
 ONE_STEP_WORDS = 7.5e8  # or if their bitmaps, each as long as the graph and its label's edges, had more words
+ONE_STEP_WORDS_AN_EDGE = 60  # that a larger graph is allowed, so that it keeps 10,000 sides or more
 WALKS = 3_000_000  # for each further step
 SIDES = 15_000  # likewise
 PATHS = 1_500  # in all

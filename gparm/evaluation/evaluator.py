@@ -4,10 +4,10 @@ It works from a pattern's end to its start, one product a step, and remembers th
 are ascending arrays, so the work follows the vertices that a pattern touches. Callers must not change what they get.
 """
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -24,9 +24,13 @@ from gparm.language.pattern import Pattern
 from gparm.language.text import MOST, NOT, SOME
 
 _MEMO_SHARE = 1 / 8  # of the memory
-_MOST_MEMO_BYTES = 1 << 28
+_MEMO_BYTES = 1 << 28  # more gain nothing,
+_MEMO_BYTES_A_VERTEX = 150  # unless the graph is so large that those hold only a few sets
 _VERTICES_A_BISECTION = 256  # a mask of so many vertices is made in the time that one is looked up without it
+_WORTH_THREADS = 100_000  # vertices. On a smaller graph, threads would only wait for the interpreter.
 
+T = TypeVar("T")
+R = TypeVar("R")
 AttributeSets: TypeAlias = tuple[frozenset[str], ...]
 
 
@@ -56,7 +60,8 @@ class Evaluator:
     def __init__(self, graph: NamedGraph, backend: ArrayBackend, memory: float) -> None:
         self.graph = graph
         self.products = Products(graph.index, backend, memory)
-        self.memo = Memo(min(_MEMO_SHARE * memory, _MOST_MEMO_BYTES))
+        useful = max(_MEMO_BYTES, _MEMO_BYTES_A_VERTEX * graph.num_vertices)
+        self.memo = Memo(min(_MEMO_SHARE * memory, useful))
         self.step = cache(graph.step)
 
     @staticmethod
@@ -67,6 +72,12 @@ class Evaluator:
     @cached_property
     def closed_paths(self) -> ClosedPaths:
         return ClosedPaths(self.graph, self.products.backend, self.products.memory)
+
+    def each(self, work: Callable[[T], R], items: list[T]) -> Iterable[R]:
+        """``work`` on each item: side by side on a large graph, and on a small one as the results are asked for."""
+        if self.graph.num_vertices < _WORTH_THREADS:
+            return map(work, items)
+        return self.products.backend.threads.map(work, items)
 
     # Who matches.
 

@@ -70,7 +70,7 @@ class Instances:
             yield from in_pieces(len(self), self._piece)
             return
         size = self._evaluator.graph.num_vertices
-        sides = (self._evaluator.matching(side) for side in (self.antecedent, self.consequent))
+        sides = self._evaluator.each(self._evaluator.matching, [self.antecedent, self.consequent])
         yield Piece(0, *(Matrix.of_set(vertices, size) for vertices in sides))
 
     def _piece(self, rows: slice) -> Piece:

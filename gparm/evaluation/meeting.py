@@ -50,7 +50,7 @@ def _meeting(evaluator: Evaluator, places: list[list[tuple[str, VertexIds]]], ve
     """Those of some vertices whose walks through the ``places`` of two sides meet."""
 
     def meet(rows: slice) -> VertexIds:
-        left_stops, right_stops = (_stops(evaluator, own, vertices[rows]) for own in places)
+        left_stops, right_stops = evaluator.each(lambda own: _stops(evaluator, own, vertices[rows]), places)
         common = left_stops[contains(right_stops, left_stops)]
         return np.asarray(vertices[rows][distinct(common >> 32)])
 

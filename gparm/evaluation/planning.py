@@ -113,7 +113,7 @@ def continuations(
     """Those that ``keep`` picks, sorted; and how many routes were too dear to look beyond."""
     routes = np.flatnonzero(affordable_rows(arrivals, degrees))
     affordable = arrivals if len(routes) == arrivals.shape[0] else arrivals[routes]
-    has_step = as_matrix(degrees).to_scipy()
+    has_step = sparse.csr_array((np.ones(degrees.nnz), degrees.indices, degrees.indptr), degrees.shape)
     none = np.empty(0, np.int64)
     parts = [Continuations(none, none, np.empty(0), np.empty(0))]
     pieces = (product_in_pieces(affordable, right, piece) for right in (has_step, degrees))

@@ -2,20 +2,26 @@
 
 A set of vertices is a row of a ``Matrix``. Its product with a label's adjacency matrix is the vertices one step
 further, each with the number of edges that lead there. The product with the transpose goes one step back.
+
+One large set goes back faster as a mask: each vertex counts its edges into the set, and no transpose is needed.
 """
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from gparm.backends.array import ArrayBackend
-from gparm.base.arrays import Floats, VertexIds, contains, distinct
+from gparm.base.arrays import Floats, VertexIds, contains, distinct, mask_of
 from gparm.base.errors import TooLarge
 from gparm.graph.index import Index
 from gparm.graph.matrix import Adjacency, Matrix, Step
 
 _BYTES_AN_ENTRY = 128  # of a product, with all that its callers make of it at the same time
 _MOST_ENTRIES = 1 << 22  # larger pieces gain nothing
+_LARGE_SET = 1 / 8  # of the vertices
+_PULLS_A_TRANSPOSE = 16  # cost about the same
+_WORTH_THREADS = 200_000  # edges of a label, for its matrix to be built beside others
 
 
 class Products:
@@ -25,6 +31,18 @@ class Products:
         self.memory = memory
         affordable = memory / 2 / backend.threads.count / _BYTES_AN_ENTRY
         self.piece = int(max(1024, min(affordable, _MOST_ENTRIES)))  # entries that one thread may hold at a time
+        self._pulls = Counter[Step]()
+
+    def prepare(self, steps: Iterable[Step]) -> None:
+        """Build the matrices of those of some steps that have many edges, side by side."""
+        edges = self.index.label_counts
+        large = {step for step in steps if step.label >= 0 and edges[step.label] >= _WORTH_THREADS}
+        labels = sorted({step.label for step in large}, key=lambda label: -edges[label])
+
+        def build(label: int) -> None:
+            self.index.adjacency(Step(label, backward=Step(label, backward=True) in large))
+
+        self.backend.threads.map(build, labels)
 
     def check_size(self, entries: int, rows: int) -> None:
         """Ask the caller for fewer rows. A single row always passes, since it is no longer than the graph."""
@@ -33,8 +51,24 @@ class Products:
 
     def after(self, step: Step, sets: Matrix) -> Matrix:
         """For each set, the vertices to which the step leads from it, and by how many edges."""
+        if step.backward and len(sets) == 1 and self._should_pull(step, len(sets.columns)):
+            return self._pulled(step.reversed(), sets.columns)
         adjacency = self.index.adjacency(step)
         return self.times(adjacency.rows_of(sets), adjacency)
+
+    def _should_pull(self, step: Step, size: int) -> bool:
+        if size >= _LARGE_SET * self.index.num_vertices:
+            return True
+        self._pulls[step] += 1
+        return self._pulls[step] <= _PULLS_A_TRANSPOSE and not self.index.has_built(step)
+
+    def _pulled(self, step: Step, targets: VertexIds) -> Matrix:
+        """``before`` for one set."""
+        size = self.index.num_vertices
+        adjacency = self.index.adjacency(step)
+        counts = self.backend.sum_rows(adjacency.rows, mask_of(targets, size)).astype(np.int32)
+        rows = np.flatnonzero(counts > 0)
+        return Matrix(np.array([0, len(rows)]), adjacency.sources[rows], size, counts[rows])
 
     def times(self, rows: Matrix, adjacency: Adjacency) -> Matrix:
         """``after`` for sets that are given as ``rows_of`` the adjacency."""
@@ -60,15 +94,12 @@ class Products:
         return self.before_path(steps[:-1], Matrix(offsets, last.sources, self.index.num_vertices, last.degrees))
 
     def carry(self, step: Step, amounts: Floats) -> Floats:
-        """Rows with an amount on each vertex, one step later: each vertex gets the sum over the edges into it.
-
-        The first row says which vertices take part: those on which it is not 0.
-        """
-        adjacency = self.index.adjacency(step)
-        loaded = np.flatnonzero(amounts[0].take(adjacency.sources))
-        rows = adjacency.rows if len(loaded) == len(adjacency.sources) else adjacency.rows.take(loaded)
-        leaving = amounts[:, adjacency.sources[loaded]]
-        return np.stack([np.bincount(rows.columns, np.repeat(row, rows.sizes), rows.width) for row in leaving])
+        """Rows with an amount on each vertex, one step later: each vertex gets the sum over the edges into it."""
+        edges_back = self.index.adjacency(step.reversed())
+        carried = np.zeros_like(amounts)
+        for before, after in zip(amounts, carried):
+            after[edges_back.sources] = self.backend.sum_rows(edges_back.rows, before)
+        return carried
 
     def within(self, step: Step, sets: Matrix, hops: float) -> Matrix:
         """For each set, the vertices that get into it by 0 to ``hops`` of the step."""

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gparm.base.arrays import (
+    PIECE,
     Array,
     Grouping,
     Indices,
@@ -17,6 +18,7 @@ from gparm.base.arrays import (
     Offsets,
     VertexIds,
     chunks,
+    expand,
     expand_rows,
     find,
     join,
@@ -107,7 +109,8 @@ class Index:
     def label_counts(self) -> Array:
         """The number of edges with each label."""
         counts = np.zeros(self.num_labels, np.int64)
-        np.add.at(counts, self.slot_labels, np.diff(self.edge_offsets))
+        for piece in chunks(len(self.slot_labels), PIECE):
+            np.add.at(counts, self.slot_labels[piece], np.diff(self.edge_offsets[piece.start : piece.stop + 1]))
         return counts
 
     @cached_property
@@ -150,6 +153,9 @@ class Index:
             self._adjacencies[step] = self._build_adjacency(step)
         return self._adjacencies[step]
 
+    def has_built(self, step: Step) -> bool:
+        return step in self._adjacencies
+
     def _build_adjacency(self, step: Step) -> Adjacency:
         if step.backward:
             return self.adjacency(step.reversed()).transpose()
@@ -161,8 +167,27 @@ class Index:
         """The sources and targets of one label's edges."""
         return self._build_adjacency(Step(label)).edges()
 
+    def _may_have_a_mirror(self) -> Mask:
+        """Per label, a cheap test that most fail: whether any edge leads back along one of its edges."""
+        some_slot = np.full(self.num_labels, -1)
+        for piece in chunks(len(self.slot_labels), _PIECE):
+            some_slot[self.slot_labels[piece]] = np.arange(piece.start, piece.stop)
+            if some_slot.min() >= 0:
+                break
+        labels = np.flatnonzero(some_slot >= 0)
+        sources = self.vertices_of(some_slot[labels])
+        targets, which = np.unique(self.targets[self.edge_offsets[some_slot[labels]]], return_inverse=True)
+        starts, stops = (self.edge_offsets[self.slot_offsets[at]] for at in (targets, targets + 1))
+        owner, edges = expand(starts, stops - starts)
+        is_returned = np.ones(self.num_labels, bool)
+        is_returned[labels] = np.isin(pack(which, sources), pack(owner, self.targets[edges]))
+        return is_returned
+
     def mirrors(self, labels: LabelIds) -> Array:
         """A pair (l, m) for any two of ``labels`` where m's edges are exactly l's reversed; l may be m."""
+        labels = labels[self._may_have_a_mirror()[labels]]
+        if not len(labels):
+            return np.empty((0, 2), np.int32)
         slots = np.flatnonzero(mask_of(labels, self.num_labels)[self.slot_labels])
         slot_vertices = self.slot_vertices()
         forward_hashes = np.zeros(self.num_labels, np.uint64)

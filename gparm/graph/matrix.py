@@ -6,24 +6,33 @@ from functools import cached_property
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gparm.base.arrays import (
+    PIECE,
+    Array,
     Indices,
     Integers,
     Keys,
     Mask,
     Offsets,
     VertexIds,
+    chunks,
     distinct,
     find,
+    mask_of,
     offsets_of,
     pack,
     run_starts,
-    unpack,
+    slices,
+    words_for,
 )
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
+
+_LONG_ROW = 1000  # entries. Shorter rows are summed sooner by one running sum.
+_MOST_AT_ONCE = 1 << 18  # entries that are copied by a list of their positions, which then stays in the cache
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,35 +104,41 @@ class Matrix:
 
     def row_sums(self, values: Integers) -> Integers:
         """The sum over each row of a whole number for each entry."""
-        return np.diff(offsets_of(values)[self.offsets])
+        if len(values) < _LONG_ROW * len(self):
+            return np.diff(offsets_of(values)[self.offsets])
+        return self._reduce_rows(np.add, values, np.int64)
 
     def row_maxima(self, values: Integers) -> Integers:
         """The highest in each row of a number for each entry; 0 for an empty row."""
-        maxima = np.zeros(len(self), values.dtype)
+        return self._reduce_rows(np.maximum, values, values.dtype)
+
+    def _reduce_rows(self, operation: np.ufunc, values: Integers, dtype: DTypeLike) -> Integers:
+        reduced = np.zeros(len(self), dtype)
         filled = np.flatnonzero(self.sizes)
-        maxima[filled] = np.maximum.reduceat(values, self.offsets[filled])
-        return maxima
+        reduced[filled] = operation.reduceat(values, self.offsets[filled], dtype=dtype)
+        return reduced
 
     def take(self, rows: Indices | slice) -> "Matrix":
         """Some of the rows."""
-        entries: Indices | slice
         if isinstance(rows, slice):
             offsets = self.offsets[rows.start : rows.stop + 1]
-            entries = slice(offsets[0], offsets[-1])
-            offsets = offsets - offsets[0]
-        else:
-            starts = self.offsets[rows]
-            sizes = self.offsets[rows + 1] - starts
-            offsets = offsets_of(sizes)
-            entries = np.repeat(starts - offsets[:-1], sizes)
-            entries += np.arange(len(entries))
+            return self._with_entries(offsets - offsets[0], slice(offsets[0], offsets[-1]))
+        starts = self.offsets[rows]
+        sizes = self.offsets[rows + 1] - starts
+        offsets = offsets_of(sizes)
+        if offsets[-1] > _MOST_AT_ONCE and len(rows) > 1:
+            return Matrix.stack([self.take(rows[part]) for part in slices(sizes, _MOST_AT_ONCE)], self.width)
+        entries = np.repeat(starts - offsets[:-1], sizes)
+        entries += np.arange(len(entries))
+        return self._with_entries(offsets, entries)
+
+    def _with_entries(self, offsets: Offsets, entries: Indices | slice) -> "Matrix":
         return Matrix(offsets, self.columns[entries], self.width, None if self.counts is None else self.counts[entries])
 
     def where(self, kept: Mask) -> "Matrix":
         """With only some of the entries."""
         entries = np.flatnonzero(kept)
-        counts = None if self.counts is None else self.counts[entries]
-        return Matrix(np.searchsorted(entries, self.offsets), self.columns[entries], self.width, counts)
+        return self._with_entries(np.searchsorted(entries, self.offsets), entries)
 
     def majorities(self, totals: Integers) -> "Matrix":
         """Of a product, the entries whose counts are more than half of their column's total."""
@@ -162,10 +177,10 @@ class Adjacency:
     @staticmethod
     def of_keys(keys: Keys, width: int) -> "Adjacency":
         """From ascending and distinct ``pack(source, target)``."""
-        sources, targets = unpack(keys)
+        sources = np.right_shift(keys, 32, out=np.empty(len(keys), np.int32), casting="unsafe")
         starts = run_starts(sources)
-        rows = Matrix(np.append(starts, len(keys)), targets.astype(np.int32), width)
-        return Adjacency(sources[starts].astype(np.int32), rows)
+        rows = Matrix(np.append(starts, len(keys)), keys.astype(np.int32), width)
+        return Adjacency(sources[starts], rows)
 
     @cached_property
     def degrees(self) -> Integers:
@@ -177,8 +192,9 @@ class Adjacency:
         return np.repeat(self.sources, self.rows.sizes), self.rows.columns
 
     def transpose(self) -> "Adjacency":
-        sources, targets = self.edges()
-        keys = pack(targets, sources)
+        keys = self.rows.columns.astype(np.int64)
+        keys <<= 32
+        keys |= np.repeat(self.sources, self.degrees)
         keys.sort()
         return Adjacency.of_keys(keys, self.rows.width)
 
@@ -186,16 +202,45 @@ class Adjacency:
         [row] = find(self.sources, np.array([vertex], np.int32))
         return self.rows.row(row) if row >= 0 else self.rows.columns[:0]
 
+    @cached_property
+    def _places(self) -> "Places":
+        return Places(self.sources, self.rows.width)
+
     def row_numbers(self, vertices: VertexIds) -> Indices:
         """The row of each of some vertices, or -1 (int32)."""
-        size = self.rows.width
-        if 64 * len(vertices) < size + 8 * len(self.sources):  # then bisection is faster than making a table
-            return find(self.sources, vertices).astype(np.int32)
-        table = np.full(size, -1, np.int32)
-        table[self.sources] = np.arange(len(self.sources), dtype=np.int32)
-        return table.take(vertices)
+        return self._places.of(vertices)
 
     def rows_of(self, sets: Matrix) -> Matrix:
         """Sets of vertices as sets of this matrix's rows, so that they can be multiplied with it."""
         rows = self.row_numbers(sets.columns)
         return Matrix(sets.offsets, rows, len(self.sources)).where(rows >= 0)
+
+
+class Places:
+    """Finds the place of a vertex in an ascending set of them."""
+
+    _FEW = 200  # vertices are found sooner by bisection
+
+    def __init__(self, members: VertexIds, num_vertices: int) -> None:
+        self._members = members
+        self._num_words = words_for(num_vertices)
+
+    @cached_property
+    def _bitmap(self) -> tuple[Array, Integers]:
+        """The members as bits, and how many come before each word. It is small enough to stay in the cache."""
+        words = np.packbits(mask_of(self._members, 64 * self._num_words), bitorder="little").view("<u8")
+        return words, offsets_of(np.bitwise_count(words)).astype(np.int32)
+
+    def of(self, vertices: VertexIds) -> Indices:
+        """The place of each vertex, or -1 (int32)."""
+        if len(vertices) < self._FEW or len(self._members) < self._num_words:
+            return find(self._members, vertices).astype(np.int32)
+        words, earlier = self._bitmap
+        places = np.empty(len(vertices), np.int32)
+        for piece in chunks(len(vertices), PIECE):
+            word = vertices[piece] >> 6
+            # The vertex's own bit becomes the highest, and the later ones drop out.
+            up_to_own = words.take(word) << (63 - (vertices[piece] & 63)).astype(np.uint8)
+            is_member = up_to_own.view(np.int64) < 0
+            places[piece] = (earlier.take(word) + np.bitwise_count(up_to_own)) * is_member - 1
+        return places

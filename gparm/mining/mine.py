@@ -19,9 +19,10 @@ from gparm.mining.support import choose_support, support_with_rules
 from gparm.options.declaring import known_keywords
 from gparm.options.mining import MIN_SUPPORT, RULES, Options, threshold_of
 from gparm.options.running import Running
+from gparm.runtime import effort
 from gparm.runtime.checkpoint import claim_folder, saved_version
 from gparm.runtime.machine import Machine
-from gparm.runtime.opening import job_size, on_machine
+from gparm.runtime.opening import on_machine
 from gparm.search.limits import Limits
 
 
@@ -102,7 +103,7 @@ def mine(
         raise OptionError(f"{option('target')} asks for rules, and rules=False (--no-rules) for none. Leave one out.")
     work = partial(_mine, named, _Request(options, running, threshold, with_rules, started=time.perf_counter()))
     with claim_folder(running.checkpoint):
-        return on_machine(named, running, work, job_size(named, threshold, options.max_length))
+        return on_machine(named, running, work, effort.of_mining(named, threshold, options.max_length))
 
 
 class _Request(NamedTuple):
@@ -165,4 +166,4 @@ def _mine(graph: NamedGraph, request: _Request, machine: Machine) -> Result:
         return Result(mined, summary)
     here = replace(running, backend="auto" if machine.cluster else machine.backend.name, client=None, progress=False)
     look_for_support = partial(support_with_rules, graph, options, below=threshold)
-    return Result(mined, summary, suggest=partial(on_machine, graph, here, look_for_support))
+    return Result(mined, summary, suggest=partial(on_machine, graph, here, look_for_support, effort.of_mining(graph)))

@@ -43,6 +43,7 @@ from gparm.prediction.missing import Wish, most_likely, worth_asking
 from gparm.prediction.reasons import Reasons
 from gparm.prediction.settings import ADVICE, Settings
 from gparm.prediction.verdicts import reasons_for, verdict_table
+from gparm.runtime import effort
 from gparm.runtime.checkpoint import claim_folder
 from gparm.runtime.machine import Machine
 from gparm.runtime.opening import on_machine
@@ -126,7 +127,8 @@ class Predictor:
         given = None if validation is None else facts_in(validation)
         self._progress = running.progress
         with claim_folder(running.checkpoint):
-            covered = on_machine(named, running, partial(self._learn, named, given, asked, running))
+            learn = partial(self._learn, named, given, asked, running)
+            covered = on_machine(named, running, learn, effort.of_learning(named))
         self._summarise({"options": as_json(asked), "seconds": time.perf_counter() - started, **covered})
 
     def _summarise(self, learning: Json) -> None:
@@ -156,7 +158,8 @@ class Predictor:
         running = Running.check(threads=threads, memory_limit=memory_limit, progress=progress)
         predictor = cls.__new__(cls)
         predictor._progress = running.progress
-        counts = on_machine(named, running, partial(predictor._place, named, saved, running))
+        place = partial(predictor._place, named, saved, running)
+        counts = on_machine(named, running, place, effort.of_surveying(named))
         predictor._summarise(saved.summary | counts)
         if not predictor._predicted.any():
             raise OptionError(f"The graph has none of the labels that {path} predicts. Give it a graph like its own.")

@@ -38,7 +38,7 @@ class Machine:
 
     @property
     def backend_name(self) -> str:
-        return self.backend.name if self.cluster is None else self.cluster.backend_name()
+        return self.backend.name if self.cluster is None else self.cluster.backend_name(self.backend.name)
 
     def too_large(self, what: str, advice: str) -> LimitError:
         """Raising the limit on memory is advised only if there is one to raise."""

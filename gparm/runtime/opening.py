@@ -15,6 +15,7 @@ from gparm.base.progress import reporting
 from gparm.base.threads import usable_cores
 from gparm.graph.named import NamedGraph
 from gparm.options.running import Running
+from gparm.runtime.effort import Effort
 from gparm.runtime.machine import Machine
 from gparm.runtime.selfcheck import checked_gpu
 from gparm.search.cluster.driver import Cluster
@@ -23,14 +24,7 @@ from gparm.search.workspace import most_threads
 T = TypeVar("T")
 
 _CPU = "cpu"  # "auto" without the GPU
-_WORTH_A_GPU = 5e8  # of ``job_size``: from here on, a CPU takes five seconds or more
-_USUAL_RARITY, _HIGHEST_RARITY = 50, 1000
-
-
-def job_size(graph: NamedGraph, threshold: int | None = None, length: int = 2) -> float:
-    """A rough measure of work: the graph's size, times how rare a pattern may be, times 4 for each further step."""
-    rarity = _USUAL_RARITY if threshold is None else min(graph.num_vertices / (threshold + 1), _HIGHEST_RARITY)
-    return (graph.num_edges + len(graph.index.attributes)) * rarity * 4.0 ** (min(length, 8) - 2)
+_WORTH_A_GPU = 4.0  # seconds that it must be able to save, since CUDA takes some to start
 
 
 def open_for(
@@ -67,7 +61,8 @@ def _open_machine(graph: NamedGraph, running: Running) -> Iterator[Machine]:
     memory = running.memory_limit or int(0.8 * available_memory()) + graph.index.nbytes
     with ExitStack() as stack:
         cluster = None if running.client is None else stack.enter_context(closing(Cluster(running, open_for)))
-        name = "numpy" if cluster else running.backend
+        is_driver = cluster is not None and running.backend != "numpy"  # whose own part needs no GPU
+        name = _CPU if is_driver else running.backend
         backend = open_for(name, running.threads, running.reachability, memory, graph.num_vertices)
         stack.callback(backend.close)
         stack.enter_context(backend.in_use())
@@ -75,13 +70,11 @@ def _open_machine(graph: NamedGraph, running: Running) -> Iterator[Machine]:
         yield Machine(backend, memory, report, cluster, running.memory_limit is not None, running.checkpoint)
 
 
-def on_machine(graph: NamedGraph, running: Running, work: Callable[[Machine], T], size: float | None = None) -> T:
-    """``work`` on the machine that ``running`` describes; should its back end fail on the way, again on another.
-
-    ``size`` is the work's ``job_size``, where more is known of it than the graph.
-    """
+def on_machine(graph: NamedGraph, running: Running, work: Callable[[Machine], T], effort: Effort) -> T:
+    """``work`` on the machine that ``running`` describes; should its back end fail on the way, again on another."""
     name = running.backend
-    if name == "auto" and (job_size(graph) if size is None else size) < _WORTH_A_GPU:
+    cores = min(running.threads or usable_cores(), usable_cores())
+    if name == "auto" and effort.seconds_saved(cores) < _WORTH_A_GPU:
         name = _CPU
     while True:
         try:

@@ -10,11 +10,12 @@ from gparm.backends.array import ArrayBackend
 from gparm.backends.choose import open_backend
 from gparm.backends.cuda.backend import CudaBackend
 from gparm.backends.cuda.device import Place
+from gparm.base.arrays import mix
 from gparm.base.errors import DeviceFull, GpuFailure, first_line, note
 from gparm.base.memory import Spool
 from gparm.base.progress import Meter, silent
 from gparm.graph.index import Index
-from gparm.graph.matrix import Step
+from gparm.graph.matrix import Matrix, Step
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import Names, text_array
 from gparm.options.mining import Options
@@ -31,12 +32,15 @@ from gparm.search.workspace import Workspace
 _VERTICES, _EDGES, _LABELS, _ATTRIBUTES = 150, 400, 2, 3
 _THRESHOLD = 18
 _MEMORY = 1 << 30
+_MANY = 1_000_000  # cuSPARSE and Thrust treat large inputs by other code than small ones
 
 
 class Answers(NamedTuple):
     patterns: list[tuple[str, int, int]]  # the text, count and class of each
     class_pairs: list[list[int]]
     products: list[list[int]]
+    overlaps: list[list[int]]
+    sorted_keys: bytes
 
 
 @cache
@@ -57,6 +61,32 @@ def _graph() -> NamedGraph:
     return NamedGraph(index, names[0], names[1], names[2])
 
 
+def _products(backend: ArrayBackend) -> list[list[int]]:
+    """Of an adjacency with itself and with a vector, and of one row with a million links."""
+    adjacency = _graph().index.adjacency(Step(0))
+    two_steps = backend.multiply(adjacency.rows_of(adjacency.rows), adjacency.rows)
+    sums = backend.sum_rows(adjacency.rows, np.arange(_VERTICES))
+    numbers = np.arange(_MANY + 1, dtype=np.int32)
+    hub = Matrix(np.array([0, _MANY]), numbers[:-1], _MANY)
+    onward = Matrix(numbers.astype(np.int64), numbers[:-1] % _VERTICES, _VERTICES)
+    from_hub = backend.multiply(hub, onward)
+    columns = two_steps.keys(), two_steps.weights, sums, from_hub.keys(), from_hub.weights
+    return [column.tolist() for column in columns]
+
+
+def _overlaps(backend: ArrayBackend) -> list[list[int]]:
+    """Of one set and of thousands with some others, since a GPU divides the two jobs in different ways."""
+    bitmaps = backend.upload(mix(np.arange(3 * 4096, dtype=np.uint64)).reshape(-1, 3))
+    sets = backend.compress(bitmaps, np.arange(4096), 0, 3)
+    found = [backend.overlaps(sets.take(slice(count)), sets.take(slice(8)), 50) for count in (1, 2048)]
+    return [column.tolist() for overlaps in found for column in overlaps]
+
+
+def _sorted_keys(backend: ArrayBackend) -> bytes:
+    keys = backend.upload(mix(np.arange(_MANY, dtype=np.uint64)))
+    return backend.download(backend.xp.sort(keys)).tobytes() + backend.download(backend.xp.argsort(keys)).tobytes()
+
+
 def _answers(backend: ArrayBackend) -> Answers:
     graph = _graph()
     options = Options.check({"max_hops": 3}, has_edges=True)
@@ -74,13 +104,13 @@ def _answers(backend: ArrayBackend) -> Answers:
     pairs = Spool(3, np.int32, _MEMORY)
     find_pairs(workspace, record, classes, pairs, silent, lambda: None)
 
-    adjacency = graph.index.adjacency(Step(0))
-    two_steps = backend.multiply(adjacency.rows_of(adjacency.rows), adjacency.rows)
     texts = catalogue.texts(np.arange(len(catalogue))).to_pylist()
     return Answers(
         patterns=list(zip(texts, catalogue.count.tolist(), catalogue.class_id.tolist())),
         class_pairs=pairs.array().tolist(),
-        products=[two_steps.keys().tolist(), two_steps.weights.tolist()],
+        products=_products(backend),
+        overlaps=_overlaps(backend),
+        sorted_keys=_sorted_keys(backend),
     )
 
 
@@ -100,15 +130,16 @@ def disagreement(backend: str, reachability: str, place: Place | None = None) ->
 
 
 def gpu_verdict(backend: CudaBackend, reachability: str, place: Place | None = None, again: bool = False) -> str:
-    """What is wrong with "pull" or "bfs" on a device, or nothing. The verdict is kept on disk."""
-    if again or (problem := backend.remembered.get(reachability)) is None:
-        try:
-            problem = disagreement("cuda", reachability, place)
-        except DeviceFull:  # that may be over by the next run
-            raise
-        except Exception as error:  # whatever goes wrong on the device, the CPU can still do the work
-            problem = f"The self-check failed: {first_line(error)}"
-        backend.remembered.put(reachability, problem)
+    """What is wrong with "pull" or "bfs" on a device, or nothing. A pass is kept on disk, but a failure may be over."""
+    if not again and backend.remembered.get(reachability) == "":
+        return ""
+    try:
+        problem = disagreement("cuda", reachability, place)
+    except DeviceFull:
+        raise
+    except Exception as error:  # whatever goes wrong on the device, the CPU can still do the work
+        problem = f"The self-check failed: {first_line(error)}"
+    backend.remembered.put(reachability, problem)
     return problem
 
 
@@ -116,10 +147,10 @@ def checked_gpu(threads: int, reachability: str, place: Place | None) -> CudaBac
     """The cuda back end if it passes the self-check; if only its BFS fails and was not asked for, with pulls."""
     backend = CudaBackend(threads, reachability, place)
     if problem := gpu_verdict(backend, "pull", place):
-        raise GpuFailure(f"{problem} `gparm doctor` checks again.")
+        raise GpuFailure(f"{problem} `gparm doctor` prints a report.")
     if backend.reachability != "pull" and (problem := gpu_verdict(backend, "bfs", place)):
         if reachability == "bfs":
-            raise GpuFailure(f"{problem} `gparm doctor` checks again.")
-        note(f"Using pulls for reachability, and not BFS: {problem} `gparm doctor` checks again.")
+            raise GpuFailure(f"{problem} `gparm doctor` prints a report.")
+        note(f"Using pulls for reachability, and not BFS: {problem} `gparm doctor` prints a report.")
         backend.reachability = "pull"
     return backend

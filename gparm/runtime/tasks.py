@@ -22,11 +22,13 @@ from gparm.graph.binary import checksum_of
 from gparm.graph.index import Index
 from gparm.runtime.machine import Machine
 from gparm.search.cluster import worker
+from gparm.search.cluster.driver import Cluster
 
 VERSION = 1  # of the files in a checkpoint
 
 Payload = TypeVar("Payload")
 Batch = TypeVar("Batch")
+Answer = TypeVar("Answer")
 Arrays: TypeAlias = dict[str, Array]
 
 
@@ -90,23 +92,34 @@ class _Saved:
 
 
 def _on_worker(
-    task: Callable[[Products, Any, Any], Arrays], shared: tuple[Index, object], batch: object, held: worker.Opened
-) -> Arrays:
+    task: Callable[[Products, Any, Any], Answer], shared: tuple[Index, object], batch: object, held: worker.Opened
+) -> Answer:
     index, payload = shared
     return task(Products(index, held.backend, held.memory), payload, batch)
+
+
+def on_cluster(
+    cluster: Cluster,
+    index: Index,
+    task: Callable[[Products, Payload, Batch], Answer],
+    payload: Payload,
+    batches: Sequence[Batch],
+) -> Iterator[Answer]:
+    """The result of each batch, in their order. Each worker is sent the graph and the payload once."""
+    shared = worker.Shared((index, payload), index.num_vertices)
+    return cluster.map(partial(_on_worker, task), shared, batches)
 
 
 def _computed(
     machine: Machine, products: Products, stage: Stage[Payload, Batch], batches: list[Batch]
 ) -> Iterator[Arrays]:
-    backend = machine.backend
     if machine.cluster is not None:
-        shared = worker.Shared((products.index, stage.payload), products.index.num_vertices)
-        return machine.cluster.map(partial(_on_worker, stage.task), shared, batches)
+        return on_cluster(machine.cluster, products.index, stage.task, stage.payload, batches)
+    threads = machine.backend.threads
     work = partial(stage.task, products, stage.payload)
-    if backend.lanes == 1 or backend.threads.count == 1 or len(batches) == 1:
+    if threads.count == 1 or len(batches) == 1:
         return map(work, batches)
-    return backend.threads.stream(work, batches, at_once=backend.threads.count)
+    return threads.stream(work, batches, at_once=threads.count)
 
 
 def run_stage(machine: Machine, products: Products, stage: Stage[Payload, Batch]) -> Iterator[Arrays]:

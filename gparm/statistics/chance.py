@@ -13,6 +13,9 @@ _GRID = 2.0**30
 
 def degree_strata(degrees: Integers) -> Integers:
     """A stratum for each number of edges from 1 on. Within one, the numbers differ by a factor of √2 at most."""
+    highest = int(degrees.max(initial=0))
+    if 4 * highest < len(degrees) - 4:  # then a table is faster
+        return degree_strata(np.arange(highest + 1)).take(degrees)
     _, exponents = np.frexp(degrees.astype(np.float64) ** 2)
     return np.asarray(exponents, np.int64) - 1
 
@@ -35,12 +38,19 @@ def surprise(counts: Integers | float, expected: Floats | float, trials: Integer
     return np.where(seen > chance, trials * (of_successes + of_failures), 0)
 
 
-def weighted_surprise(weights: Floats, chances: Floats, total: float) -> float:
-    """The same for a sum of weights, each of which is counted with its chance, independently of the others."""
+def weighted_surprise(weights: Floats, chances: Floats, total: float, enough: float = math.inf) -> float:
+    """The same for a sum of weights, each of which is counted with its chance, independently of the others.
+
+    The bound is tightened only until it reaches ``enough``.
+    """
     spread = exact_sum(weights**2 * chances * (1 - chances))
     excess = total - exact_sum(weights * chances)
     if excess <= 0 or spread <= 0:
         return 0.0
+    heaviest = float(np.abs(weights).max())
+    by_bernstein = excess**2 / (2 * (spread + heaviest * excess / 3))  # a looser bound, which needs no logarithms
+    if by_bernstein >= enough:
+        return by_bernstein
     chances = np.clip(chances, _NEVER_QUITE, 1 - _NEVER_QUITE)
     log_misses = np.log1p(-chances)
     log_hits = np.log(chances)
@@ -49,10 +59,10 @@ def weighted_surprise(weights: Floats, chances: Floats, total: float) -> float:
         return tilt * total - exact_sum(np.logaddexp(log_misses, log_hits + tilt * weights))
 
     # Any tilt gives a valid bound. That of a normal distribution is tried first, then its halves or its doubles.
-    tilt = min(excess / spread, 64 / np.abs(weights).max())
+    tilt = min(excess / spread, 64 / heaviest)
     best = bound(tilt)
     for factor in (0.6, 1.6):
-        while (tried := bound(tilt * factor)) > best + 0.01:
+        while best < enough and (tried := bound(tilt * factor)) > best + 0.01:
             best = tried
             tilt *= factor
     return max(best, 0.0)

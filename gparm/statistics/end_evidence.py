@@ -52,7 +52,8 @@ def _arrivals(evaluator: Evaluator, side: Pattern, starts: VertexIds, weights: F
 def _means_by(groups: Integers, values: Floats) -> Floats:
     """For each value, the mean of its group."""
     on_grid = np.rint(values * 2.0**20)
-    return np.asarray(sums_at(groups, groups, on_grid) / sums_at(groups, groups) / 2.0**20)
+    means = np.bincount(groups, on_grid) / np.maximum(np.bincount(groups), 1) / 2.0**20
+    return np.asarray(means[groups])
 
 
 def _end_kinds(evaluator: Evaluator, asked: frozenset[str], ends: VertexIds) -> Integers:
@@ -63,10 +64,10 @@ def _end_kinds(evaluator: Evaluator, asked: frozenset[str], ends: VertexIds) -> 
     return columns.kinds[ends].astype(np.int64)
 
 
-def end_surprise(evaluator: Evaluator, side: Side, other: Side, strata: Strata) -> float:
+def end_surprise(evaluator: Evaluator, side: Side, other: Side, strata: Strata, enough: float = math.inf) -> float:
     """The surprise that the ends with a side's last attributes are those whose walks start where ``other`` matches.
 
-    It is infinite for a side that asks for no attribute at the end of a path.
+    It is infinite for a side that asks for no attribute at the end of a path. Above ``enough`` it is a lower bound.
     """
     asked = _asked_attributes(evaluator, side)
     if not asked or not isinstance(side, Pattern):
@@ -84,7 +85,7 @@ def end_surprise(evaluator: Evaluator, side: Side, other: Side, strata: Strata) 
     if side.quantifier == NOT:
         weights = -weights
     has_it = evaluator.mask(end_pattern)[ends]
-    return weighted_surprise(weights, _means_by(kinds, has_it), total=exact_sum(weights[has_it]))
+    return weighted_surprise(weights, _means_by(kinds, has_it), exact_sum(weights[has_it]), enough)
 
 
 def agreement_surprise(evaluator: Evaluator, instances: Instances) -> float:

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from gparm.base.arrays import Floats, Integers, Keys, Mask, VertexIds, sums_at
+from gparm.base.arrays import Floats, Integers, Keys, Mask, VertexIds, ranks_among, sums_at
 from gparm.evaluation.evaluator import Evaluator, Side
 from gparm.evaluation.instances import Piece
 from gparm.graph.matrix import Matrix
@@ -31,8 +31,8 @@ class Strata:
     @staticmethod
     def by(keys: Keys, vertices: VertexIds, branches: Integers) -> "Strata":
         """``vertices`` with equal ``keys`` share a stratum."""
-        if keys.max(initial=0) > 4 * len(keys) + 4096:
-            keys = np.unique(keys, return_inverse=True)[1]
+        if keys.max(initial=0) > len(keys) // 4 + 4096:
+            keys = ranks_among(keys)
         of = np.full(len(branches), -1, np.int32)
         of[vertices] = keys
         sizes = np.bincount(keys, minlength=1)
@@ -54,7 +54,7 @@ class Strata:
 
 def _branch_keys(side: Side, branches: Integers) -> Keys:
     """The chance of a majority jumps from one number of branches to the next, so there each has a stratum."""
-    return branches.astype(np.int64) if side.quantifier == MOST else degree_strata(branches)
+    return ranks_among(branches) if side.quantifier == MOST else degree_strata(branches)
 
 
 def _with_tries(side: Side, rates: Floats, tries: Floats) -> Floats:
@@ -63,7 +63,10 @@ def _with_tries(side: Side, rates: Floats, tries: Floats) -> Floats:
 
 
 def _combined(*keys: Keys) -> Keys:
-    return np.ravel_multi_index(keys, [int(part.max(initial=0)) + 1 for part in keys])
+    combined, *others = keys
+    for part in others:
+        combined = ranks_among(combined) * (int(part.max(initial=0)) + 1) + part
+    return combined
 
 
 def own_columns(side: Side) -> set[str]:

@@ -1,6 +1,7 @@
 """One rule on a graph: who holds it, who contradicts it, and whether chance explains that. See docs/findings.md."""
 
 import math
+from collections.abc import Hashable
 from enum import Enum
 from functools import cache
 from itertools import pairwise
@@ -98,6 +99,7 @@ class Tester:
         self.evaluator = evaluator
         self._walks_back = cache(self._is_way_back)
         self._general_rule_passes = cache(self._test_general_rule)
+        self._rests_on_few: dict[Hashable, bool] = {}
 
     def count(self, instances: Instances) -> Counted:
         """The counts of a rule and what chance would give, with no vertex taken off as shared."""
@@ -154,13 +156,21 @@ class Tester:
         if instances.column is not None:
             return agreement_surprise(evaluator, instances) < needed
         # A target is the user's own question, and is not put in doubt.
-        sides = (
-            [(antecedent, consequent)] if standard.has_target else [(antecedent, consequent), (consequent, antecedent)]
-        )
-        if any(busiest_stop(evaluator, side, holders) > tuning.MOST_THROUGH_ONE * len(holders) for side, _ in sides):
-            return True
+        sides: list[tuple[Side, Side]] = [(antecedent, consequent)]
+        if not standard.has_target:
+            sides.append((consequent, antecedent))
         strata = Expectation(evaluator, antecedent, consequent).alike
-        return any(end_surprise(evaluator, side, other, strata) < needed for side, other in sides)
+
+        def rests_on_few(pair: tuple[Side, Side]) -> bool:
+            side, other = pair
+            if busiest_stop(evaluator, side, holders) > tuning.MOST_THROUGH_ONE * len(holders):
+                return True
+            return end_surprise(evaluator, side, other, strata, enough=needed) < needed
+
+        key = frozenset(sides), needed  # a rule and its reverse have the same answer
+        if key not in self._rests_on_few:
+            self._rests_on_few[key] = any(evaluator.each(rests_on_few, sides))
+        return self._rests_on_few[key]
 
     def test_as_instance(self, antecedent: Pattern, consequent: Pattern, standard: Standard) -> Finding | Failure:
         """For a rule whose two paths end at one vertex, in a table that cannot hold the same-value rule behind it.

@@ -6,7 +6,6 @@ import json
 import math
 import subprocess
 import sys
-import threading
 import warnings
 from importlib.util import find_spec
 
@@ -29,14 +28,14 @@ from gparm.mining import run
 from gparm.prediction import learning
 from gparm.prediction.rules import named_rules
 from gparm.reading.tabular import device as reading
-from gparm.runtime import opening
+from gparm.runtime import effort, opening
 from gparm.search import pairs
 from gparm.search.cluster.driver import share_out
 from gparm.search.store import Store
 from gparm.search.workspace import Workspace
 from tests.cases import assert_same, case, contents
 from tests.conftest import NOBEL, real_graph
-from tests.emulation import fake_cupy, fake_rapids, host_kernels
+from tests.emulation import fake_cupy, fake_rapids
 
 HAS_CUPY = find_spec("cupy") is not None
 
@@ -151,11 +150,8 @@ def test_a_step_takes_no_more_than_is_reserved_for_it(device):
     )
     device.peaks[0] = before = device.held[0]
     edges = backend.follow(resident, layer, np.zeros(1, int))[1].sizes.sum()
-    assert (
-        edges > 15_000
-        and device.peaks[0] - before <= backend.bytes_per_item * edges + 8192
-        and backend.bytes_per_item == 40
-    )
+    assert edges > 15_000
+    assert device.peaks[0] - before <= backend.bytes_per_item * edges + 8192
 
 
 def test_a_step_that_is_too_large_is_split(device):
@@ -210,7 +206,7 @@ def test_discover_and_predictor_count_on_the_device(device, nobel, monkeypatch):
 
         return counted
 
-    for owner, name in ((Screen, "run"), (named_rules, "_pair"), (learning, "learn_closed")):
+    for owner, name in ((Screen, "passing_in"), (named_rules, "_pair"), (learning, "learn_closed")):
         monkeypatch.setattr(owner, name, counting(getattr(owner, name)))
     assert gparm.discover(nobel, backend="cuda").to_arrow().equals(expected)
     gparm.Predictor(nobel, backend="cuda")
@@ -250,8 +246,16 @@ def test_auto_leaves_small_jobs_to_the_cpu_without_touching_cupy(device, nobel):
     device.be_found_by_auto(opening._WORTH_A_GPU)
     results = gparm.mine(nobel, min_support=12), gparm.discover(nobel), gparm.Predictor(nobel)
     assert {result.summary()["backend"] for result in results} == {"numba"} and not device.used
-    device.be_found_by_auto(opening.job_size(nobel._named, 100))
+
+
+def test_auto_weighs_the_support_the_cores_and_the_kind_of_job(device, nobel, monkeypatch):
+    monkeypatch.setattr(opening, "usable_cores", lambda: 2)
+    device.be_found_by_auto(effort.of_mining(nobel._named, 100).seconds_saved(cores=2))
     assert [gparm.mine(nobel, min_support=n).summary()["backend"] for n in (101, 100)] == ["numba", "cuda"]
+    assert gparm.mine(nobel, min_support=101, threads=1).summary()["backend"] == "cuda"
+    device.be_found_by_auto(effort.of_learning(nobel._named).seconds_saved(cores=2))
+    assert gparm.discover(nobel).summary()["backend"] == "numba"
+    assert gparm.Predictor(nobel, labels="born_in").summary()["backend"] == "cuda"
 
 
 def test_the_self_check_runs_every_kernel_and_bfs_once(device, cli, capsys):
@@ -269,13 +273,14 @@ def test_the_self_check_runs_every_kernel_and_bfs_once(device, cli, capsys):
 def test_auto_leaves_a_gpu_that_miscounts(device, monkeypatch, cli):
     device.be_found_by_auto()
     source_of = cuda_kernels.source_of
-    monkeypatch.setattr(cuda_kernels, "source_of", lambda file: source_of(file).replace("= counters[owner];", "= 99;"))
-    for checks in (True, False):
-        device.kernels.clear()
-        with pytest.warns(gparm.GparmWarning, match="Using the CPU: .*other class pairs"):
-            assert case(4).mine().summary()["backend"] == "numba"
-        assert bool(device.kernels) == checks
+    monkeypatch.setattr(
+        cuda_kernels, "source_of", lambda file: source_of(file).replace("pair[1] = count;", "pair[1] = 99;")
+    )
+    with pytest.warns(gparm.GparmWarning, match="Using the CPU: .*other class pairs"):
+        assert case(4).mine().summary()["backend"] == "numba"
     assert cli("doctor").status == 1
+    monkeypatch.setattr(cuda_kernels, "source_of", source_of)
+    assert case(4).mine().summary()["backend"] == "cuda"  # a failure is not held against it
 
 
 @pytest.mark.parametrize("fault", ["absent", "wrong", "fails", "fails later"])
@@ -327,13 +332,8 @@ def test_workers_share_out_the_devices():
 
 @pytest.mark.parametrize("devices", [1, 2])
 def test_local_workers_take_a_device_each_or_share_one(device, nobel, monkeypatch, devices):
-    distributed, limits, lock, launch = pytest.importorskip("distributed"), [], threading.Lock(), host_kernels.launch
-
-    def one_at_a_time(*given):
-        with lock:
-            launch(*given)
-
-    monkeypatch.setattr(host_kernels, "launch", one_at_a_time)
+    distributed = pytest.importorskip("distributed")
+    limits = []
     monkeypatch.setattr(fake_cupy.MemoryPool, "set_limit", lambda pool, size: limits.append(size))
     device.be_found_by_auto()
     device.count = devices

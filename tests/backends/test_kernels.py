@@ -16,9 +16,11 @@ from gparm.backends.choose import open_backend
 from gparm.backends.cpu import sets as cpu_sets
 from gparm.backends.cuda import launcher as cuda_kernels
 from gparm.backends.cuda import memory
+from gparm.backends.partners import Partners
 from gparm.backends.pieces import edges_leaving, follow_in_pieces
 from gparm.base.arrays import bits_of, offsets_of
 from gparm.graph.index import Index
+from gparm.graph.matrix import Matrix
 from tests.conftest import ROOT
 from tests.emulation.host_kernels import Divergence
 
@@ -252,7 +254,7 @@ def test_sets_stand_for_their_bitmaps(backend, shape):
 def check_overlaps(ops, listed_cost, rows, columns, width, upper=False):
     right = sparse_bitmaps(columns, width)
     left = right[:rows] if upper else sparse_bitmaps(rows, width, 1)
-    ops.member_cost, ops.listed_cost = np.inf, listed_cost
+    ops.member_cost, ops.vertex_cost, ops.listed_cost = np.inf, np.inf, listed_cost
     counts = np.bitwise_count(left[:, None] & right[None]).sum(2).astype(np.int64)
     for threshold in (0, 5):
         at = np.nonzero((np.triu(counts) if upper else counts) > threshold)
@@ -266,6 +268,30 @@ def check_overlaps(ops, listed_cost, rows, columns, width, upper=False):
 )
 def test_overlapping_by_lists_and_by_bitmaps(backend, listed_cost, shape):
     check_overlaps(open_backend(backend), listed_cost, *shape)
+
+
+@pytest.mark.parametrize("way", ["listed_cost", "vertex_cost", "member_cost", "word_cost"])
+def test_overlapping_with_the_first_of_some_partners(backend, way):
+    ops = open_backend(backend)
+    vars(ops).update(listed_cost=1e9, vertex_cost=1e9, member_cost=1e9, word_cost=1e9)
+    setattr(ops, way, 0)
+    right = sparse_bitmaps(700, 30)
+    partners = Partners.reused(as_sets(ops, right))
+    for rows, columns, threshold in ((40, 700, 0), (1, 333, 0), (2, 1, 0), (90, 600, 5)):
+        left = sparse_bitmaps(rows, 30, 1)
+        counts = np.bitwise_count(left[:, None] & right[None, :columns]).sum(2).astype(np.int64)
+        at = np.nonzero(counts > threshold)
+        assert np.array_equal(ops.overlaps(as_sets(ops, left), partners.first(columns), threshold), [*at, counts[at]])
+
+
+def test_rows_are_summed_in_their_order(backend):
+    random = np.random.default_rng(0)
+    sizes = np.append(random.integers(0, 9, 600), 3000)
+    columns = np.concatenate([np.sort(random.choice(5000, size, replace=False)) for size in sizes]).astype(np.int32)
+    matrix = Matrix(np.append(0, np.cumsum(sizes)), columns, 5000)
+    for values in (random.random(5000), random.random(5000) < 0.5):
+        expected = [np.cumsum(np.append(0.0, values[row]))[-1] for row in np.split(columns, matrix.offsets[1:-1])]
+        assert open_backend(backend).sum_rows(matrix, values).tolist() == expected
 
 
 @pytest.mark.parametrize("shape", [(1, 1, 1), (70, 513, 9), (9, 30, 1100), (600, 1100, 70, True)])

@@ -15,7 +15,7 @@ _FUNCTIONS = "arange bitwise_count ascontiguousarray argsort concatenate cumsum 
 _FUNCTIONS += " ones searchsorted sort where zeros zeros_like"
 _VIEWS = ("reshape", "ascontiguousarray", "view")
 _SCRATCH = {"flatnonzero": 5, "sort": 8, "argsort": 24}  # bytes an element, while the call lasts
-_PRODUCT_BUFFERS = 12  # bytes for each multiplication in cuSPARSE: a guess, since it documents no figure
+_PRODUCT_BUFFERS = 28  # bytes for each multiplication in cuSPARSE, as its users report
 _OPERATORS = "add sub mul floordiv mod and or xor lshift rshift"
 
 
@@ -92,7 +92,7 @@ class ndarray:
     def __getattr__(self, name):
         if name in ("shape", "dtype"):
             return getattr(self.hidden, name)
-        if name in ("astype", "reshape", "copy", "any", "view"):
+        if name in ("astype", "reshape", "copy", "any", "view", "sum", "max"):
             return _function(f"ndarray.{name}", getattr(self.hidden, name))
         raise AttributeError(name)
 
@@ -159,6 +159,7 @@ def _empty(shape, dtype):
 
 def _asarray(array):
     device.copied("to device", array.nbytes)
+    device.pinned = max(device.pinned, array.nbytes)
     return owned(np.array(array))
 
 
@@ -306,6 +307,7 @@ def modules(new_device):
         runtime=runtime,
         Device=_Selected,
         MemoryPool=MemoryPool,
+        Stream=lambda null=False: device.using("stream", "default" if null else "own"),
         using_allocator=lambda allocator: device.using("allocator", allocator),
         get_allocator=lambda: device.allocator,
         set_allocator=lambda allocator: setattr(device, "allocator", allocator),
@@ -320,6 +322,7 @@ def modules(new_device):
         add=SimpleNamespace(at=_function("add.at", _add_at)),
         RawKernel=RawKernel,
         get_default_memory_pool=lambda: device.users_pool,
+        get_default_pinned_memory_pool=lambda: SimpleNamespace(free_all_blocks=lambda: setattr(device, "pinned", 0)),
         cuda=cuda,
         __spec__=SimpleNamespace(),
         __version__="14.1.1",

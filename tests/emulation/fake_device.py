@@ -7,7 +7,17 @@ from contextlib import contextmanager
 
 UNIT = 512  # bytes, to which CuPy's pool rounds up
 # Launches of a CuPy call where that is not one. Those inside Thrust's sorts and cuSPARSE are not counted.
-_LAUNCHES = {"cumsum": 3, "flatnonzero": 6, "ndarray.any": 2, "argsort": 2, "csr_matrix": 2, "check order": 3, "bfs": 0}
+_LAUNCHES = {
+    "cumsum": 3,
+    "flatnonzero": 6,
+    "ndarray.any": 2,
+    "ndarray.sum": 2,
+    "ndarray.max": 2,
+    "argsort": 2,
+    "csr_matrix": 2,
+    "check order": 3,
+    "bfs": 0,
+}
 
 
 class OutOfMemoryError(MemoryError):
@@ -55,6 +65,7 @@ class Device:
         self.held, self.peaks, self.refusals = Counter(), Counter(), 0  # the first two in bytes, by device
         self.users_pool = MemoryPool()
         self.allocator, self.users_allocations = self.users_pool.malloc, 0
+        self.pinned = 0  # bytes of the host that CuPy keeps for copies
         self._local = threading.local()
 
     def start_counting(self):

@@ -5,13 +5,15 @@ import hashlib
 import os
 import re
 import subprocess
+import threading
 from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 HEADER = Path(__file__).with_name("device.hpp")
-_TYPES = {"i64": np.int64, "u64": np.uint64, "int": np.int32}
+_TYPES = {"i64": np.int64, "u64": np.uint64, "int": np.int32, "double": np.float64}
+_ONE_AT_A_TIME = threading.Lock()  # as on one stream
 _KERNEL = re.compile(r'extern "C" __global__ void __launch_bounds__\(BLOCK[, 1]*\) (\w+)\((.*?)\) \{', re.DOTALL)
 
 
@@ -25,7 +27,7 @@ def signatures(source):
     kernels = _KERNEL.findall(re.sub(r"//.*", "", source))
     return {
         name: [
-            (np.dtype(_TYPES[re.search(r"\b(i64|u64|int)\b", p)[1]]), "*" in p, "*" in p and "const" not in p)
+            (np.dtype(_TYPES[re.search(r"\b(i64|u64|int|double)\b", p)[1]]), "*" in p, "*" in p and "const" not in p)
             for p in parameters.split(",")
         ]
         for name, parameters in kernels
@@ -56,6 +58,8 @@ def library(source, folder):
 
 
 def launch(source, name, blocks, threads, slots, folder):
-    status = getattr(library(source, folder), f"launch_{name}")(blocks, threads, (ctypes.c_uint64 * len(slots))(*slots))
+    with _ONE_AT_A_TIME:
+        kernel = getattr(library(source, folder), f"launch_{name}")
+        status = kernel(blocks, threads, (ctypes.c_uint64 * len(slots))(*slots))
     if status:
         raise Divergence(f"{name}: not all threads reached the same {'warp operation' if status == 1 else 'barrier'}")

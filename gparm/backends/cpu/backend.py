@@ -7,10 +7,11 @@ from gparm.backends.batches import Bundles, Extents, Layer, Links, Sets, Tally, 
 from gparm.backends.cpu import launcher
 from gparm.backends.cpu.sets import CompiledSets
 from gparm.backends.resident import Resident
-from gparm.base.arrays import Array, Indices, Integers, offsets_of, run_starts, unpack, words_for
+from gparm.base.arrays import Array, Floats, Indices, Integers, offsets_of, run_starts, unpack, words_for
 from gparm.graph.matrix import Matrix
 
 _NONE = np.empty(0, np.int32)
+_ROWS_A_BLOCK = 1024
 
 
 def _places(extents: Extents) -> tuple[Array, Array, Array, bool]:
@@ -48,6 +49,18 @@ class NumbaBackend(CompiledSets, ArrayBackend):
         parts = self._in_parts(work, walks)
         columns, counts = parts[0] if len(parts) == 1 else map(np.concatenate, zip(*parts))
         return Matrix(offsets_of(sizes), columns, right.width, counts)
+
+    def sum_rows(self, matrix: Matrix, values: Array) -> Floats:
+        sums = np.empty(len(matrix))
+        values = values.view(np.uint8) if values.dtype == bool else values
+        # The work is divided by blocks of rows, since a cost for each row would take as long as the sums.
+        firsts = np.append(np.arange(0, len(matrix), _ROWS_A_BLOCK), len(matrix))
+
+        def work(low: int, high: int) -> None:
+            launcher.run("sum_rows", firsts[low], firsts[high], matrix.offsets, matrix.columns, values, sums)
+
+        self._in_parts(work, np.diff(matrix.offsets[firsts]))
+        return sums
 
     def members(self, sets: Sets) -> Layer:
         offsets, found = self.list_members(sets, self.count_bits(sets))

@@ -31,6 +31,7 @@ _SOURCES = [
     for name in (
         "kernels",
         "set_kernels",
+        "list_kernels",
         "member_kernels",
         "product_kernels",
         "intrinsics",

@@ -33,7 +33,7 @@ def _transpose(table: Array, start: int) -> None:
 
 
 @numba.njit(inline="always")
-def _first_from(members: Array, low: int, high: int, vertex: int) -> int:
+def first_from(members: Array, low: int, high: int, vertex: int) -> int:
     """The first of the ascending ``members[low:high]`` that is not below ``vertex``."""
     while low < high:
         middle = (low + high) >> 1
@@ -107,10 +107,10 @@ def intersect_members(
             for row in range(lists if filled else 0):
                 at, end = cursors[TILE + row], offsets[row + 1]
                 if at < end and members[u64(at)] < 64 * base:
-                    at = _first_from(members, at, end, 64 * base)
+                    at = first_from(members, at, end, 64 * base)
                 stop = at
                 if at < end and members[u64(at)] < 64 * base + VERTICES_A_BLOCK:
-                    stop = _first_from(members, at, min(end, at + VERTICES_A_BLOCK), 64 * base + VERTICES_A_BLOCK)
+                    stop = first_from(members, at, min(end, at + VERTICES_A_BLOCK), 64 * base + VERTICES_A_BLOCK)
                     for i in range(stop - at):
                         rows[u64(i)] = members[u64(at + i)] - 64 * base
                     _add(table, rows, stop - at, sums, 8 * digits * row, digits)

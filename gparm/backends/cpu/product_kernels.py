@@ -1,10 +1,10 @@
-"""The numba back end's sparse product. The rules of kernels.py hold here too."""
+"""The numba back end's sparse products. The rules of kernels.py hold here too."""
 
 import numpy as np
 from numba import uint64 as u64
 
 from gparm.backends.cpu.intrinsics import lowest
-from gparm.base.arrays import Array, Indices, Integers, Offsets
+from gparm.base.arrays import Array, Floats, Indices, Integers, Offsets
 
 ONE = np.uint64(1)
 SIX = np.uint64(6)
@@ -33,6 +33,15 @@ def multiply(
     """
     written = 0
     for row in range(low, high):
+        if left_offsets[row + 1] - left_offsets[row] == 1:  # a copy of one row of the right matrix
+            middle = u64(left_columns[u64(left_offsets[row])])
+            sizes[row] = right_offsets[middle + ONE] - right_offsets[middle]
+            for at in range(right_offsets[middle], right_offsets[middle + ONE]):
+                columns[u64(written)] = right_columns[u64(at)]
+                counts[u64(written)] = 1
+                written += 1
+            continue
+
         first_column = len(sums)
         last_column = -1
         for entry in range(left_offsets[row], left_offsets[row + 1]):
@@ -67,3 +76,12 @@ def multiply(
                     sums[column] = 0
                     written += 1
         sizes[row] = written - row_start
+
+
+def sum_rows(low: int, high: int, offsets: Offsets, columns: Indices, values: Array, sums: Floats) -> None:
+    """A matrix of ones times a vector."""
+    for row in range(low, high):
+        total = 0.0
+        for at in range(offsets[row], offsets[row + 1]):
+            total += values[u64(columns[u64(at)])]
+        sums[row] = total

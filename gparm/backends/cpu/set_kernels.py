@@ -7,7 +7,7 @@ import numba
 from numba import uint64 as u64
 
 from gparm.backends.batches import SEGMENTS
-from gparm.backends.cpu.intrinsics import BLOCK, above, lowest, mix, popcount, shared_in_blocks
+from gparm.backends.cpu.intrinsics import BLOCK, lowest, mix, popcount, shared_in_blocks
 from gparm.backends.cpu.kernels import ONE
 from gparm.base.arrays import Array
 
@@ -264,102 +264,3 @@ def members(
                 found[u64(new)] = first + lowest(word)
                 word &= word - ONE
                 new += 1
-
-
-def count_places(low: int, high: int, starts: Array, sizes: Array, places: Array, counts: Array) -> None:
-    """Add one to ``counts`` at the place of every word."""
-    for row in range(low, high):
-        for at in range(starts[row], starts[row] + sizes[row]):
-            counts[u64(places[u64(at)])] += 1
-
-
-def fill_lists(
-    low: int,
-    high: int,
-    starts: Array,
-    sizes: Array,
-    places: Array,
-    words: Array,
-    cursors: Array,
-    owners: Array,
-    listed: Array,
-) -> None:
-    """Each word and its row onto its place's list. ``cursors`` says where each list goes on, or is -1 for none."""
-    for row in range(low, high):
-        for at in range(starts[row], starts[row] + sizes[row]):
-            place = u64(places[u64(at)])
-            entry = cursors[place]
-            if entry >= 0:
-                owners[u64(entry)], listed[u64(entry)] = row, words[u64(at)]
-                cursors[place] = entry + 1
-
-
-@numba.njit(inline="always")
-def _add_shared(word: int, owners: Array, listed: Array, start: int, end: int, counters: Array) -> None:
-    """Add the bits that ``word`` shares with each of a stretch of a list to its owner's counter.
-
-    Four entries are loaded before any counter is stored, an order that the compiler dare not choose itself.
-    """
-    while start + 4 <= end:
-        a, b, c, d = u64(start), u64(start + 1), u64(start + 2), u64(start + 3)
-        whose = u64(owners[a]), u64(owners[b]), u64(owners[c]), u64(owners[d])
-        bits = word & listed[a], word & listed[b], word & listed[c], word & listed[d]
-        counters[whose[0]] += popcount(bits[0])
-        counters[whose[1]] += popcount(bits[1])
-        counters[whose[2]] += popcount(bits[2])
-        counters[whose[3]] += popcount(bits[3])
-        start += 4
-    for entry in range(start, end):
-        counters[u64(owners[u64(entry)])] += popcount(word & listed[u64(entry)])
-
-
-def intersect_lists(
-    low: int,
-    high: int,
-    starts: Array,
-    sizes: Array,
-    places: Array,
-    words: Array,
-    offsets: Array,
-    owners: Array,
-    listed: Array,
-    threshold: int,
-    upper: bool,
-    counters: Array,
-    out: Array,
-    reached: Array,
-) -> None:
-    """The (row, owner, shared bits) above ``threshold`` into the three rows of ``out``, until it may overflow.
-
-    ``counters`` is scratch, an int32 an owner in whole blocks of 64, and zero before and after.
-    ``reached`` gets the next row and the number written.
-    """
-    written = 0
-    for row in range(low, high):
-        if written + len(counters) >= out.shape[1]:
-            return
-        first, last = len(counters), 0  # the owners that were touched lie between
-        for at in range(starts[row], starts[row] + sizes[row]):
-            place, word = u64(places[u64(at)]), words[u64(at)]
-            start, end = offsets[place], offsets[place + ONE]
-            bound = end if upper else start
-            while start < bound:  # the first owner that is not before the row
-                middle = (start + bound) >> 1
-                if owners[u64(middle)] < row:
-                    start = middle + 1
-                else:
-                    bound = middle
-            if start < end:
-                first = owners[u64(start)] if owners[u64(start)] < first else first
-                last = owners[u64(end - 1)] if owners[u64(end - 1)] > last else last
-            _add_shared(word, owners, listed, start, end, counters)
-        for block in range(first >> 6, (last >> 6) + 1):
-            passed = above(counters, 64 * block, threshold)
-            while passed:
-                owner, new = u64(64 * block + lowest(passed)), u64(written)
-                out[0, new], out[1, new], out[2, new] = row, owner, counters[owner]
-                passed &= passed - ONE
-                written += 1
-        for touched in range(first, last + 1):
-            counters[u64(touched)] = 0
-        reached[0], reached[1] = row + 1, written

@@ -11,11 +11,14 @@ from numpy.typing import DTypeLike
 from gparm.backends.array_sets import SetOperations, Way, columns_for, fingerprint_keys, overlaps_above
 from gparm.backends.batches import SEGMENTS, TABLE_ROWS, TILE, VERTICES_A_BLOCK, Overlaps, Prints, Sets
 from gparm.backends.cpu import launcher
+from gparm.backends.partners import Partners
 from gparm.base.arrays import PIECE, Array, offsets_of, slices, words_for
 
 T = TypeVar("T")
 
 _MEMBER_BYTES = 1 << 26  # of lists of members at a time
+_CROWDING = 4  # some vertices are in far more sets than others, so sets meet in more than an even spread would give
+_FILED_AT_ONCE = 1 << 18  # bits
 _WORTH_A_THREAD = 200_000  # items of work
 # A kernel cannot be interrupted, so long work is kept off the main thread and cut into parts.
 _LONG, _LONGEST_PART = 20_000_000, 100_000_000
@@ -36,7 +39,9 @@ class CompiledSets(SetOperations):
     pair_cost = 14.0
     word_cost = 0.11
     listed_cost = 0.75
-    member_cost = 1.7  # a factor on the estimate in ``_ways``
+    # Factors on the estimates in ``_further_costs``.
+    member_cost = 1.7
+    vertex_cost = 1.0
 
     def __init__(self, threads: int = 1, reachability: str = "auto") -> None:
         super().__init__(threads, reachability)
@@ -119,17 +124,37 @@ class CompiledSets(SetOperations):
         launcher.run("count_places", 0, len(sets), sets.starts, sets.sizes, sets.places, counts)
         return counts
 
-    def _ways(self, left: Sets, right: Sets, mine: Array, theirs: Array) -> list[Way]:
+    def _ways(self, left: Sets, right: Partners, mine: Array, theirs: Array) -> list[Way]:
         ways = super()._ways(left, right, mine, theirs)
-        # A place is taken to be in twice as many tiles as its words could fill.
-        tiles = np.minimum(-(-len(right) // TILE), np.ceil(theirs / (TILE / 2)))
-        fixed = 800 * tiles.sum() + 4.0 * len(left) * len(right)
-        words = (mine * tiles).sum()
-        if self.member_cost * (fixed + 3 * words) > min(cost for cost, _ in ways):
-            return ways  # without the pass that counts the members
+        least = min(cost for cost, _ in ways)
+        # Each word has one bit at least. That spares the pass that counts them where neither further way can win.
+        if min(self._further_costs(left, right, mine, theirs, (1.0, 1.0))) > least:
+            return ways
         bits = self.count_bits(left)
-        cost = fixed + (2 + 1.5 * bits.sum() / left.sizes.sum()) * words + 2 * bits.sum()
-        return [*ways, (self.member_cost * cost, partial(self.intersect_members, left, right, bits))]
+        fills = bits.sum() / left.sizes.sum(), right.prepared("bits", self.count_bits).sum() / right.whole.sizes.sum()
+        by_members, by_vertices = self._further_costs(left, right, mine, theirs, fills)
+        ways.append((by_members, partial(self.intersect_members, left, right.sets, bits)))
+        ways.append((by_vertices, partial(self.intersect_vertices, left, right)))
+        return ways
+
+    def _further_costs(
+        self, left: Sets, right: Partners, mine: Array, theirs: Array, fills: tuple[float, float]
+    ) -> tuple[float, float]:
+        """Those of ``intersect_members`` and ``intersect_vertices``. ``fills`` are the mean bits of a word of each."""
+        left_bits = fills[0] * left.sizes.sum()
+        theirs = right.share * theirs
+        pairs = len(left) * right.count
+        # A place is taken to be in twice as many tiles as its words could fill.
+        num_tiles = -(-right.count // TILE)
+        tiles = np.minimum(num_tiles, np.ceil(theirs / (TILE / 2)))
+        words = (mine * tiles).sum()
+        visits = num_tiles * np.minimum(left.sizes, 64 * left.width // VERTICES_A_BLOCK).sum()  # of a set to a block
+        by_members = 800 * tiles.sum() + 4 * pairs + (2 + 1.5 * fills[0]) * words + 2 * left_bits + 40 * visits
+
+        meetings = _CROWDING * fills[0] * fills[1] * np.dot(mine, theirs) / 64
+        filing = right.cost_to_prepare("vertex lists", 15 * fills[1] * right.whole.sizes.sum() + 200 * left.width)
+        by_vertices = meetings + 20 * left_bits + filing + pairs / 4
+        return self.member_cost * by_members, self.vertex_cost * by_vertices
 
     def list_members(self, sets: Sets, bits: Array) -> tuple[Array, Array]:
         """For sets of so many ``bits``: where the numbers of each one's bits start, and those end to end (int32)."""
@@ -162,35 +187,56 @@ class CompiledSets(SetOperations):
         scratch = table, sums, np.empty(VERTICES_A_BLOCK, np.int32), np.empty(TILE + len(counts), np.int64)
         launcher.run("intersect_members", low, high, *given, *scratch, counts)
 
-    def intersect_lists(self, left: Sets, right: Sets, lengths: Array, threshold: int, upper: bool) -> Overlaps:
+    def intersect_lists(self, left: Sets, partners: Partners, lengths: Array, threshold: int, upper: bool) -> Overlaps:
+        if partners.is_reused:
+            lengths = partners.prepared("places", self.count_places)
+        lists = partners.prepared("word lists", partial(self._word_lists, lengths))
+        costs = left.sizes * (lengths.sum() // np.count_nonzero(lengths))
+        return self._through_lists("intersect_lists", costs, partners.count, *rows_of(left), *lists, threshold, upper)
+
+    def _word_lists(self, lengths: Array, sets: Sets) -> tuple[Array, Array, Array]:
+        """Where each place's list starts, and the lists' owners and words end to end."""
         offsets = offsets_of(lengths)
         lists = np.empty(offsets[-1], np.uint32), np.empty(offsets[-1], np.uint64)
-        launcher.run("fill_lists", 0, len(right), *rows_of(right), np.where(lengths > 0, offsets[:-1], -1), *lists)
+        launcher.run("fill_lists", 0, len(sets), *rows_of(sets), np.where(lengths > 0, offsets[:-1], -1), *lists)
+        return offsets, *lists
+
+    def intersect_vertices(self, left: Sets, partners: Partners, threshold: int, upper: bool) -> Overlaps:
+        """``overlaps`` by a list for each vertex of the sets that have it, for words with few bits."""
+        offsets, owners = partners.prepared("vertex lists", self._vertex_lists)
+        costs = left.sizes * (16 + 4 * len(owners) // len(offsets))
+        given = *rows_of(left), offsets, owners, threshold, upper
+        return self._through_lists("intersect_vertices", costs, partners.count, *given)
+
+    def _vertex_lists(self, sets: Sets) -> tuple[Array, Array]:
+        """Where each vertex's list starts, and the lists end to end."""
+        counts = np.zeros(64 * sets.width, np.int32)
+        launcher.run("count_owners", 0, len(sets), *rows_of(sets), counts)
+        offsets = np.append(0, offsets_of(counts))  # filing moves each start on to the end of its list
+        owners = np.empty(offsets[-1], np.uint16 if len(sets) <= 2**16 else np.uint32)
+        nexts = sets.starts.copy()
+        words_left = sets.sizes.copy()
+        bits_a_place = counts.reshape(-1, 64).sum(axis=1)
+        for stretch in slices(bits_a_place, max(_FILED_AT_ONCE, 64 * len(sets))):
+            given = words_left, sets.places, sets.words, nexts, stretch.stop, offsets[1:], owners
+            launcher.run("fill_vertex_lists", 0, len(sets), *given)
+        return offsets[:-1], owners
+
+    def _through_lists(self, kernel: str, costs: Array, num_owners: int, *arguments: Array | int) -> Overlaps:
+        """Run a kernel that counts for each owner, and that stops whenever its output may overflow."""
 
         def work(low: int, high: int) -> list[Array]:
-            counters = self._scratch("counters", 64 * words_for(len(right)), np.int32)
+            counters = self._scratch("counters", 64 * words_for(num_owners), np.int32)
             found = []
             while low < high:
                 out = np.empty((3, len(counters) + 4 * PIECE), np.int32)
                 reached = np.empty(2, np.int64)
-                launcher.run(
-                    "intersect_lists",
-                    low,
-                    high,
-                    *rows_of(left),
-                    offsets,
-                    *lists,
-                    threshold,
-                    upper,
-                    counters,
-                    out,
-                    reached,
-                )
+                launcher.run(kernel, low, high, *arguments, num_owners, counters, out, reached)
                 low, written = reached.tolist()
                 found.append(out[:, :written])
             return found
 
-        parts = self._in_parts(work, left.sizes * (offsets[-1] // np.count_nonzero(lengths)) + len(right) // 16)
+        parts = self._in_parts(work, costs + num_owners // 16)
         return Overlaps(*np.concatenate([piece for part in parts for piece in part], axis=1))
 
     def fingerprint_bitmaps(self, bitmaps: Array, salt: int) -> Prints:

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from gparm.backends.array import ArrayBackend
 from gparm.backends.batches import Bundles, Device, Extents, Layer, Links, Sets, Sparse, Tally, Words
@@ -14,19 +15,30 @@ from gparm.backends.cuda.memory import as_memory_error
 from gparm.backends.cuda.sets import DeviceSets, salts
 from gparm.backends.resident import Resident
 from gparm.base import arrays
-from gparm.base.arrays import Array, offsets_of, run_starts
+from gparm.base.arrays import Array, Floats, offsets_of, run_starts
 from gparm.base.errors import DeviceMemoryError, GpuFailure, first_line, note
 from gparm.graph.matrix import Matrix
 
 _SUMS = 5  # words of a cell in bounds.cu
 
 
+def _check_entries(count: int) -> None:
+    """Sparse matrices and the running sums over their entries are int32."""
+    if count >= 2**31 - 1:
+        raise DeviceMemoryError(f"{count:,} edges are too many for one product")
+
+
+def _check_product(found: float, expected: float, rounding: float = 0) -> None:
+    if not abs(found - expected) <= rounding:  # which is also true of NaN
+        raise GpuFailure(f"The GPU's sparse product is wrong: it counts {found:,.0f} walks for {expected:,.0f}.")
+
+
 class CudaBackend(DeviceSets, ArrayBackend):
     name = "cuda"
-    bytes_per_item = 40  # an edge takes 28 at the height of ``follow``; the rest is for cuSPARSE's own buffers
+    bytes_per_item = 56  # an edge takes 28 at the height of ``follow``, and as much in cuSPARSE's own buffers
     graph_copies = 1
     batch_bytes = 4e9  # keeps a batch's entries well within 32-bit sparse indices
-    lanes = 1  # one batch fills the device
+    lanes = 2  # one batch fills the device, while the host does its part of the other
 
     def __init__(self, threads: int = 1, reachability: str = "auto", place: Place | None = None) -> None:
         super().__init__(threads, reachability, place)
@@ -78,8 +90,7 @@ class CudaBackend(DeviceSets, ArrayBackend):
         self._launch("count_edges", places, *given, edges)
         self.xp.cumsum(edges, out=edges)
         offsets = self.download(edges[tables[0]])
-        if offsets[-1] >= 2**31 - 1:
-            raise DeviceMemoryError(f"{offsets[-1]:,} edges are too many for one product")
+        _check_entries(offsets[-1])
         before, arrived, walks = (self._ints(offsets[-1]) for _ in range(3))
         self._launch("gather_edges", offsets[-1], *given, edges, graph.targets, before, arrived, walks)
         return Links(offsets[:-1], np.diff(offsets), before, arrived), walks
@@ -91,11 +102,21 @@ class CudaBackend(DeviceSets, ArrayBackend):
     def multiply(self, left: Matrix, right: Matrix) -> Matrix:
         """Each pair of entries that meet adds one to the product, which is a cheap check of cuSPARSE's answer."""
         product = super().multiply(left, right)
-        expected = int(right.sizes[left.columns].sum())
-        found = int(product.weights.sum(dtype=np.int64))
-        if found != expected:
-            raise GpuFailure(f"The GPU's sparse product is wrong: it counts {found:,} walks for {expected:,}.")
+        _check_product(int(product.weights.sum(dtype=np.int64)), int(right.sizes[left.columns].sum()))
         return product
+
+    def _as_sparse(self, matrix: Matrix, dtype: DTypeLike) -> Sparse:
+        _check_entries(len(matrix.columns))
+        return super()._as_sparse(matrix, dtype)
+
+    def sum_rows(self, matrix: Matrix, values: Array) -> Floats:
+        if not len(matrix.columns):
+            return np.zeros(len(matrix))
+        kept = self._kept_as_sparse(matrix)
+        sums = self.xp.empty(len(matrix), dtype=np.float64)
+        on_device = self.upload(values).astype(np.float64, copy=False)
+        self._launch("sum_rows", len(matrix), kept.indptr, kept.indices, len(matrix), on_device, sums)
+        return self.download(sums)
 
     def _arrivals(self, graph: Resident, links: Links, walks: Device) -> Layer:
         """Where the links of ``_edges`` lead: the product of (rows × links) of walks and (links × vertices) of ones."""
@@ -109,10 +130,25 @@ class CudaBackend(DeviceSets, ArrayBackend):
         ends = self._sorted_matrix(xp.ones(count, dtype=graph.dtype), links.after, numbers, graph.index.num_vertices)
         product = self._times(along, ends)
         del along, ends, numbers
-        offsets = self.download(product.indptr).astype(np.int64)
-        return Layer(
-            offsets[:-1], np.diff(offsets), product.indices, xp.minimum(product.data, graph.cap).astype(np.int32)
-        )
+        offsets = self._checked_offsets(product, walks, int(links.sizes.max()))
+        weights = xp.minimum(product.data, graph.cap).astype(np.int32)
+        return Layer(offsets[:-1], np.diff(offsets), product.indices, weights)
+
+    def _checked_offsets(self, product: Sparse, walks: Device, longest_row: int) -> Array:
+        """The offsets of that product's rows. The same copy brings what shows whether every walk has arrived."""
+        if not product.nnz:
+            _check_product(0, max(1, int(walks.sum(dtype=np.float64))))
+        report = self.xp.empty(len(product.indptr) + 3, dtype=np.float64)
+        report[0] = walks.sum(dtype=np.float64)
+        report[1] = product.data.sum(dtype=np.float64)
+        report[2] = product.data.max()
+        report[3:] = product.indptr
+        on_host = self.download(report)
+        left, arrived, largest = on_host[:3]
+        precision = np.finfo(walks.dtype).eps
+        is_exact = largest * precision < 1 and left < 2**53
+        _check_product(arrived, left, rounding=0 if is_exact else longest_row * precision * left)
+        return on_host[3:].astype(np.int64)
 
     def _place(self, links: Links, onto: Layer, walks: Device, sums: Device) -> None:
         """Turn the links' targets into places of ``onto``, and add their ``walks`` to ``sums`` unless that is empty."""

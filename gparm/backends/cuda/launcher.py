@@ -11,14 +11,15 @@ from gparm.backends.cuda.device import lacking
 BLOCK, WARP, TILE, STRETCH, GROUP = 256, 32, 64, 1024, 8192  # as the kernels define them
 OPTIONS = ("--std=c++17",)
 FILES = {
-    "walks.cu": ("expand", "count_edges", "gather_edges", "place_links", "keep_links"),
+    "walks.cu": ("expand", "count_edges", "gather_edges", "place_links", "keep_links", "sum_rows"),
     "bounds.cu": ("tally", "collect", "narrow"),
     "pull.cu": ("seed", "pull", "to_bitmaps"),
     "sets.cu": ("fingerprint_bitmaps", "fingerprint", "compress", "meet", "members", "copy_sets", "spread_out"),
     "intersect.cu": ("tile_spans", "intersect"),
-    "lists.cu": ("count_places", "fill_lists", "intersect_lists"),
+    "lists.cu": ("count_places", "fill_lists", "intersect_lists", "collect_pairs"),
 }
 _BLOCKS_PER_MULTIPROCESSOR = 32  # kernels stride over the rest
+_RESIDENT_BLOCKS = 4  # on a multiprocessor, of a kernel with 32 KB of shared memory
 
 
 def source_of(file: str) -> str:
@@ -33,7 +34,9 @@ class Kernels:
     def __init__(self, cupy: ModuleType) -> None:
         self._cupy = cupy
         self._kernels: dict[str, Device] = {}
-        self._max_blocks = _BLOCKS_PER_MULTIPROCESSOR * cupy.cuda.Device().attributes["MultiProcessorCount"]
+        multiprocessors = cupy.cuda.Device().attributes["MultiProcessorCount"]
+        self._max_blocks = _BLOCKS_PER_MULTIPROCESSOR * multiprocessors
+        self.blocks_that_fill: int = _RESIDENT_BLOCKS * multiprocessors
         for file, names in FILES.items():
             source = source_of(file)
             self._kernels |= {name: cupy.RawKernel(source, name, options=OPTIONS) for name in names}

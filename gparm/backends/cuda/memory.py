@@ -3,8 +3,11 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from importlib import import_module
 from itertools import pairwise
+from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +17,13 @@ from gparm.backends.cuda.device import Place, import_cupy, lacking
 from gparm.backends.cuda.launcher import Kernels
 from gparm.backends.cuda.remembered import Remembered
 from gparm.base.arrays import Array, offsets_of
-from gparm.base.errors import DeviceFull, DeviceMemoryError, GpuFailure, first_line, on_device
+from gparm.base.errors import DeviceFull, DeviceMemoryError, GpuFailure, first_line, is_from_cupy, on_device
+from gparm.base.threads import Threads
 from gparm.base.wording import size_text
 
 _FIRST_CAPACITY = 1 << 22  # rows of a result; the kernel runs again if there are more
 _WITH_THE_COUNT = 1 << 14  # rows that come to the host together with their number, which saves a wait
+_MOST_PINNED = 1 << 24  # bytes
 _OUT_OF_MEMORY = ("out_of_memory", "out of memory", "bad_alloc", "alloc_failed", "insufficient_resources")
 
 
@@ -31,6 +36,16 @@ def as_memory_error() -> Iterator[None]:
         if any(word in str(error).lower() for word in _OUT_OF_MEMORY):
             raise DeviceMemoryError(first_line(error)) from error
         raise
+
+
+@contextmanager
+def _settings(cupy: ModuleType, number: int, pool: Any) -> Iterator[None]:
+    """All three are the thread's own, so the user's device, allocator and stream stay as they were.
+
+    cuGraph copies on a stream of its own, which waits for the default stream and for no other.
+    """
+    with cupy.cuda.Device(number), cupy.cuda.using_allocator(pool.malloc), cupy.cuda.Stream(null=True):
+        yield
 
 
 class OnDevice(SetOperations):
@@ -46,26 +61,30 @@ class OnDevice(SetOperations):
         self.sparse = import_module("cupyx.scipy.sparse")
         self._number = cupy.cuda.Device().id if number is None else number % cupy.cuda.runtime.getDeviceCount()
         self._pool = cupy.cuda.MemoryPool()
+        self._settings = partial(_settings, cupy, self._number, self._pool)
+        self.threads = Threads(threads, self._settings)
         with self.in_use():
             self._share = cupy.cuda.runtime.memGetInfo()[1] // sharers
             self._pool.set_limit(size=self._share)
             self.remembered = Remembered(cupy)
             if (first_time := self.remembered.get("compiled") is None) and sys.stderr is not None:
                 print("Compiling the GPU kernels for this device; later runs reuse them.", file=sys.stderr)
-            self._launch = Kernels(cupy).launch
+            kernels = Kernels(cupy)
+            self._launch = kernels.launch
+            self._blocks_that_fill = kernels.blocks_that_fill
             if first_time:
                 self.remembered.put("compiled", "")
 
     @contextmanager
     def in_use(self) -> Iterator[None]:
-        """Both settings are the thread's own, so the user's device and allocator stay as they were."""
+        """Errors of the device leave this as ones that ``auto`` answers by going on with the CPU."""
         try:
-            with self.xp.cuda.Device(self._number), self.xp.cuda.using_allocator(self._pool.malloc):
+            with self._settings():
                 yield
         except Exception as error:
             if on_device(error):
                 raise DeviceFull(f"The GPU's memory ran out ({first_line(error)}).") from error
-            if type(error).__module__.startswith("cupy"):
+            if is_from_cupy(error):
                 raise GpuFailure(f"The GPU failed ({type(error).__name__}: {first_line(error)}).") from error
             raise
 
@@ -73,6 +92,7 @@ class OnDevice(SetOperations):
         super().close()
         with self.in_use():
             self._pool.free_all_blocks()
+            self.xp.get_default_pinned_memory_pool().free_all_blocks()
 
     def free_memory(self) -> float:
         free = self.xp.cuda.runtime.memGetInfo()[0] + self._pool.free_bytes()
@@ -84,7 +104,13 @@ class OnDevice(SetOperations):
         return f"The GPU ({name}) has {size_text(self.free_memory())} free, of {size_text(total)}."
 
     def upload(self, array: Array) -> Device:
-        return self.xp.asarray(np.ascontiguousarray(array))
+        """``asarray`` does not wait, but goes through a pinned copy on the host, which suits only small arrays."""
+        array = np.ascontiguousarray(array)
+        if array.nbytes <= _MOST_PINNED:
+            return self.xp.asarray(array)
+        uploaded = self.xp.empty(array.shape, dtype=array.dtype)
+        uploaded.set(array)
+        return uploaded
 
     def download(self, array: Device) -> Array:
         return np.ascontiguousarray(self.xp.asnumpy(array))

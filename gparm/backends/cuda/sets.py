@@ -6,6 +6,7 @@ from gparm.backends.array_sets import HOST, columns_for
 from gparm.backends.batches import Device, Overlaps, Prints, Sets
 from gparm.backends.cuda.launcher import BLOCK, GROUP, STRETCH, TILE, WARP
 from gparm.backends.cuda.memory import OnDevice
+from gparm.backends.partners import Partners
 from gparm.base.arrays import LANES, Array, offsets_of, slices, unpack
 
 _UPLOADED_AT_ONCE = 1 << 22  # words
@@ -118,7 +119,7 @@ class DeviceSets(OnDevice):
 
     def _count_places(self, sets: Sets, tables: list[Device], group: int) -> Device:
         """For each ``group`` of sets and each place, how many have a word there; and a last 0."""
-        counts = self.xp.zeros(max(1, -(-len(sets) // group)) * sets.width + 1, dtype=np.int32)
+        counts = self.xp.zeros(max(1, -(-len(sets) // group)) * sets.width + 1, dtype=np.uint64)
         self._launch("count_places", sets.sizes.sum(), *tables, len(sets), sets.places, sets.width, group, counts)
         return counts
 
@@ -126,21 +127,39 @@ class DeviceSets(OnDevice):
         counts = self._count_places(sets, self._tables(offsets_of(sets.sizes), sets.starts), 1 + len(sets))
         return self.download(counts)[:-1].astype(np.int64)
 
-    def overlaps(self, left: Sets, right: Sets, threshold: int, upper: bool = False) -> Overlaps:
+    def overlaps(self, left: Sets, right: Sets | Partners, threshold: int, upper: bool = False) -> Overlaps:
         """The way is picked by a bound on the words that meet, since their exact number would cost two waits."""
+        partners = Partners.of(right)
+        right = partners.sets
         meeting = min(len(right) * int(left.sizes.sum()), len(left) * int(right.sizes.sum()))
         if not meeting:
             return Overlaps(*np.empty((3, 0), np.int32))
         if self.listed_cost * meeting >= len(left) * len(right) * right.width:
             return self.intersect(self.spread_out(left), self.spread_out(right), threshold, upper)
-        *tables, starts, sizes = self._tables(offsets_of(right.sizes), right.starts, left.starts, left.sizes)
-        offsets = self.xp.cumsum(self._count_places(right, tables, GROUP), dtype=np.int32)
-        words = right.sizes.sum()
+        return _overlaps(self._pairs_by_lists(left, partners, threshold, upper))
+
+    def _word_lists(self, sets: Sets) -> tuple[Device, Device, Device]:
+        """For each group of sets and each place, a list of their words there: its offset, their owners, the words."""
+        tables = self._tables(offsets_of(sets.sizes), sets.starts)
+        offsets = self.xp.cumsum(self._count_places(sets, tables, GROUP))
+        words = sets.sizes.sum()
         lists = offsets, *self._room(words)
-        self._launch("fill_lists", words, *tables, len(right), right.places, right.words, right.width, *lists)
-        given = starts, sizes, len(left), left.places, left.words, *lists, len(right), right.width, threshold, upper
-        blocks = len(left) * -(-len(right) // GROUP)
-        return _overlaps(self._appended("intersect_lists", BLOCK * blocks, len(left) * len(right), 2, *given))
+        self._launch("fill_lists", words, *tables, len(sets), sets.places, sets.words, sets.width, *lists)
+        return lists
+
+    def _pairs_by_lists(self, left: Sets, partners: Partners, threshold: int, upper: bool) -> Array:
+        rows, columns = len(left), partners.count
+        lists = partners.prepared("word lists", self._word_lists)
+        own = *self._tables(left.starts, left.sizes), rows, left.places, left.words
+        blocks = rows * -(-columns // GROUP)
+        parts = max(1, self._blocks_that_fill // blocks)
+        table = self.xp.zeros(0 if parts == 1 else rows * columns, dtype=np.int32)
+        given = *own, *lists, columns, partners.whole.width, threshold, upper, parts, table
+        if parts == 1:
+            return self._appended("intersect_lists", BLOCK * blocks, rows * columns, 2, *given)
+        no_room = 0, self.xp.empty(0, dtype=np.uint64)
+        self._launch("intersect_lists", BLOCK * blocks * parts, *given, *no_room)
+        return self._appended("collect_pairs", len(table), len(table), 2, table, rows, columns, threshold, upper)
 
     def _with_spans(self, bitmaps: Device) -> tuple[Device, Device, int]:
         """The bitmaps, the span of words of each tile of them (int32 pairs), and their number."""

@@ -50,6 +50,7 @@ def usable_steps(evaluator: Evaluator, question: Question, least: int) -> list[S
     mirrored = set(index.mirrors(labels)[:, 0].tolist())
     backward = [Step(label, backward=True) for label in labels.tolist() if label not in mirrored]
     backward = [step for step in backward if graph.step(graph.step_name(step)) == step]
+    evaluator.products.prepare(step.reversed() for step in forward)
     return forward + [step for step in backward if len(index.adjacency(step).sources) >= least]
 
 
@@ -68,6 +69,9 @@ class _Level(NamedTuple):
     counted: sparse.csr_array  # with a target, the walks from its vertices; else the same object as ``arrivals``
 
     def take(self, rows: Indices) -> "_Level":
+        """Some of the routes, in their order."""
+        if len(rows) == len(self.routes):
+            return self
         arrivals = self.arrivals[rows]
         counted = arrivals if self.counted is self.arrivals else self.counted[rows]
         return _Level([self.routes[row] for row in rows], arrivals, counted)
@@ -126,7 +130,8 @@ class _Planner:
             num_sides += np.bincount(highest, minlength=len(counts) + 1)[1:]
             num_words += np.bincount(highest, words, minlength=len(counts) + 1)[1:]
         sides_from, words_from = (np.cumsum(part[::-1])[::-1] for part in (num_sides, num_words))
-        fits = (sides_from <= tuning.ONE_STEP_SIDES) & (words_from <= tuning.ONE_STEP_WORDS)
+        most_words = max(tuning.ONE_STEP_WORDS, tuning.ONE_STEP_WORDS_AN_EDGE * edges.sum())
+        fits = (sides_from <= tuning.ONE_STEP_SIDES) & (words_from <= most_words)
         self.plan = self.plan._replace(min_count=counts[int(np.argmax(fits)) if fits.any() else -1])
 
     def add(self, level: _Level, most_sides: float = np.inf) -> _Level:
@@ -186,6 +191,8 @@ class _Planner:
 
     def grow(self, level: _Level, steps: Sequence[Step], share: float) -> None:
         """Plan the longer routes that begin with a level's, within this share of the budgets."""
+        if not level.routes or self._max_length < 2:
+            return
         degrees = planning.step_degrees(self._index, steps).T.tocsr()
         for _ in range(1, self._max_length):
             routes, numbers, num_found = self._best_continuations(level, steps, degrees, share)

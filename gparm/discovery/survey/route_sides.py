@@ -9,13 +9,13 @@ import numpy as np
 from gparm.backends.array_sets import HOST
 from gparm.backends.batches import Sets
 from gparm.backends.bitmaps import BitOrder
-from gparm.base.arrays import Indices, Integers, Mask, VertexIds, contains, distinct, find, pack
+from gparm.base.arrays import Indices, Integers, Mask, VertexIds, contains, find, offsets_of, pack, stable_order
 from gparm.base.memory import in_pieces
 from gparm.discovery import tuning
 from gparm.discovery.survey.plan import Route
 from gparm.discovery.survey.terms import Terms
 from gparm.evaluation.products import Products
-from gparm.graph.matrix import Adjacency, Matrix, Step
+from gparm.graph.matrix import Adjacency, Matrix, Places, Step
 from gparm.runtime.tasks import Arrays
 from gparm.statistics.chance import degree_strata
 from gparm.statistics.tuning import MOST_OF_KNOWN, MOST_THROUGH_ONE
@@ -43,17 +43,21 @@ class Planned(NamedTuple):
     ends: Indices
 
 
-class Known(NamedTuple):
+class Known:
     """The vertices that are known for a family, and the branches of each."""
 
-    vertices: VertexIds
-    branches: Integers
+    def __init__(self, vertices: VertexIds, branches: Integers, num_vertices: int) -> None:
+        self.vertices = vertices
+        self.branches = branches
+        self.places = Places(vertices, num_vertices)
+        self.mean_branches = float(branches.sum()) / max(1, len(branches))
+        self.most_branches = int(branches.max(initial=0))
 
     def strata(self, width: int) -> Matrix:
         """A row for each stratum of branches that has any."""
         strata = degree_strata(self.branches)
-        present = distinct(strata)
-        return Matrix.of_pairs(np.searchsorted(present, strata), self.vertices, len(present), width)
+        sizes = np.bincount(strata)
+        return Matrix(offsets_of(sizes[sizes > 0]), self.vertices[stable_order(strata)].astype(np.int32), width)
 
     def lacking(self, matches: Matrix) -> Matrix:
         """For each row, the known vertices that it does not have."""
@@ -75,7 +79,7 @@ def negations(wanted: Wanted, known: Known, terms: Indices, matches: Matrix) -> 
     counts = matches.sizes
     is_common = counts >= wanted.not_needs_share * len(known.vertices)
     has_enough = len(known.vertices) - counts >= wanted.least
-    is_other_value = wanted.is_binary[terms] & (known.branches.max(initial=0) == 1)
+    is_other_value = wanted.is_binary[terms] & (known.most_branches == 1)
     rows = np.flatnonzero(is_common & has_enough & wanted.can_be_negated[terms] & ~is_other_value)
     return Found(NOT, terms[rows], known.lacking(matches.take(rows)))
 
@@ -108,7 +112,7 @@ class _RouteEvaluator:
 
     def known(self, route: Route) -> Known:
         branches = self._products.branches(route.steps)
-        return Known(branches.columns, branches.weights)
+        return Known(branches.columns, branches.weights, self._size)
 
     def _piece(self, route: Route, known: Known, terms: Indices) -> list[Found]:
         products = self._products
@@ -139,8 +143,8 @@ class _RouteEvaluator:
         parts = [found(SOME, matches, is_class)]
         if len(route.steps) + route.reach > wanted.quantified_length:
             return parts
-        if not route.reach and known.branches.mean() >= tuning.MOST_NEEDS_BRANCHES:
-            majorities = matches.where(2 * matches.weights > known.branches[find_members(known.vertices, matches)])
+        if not route.reach and known.mean_branches >= tuning.MOST_NEEDS_BRANCHES:
+            majorities = matches.where(2 * matches.weights > known.branches[known.places.of(matches.columns)])
             says_more = majorities.sizes <= tuning.MOST_DIFFERS * matches.sizes
             parts.append(found(MOST, majorities, says_more & ~wanted.terms.is_vertex(terms[rows])))
         classes = np.flatnonzero(is_class & (matches.sizes >= wanted.not_needs_share * len(known.vertices)))
@@ -153,11 +157,6 @@ class _RouteEvaluator:
         ends = planned.ends
         for parts in in_pieces(len(ends), lambda rows: self._piece(planned.route, known, ends[rows])):
             yield from (part for part in parts if len(part.terms))
-
-
-def find_members(vertices: VertexIds, sets: Matrix) -> Indices:
-    """The place among some vertices of each entry of some sets, which lie within them."""
-    return Adjacency(vertices, sets).row_numbers(sets.columns)
 
 
 class SetCollector:

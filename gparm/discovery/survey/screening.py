@@ -9,22 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gparm.backends.batches import Sets
-from gparm.backends.bitmaps import shared_bits
-from gparm.base.arrays import (
-    Array,
-    Floats,
-    Indices,
-    Integers,
-    Keys,
-    Mask,
-    chunks,
-    distinct,
-    expand_rows,
-    places_in_runs,
-    sum_by,
-)
-from gparm.base.progress import Meter, Report
+from gparm.backends.batches import TILE, Overlaps, Sets
+from gparm.backends.partners import Partners
+from gparm.base.arrays import PIECE, Array, Floats, Indices, Integers, Keys, Mask, chunks, distinct, expand_rows
 from gparm.discovery import tuning
 from gparm.discovery.survey.budget import side_levels
 from gparm.discovery.survey.sides import Sides
@@ -35,9 +22,11 @@ from gparm.graph.matrix import Step
 from gparm.statistics.chance import is_large_effect, surprise
 from gparm.statistics.tuning import MOST_SHARED, SMOOTHING
 
-_MOST_ROWS = 500  # sides in a strip
-_BYTES_A_PAIR = 200  # should all pairs of a strip be frequent
-_MOST_PAIRS = 4_000_000
+# Sides in a strip. Two of the ways to intersect go through all earlier sides for each strip, so a large one is faster.
+_FEWEST_ROWS, _MOST_ROWS = 512, 2048
+_STRIPS_A_THREAD = 3
+_MOST_PAIRS = 25_000_000  # of a strip
+_BYTES_A_PAIR = 60  # should all of them be frequent
 SAME_TERM, OTHER_TERMS, NEGATION = range(3)  # how a rule's two ends relate; see ``Screened.relation``
 
 
@@ -61,13 +50,6 @@ class Screened(NamedTuple):
         is_negation = sides.is_negated[self.antecedents] | sides.is_negated[self.consequents]
         is_same = sides.term[self.antecedents] == sides.term[self.consequents]
         return np.select([is_negation, is_same], [NEGATION, SAME_TERM], OTHER_TERMS)
-
-
-class Outcome(NamedTuple):
-    best: Screened
-    passed: int
-    variants: Keys  # sorted: the ``variant`` of a template by ``relation``
-    variant_counts: Integers  # how many rules passed with each
 
 
 class _Pairs(NamedTuple):
@@ -95,7 +77,10 @@ class _Tables(NamedTuple):
     first_stratum: int  # of its families
     strip_by_strata: Array  # its sides by all strata up to its own
     strata_by_sides: Array  # its strata by all sides up to its own
-    strata_by_strata: Array
+    # The same, summed over the strata of each family:
+    strip_by_families: Array
+    families_by_sides: Array
+    families_by_families: Array
 
 
 class Screen:
@@ -110,6 +95,11 @@ class Screen:
         self._levels = side_levels(sides)
         self._sets = backend.upload_sets(sides.sets)
         self._strata = backend.upload_sets(sides.strata)
+        self._partners = Partners.reused(self._sets)
+        self._strata_partners = Partners.reused(self._strata)
+        self._whole_table: Array | None = None  # all strata by all sides, where that is small
+        if not has_target and len(sides) * len(sides.strata) <= self._most_pairs():
+            self._whole_table = self._table(self._strata, self._partners)
         self._own_rates = self._rates_in_own_strata()
         first_steps = [route.steps[0] if route.steps else Step(-1) for route in sides.routes]
         self._steps = sorted(set(first_steps))
@@ -123,32 +113,56 @@ class Screen:
         """(sides, most strata of a family): each side's share of each stratum of its own family."""
         sides = self._sides
         offsets = sides.stratum_offsets
-        side, stratum = expand_rows(offsets, sides.family)
-        counts = shared_bits(self._sets, side, self._strata, stratum, self._backend)
         sizes = self._backend.count_bits(self._strata)
         rates = np.zeros((len(sides), np.diff(offsets).max()), np.float32)
-        rates[side, stratum - offsets[sides.family[side]]] = counts / sizes[stratum]
+
+        def fill(rows: slice) -> None:
+            families = sides.family[rows]
+            first, end = offsets[[families[0], families[-1] + 1]]
+            table = self._strata_by_sides(slice(first, end), rows)
+            side, stratum = expand_rows(offsets, families)
+            rates[rows][side, stratum - offsets[families[side]]] = table[stratum - first, side] / sizes[stratum]
+
+        self._backend.threads.map(fill, list(chunks(len(sides), min(_FEWEST_ROWS, self._rows_a_strip()))))
         return rates
 
-    def _table(self, left: Sets, right: Sets) -> Array:
+    def _table(self, left: Sets, right: Sets | Partners) -> Array:
         """The bits that each of ``left`` shares with each of ``right``."""
         found = self._backend.overlaps(left, right, 0)
-        table = np.zeros((len(left), len(right)), np.int32)
+        table = np.zeros((len(left), Partners.of(right).count), np.int32)
         table[found.rows, found.columns] = found.counts
         return table
 
+    def _strata_by_sides(self, strata: slice, sides: slice) -> Array:
+        """The vertices of some adjacent sides in each of some adjacent strata."""
+        if self._whole_table is not None:
+            return self._whole_table[strata, sides]
+        if sides.start == 0 and sides.stop > _MOST_ROWS and not self._has_target:
+            return self._table(self._strata.take(strata), self._partners.first(sides.stop))
+        if strata.start == 0:
+            return self._table(self._sets.take(sides), self._strata_partners.first(strata.stop)).T
+        return self._table(self._strata.take(strata), self._sets.take(sides))
+
     def _tables(self, rows: slice) -> _Tables:
         sides = self._sides
-        first = sides.stratum_offsets[sides.family[rows.start]]
-        end = sides.stratum_offsets[sides.family[rows.stop - 1] + 1]
-        own_strata = self._strata.take(slice(first, end))
-        all_strata = self._strata.take(slice(end))
+        first_family = sides.family[rows.start]
+        last_family = sides.family[rows.stop - 1]
+        first, end = sides.stratum_offsets[[first_family, last_family + 1]]
+        strip_by_strata = self._strata_by_sides(slice(0, end), rows).T
+        strata_by_sides = self._strata_by_sides(slice(first, end), slice(0, rows.stop))
+        strata_by_strata = self._table(self._strata.take(slice(first, end)), self._strata_partners.first(end))
+
+        all_starts = sides.stratum_offsets[: last_family + 1]
+        own_starts = all_starts[first_family:] - first
+        families_by_strata = np.add.reduceat(strata_by_strata, own_starts, axis=0)
         return _Tables(
             rows=rows,
             first_stratum=first,
-            strip_by_strata=self._table(self._sets.take(rows), all_strata),
-            strata_by_sides=self._table(own_strata, self._sets.take(slice(rows.stop))),
-            strata_by_strata=self._table(own_strata, all_strata),
+            strip_by_strata=strip_by_strata,
+            strata_by_sides=strata_by_sides,
+            strip_by_families=np.add.reduceat(strip_by_strata, all_starts, axis=1, dtype=np.int32),
+            families_by_sides=np.add.reduceat(strata_by_sides, own_starts, axis=0, dtype=np.int32),
+            families_by_families=np.add.reduceat(families_by_strata, all_starts, axis=1),
         )
 
     def _can_be_rules(self, a: Indices, b: Indices) -> Mask:
@@ -163,24 +177,19 @@ class Screen:
         allowed &= ~(is_same_step & (self._has_one_edge[step] | sides.is_negated[a] | sides.is_negated[b]))
         return np.asarray(allowed)
 
-    def _frequent_pairs(self, tables: _Tables) -> _Pairs:
+    def _pairs(self, found: Overlaps, tables: _Tables) -> _Pairs:
         """With the first baseline: the rate among the vertices that are known for both sides."""
         sides = self._sides
         rows = tables.rows
-        found = self._backend.overlaps(self._sets.take(rows), self._sets.take(slice(rows.stop)), self._min_count - 1)
         allowed = self._can_be_rules(found.rows + rows.start, found.columns)
         row, b, counts = (column[allowed] for column in found)
         a = row + rows.start
 
-        first_family = sides.family[rows.start]
-        all_starts = sides.stratum_offsets[: sides.family[rows.stop - 1] + 1]
-        own_starts = all_starts[first_family:] - tables.first_stratum
-        a_family = sides.family[a] - first_family
+        a_family = sides.family[a] - sides.family[rows.start]
         b_family = sides.family[b]
-        a_known = np.add.reduceat(tables.strip_by_strata, all_starts, axis=1)[row, b_family]
-        b_known = np.add.reduceat(tables.strata_by_sides, own_starts, axis=0)[a_family, b]
-        families_by_strata = np.add.reduceat(tables.strata_by_strata, own_starts, axis=0)
-        both_known = np.add.reduceat(families_by_strata, all_starts, axis=1)[a_family, b_family]
+        a_known = tables.strip_by_families[row, b_family].astype(np.int64)
+        b_known = tables.families_by_sides[a_family, b].astype(np.int64)
+        both_known = tables.families_by_families[a_family, b_family]
 
         smaller = np.minimum(a_known, b_known)
         larger = np.maximum(a_known, b_known)
@@ -260,13 +269,21 @@ class Screen:
         first_labels = label_sets(left[:, :1], right[:, :1])
         return np.where(are_named & are_two, variant(templates, first_labels), templates)
 
-    def _strip(self, rows: slice) -> Screened:
-        """The rules that pass between some sides and all earlier ones. Each baseline is worked out for fewer pairs."""
-        tables = self._tables(rows)
-        pairs = self._frequent_pairs(tables)
+    def _beyond_baselines(self, found: Overlaps, tables: _Tables) -> _Pairs:
+        """Of some frequent pairs, those that pass all three baselines. Each baseline is worked out for fewer."""
+        pairs = self._pairs(found, tables)
         pairs = pairs.take(self._passing(pairs))
         pairs = pairs._replace(by_chance=np.maximum(pairs.by_chance, self._by_strata(pairs, tables)))
-        pairs = pairs.take(self._passing(pairs))
+        return pairs.take(self._passing(pairs))
+
+    def passing_in(self, rows: slice) -> Screened:
+        """The rules that pass between some sides and all earlier ones."""
+        tables = self._tables(rows)
+        earlier = self._sets if self._has_target else self._partners.first(rows.stop)
+        found = self._backend.overlaps(self._sets.take(rows), earlier, self._min_count - 1)
+        pieces = [Overlaps(*(column[part] for column in found)) for part in chunks(len(found.rows) + 1, PIECE)]
+        parts = [self._beyond_baselines(piece, tables) for piece in pieces]
+        pairs = _Pairs(*map(np.concatenate, zip(*parts)))
         shared = self._shared(pairs)
         passing = self._passing(pairs, shared)
         pairs = pairs.take(passing)
@@ -283,49 +300,17 @@ class Screen:
             templates=self._templates(pairs.a, pairs.b),
         )
 
-    def _strips(self) -> list[slice]:
-        """The dearest first. With a target, there is just that side."""
+    def _most_pairs(self) -> float:
+        return min(_MOST_PAIRS, self._products.memory / 2 / self._backend.threads.count / _BYTES_A_PAIR)
+
+    def _rows_a_strip(self) -> int:
         count = len(self._sides)
-        if self._has_target:
-            return [slice(count - 1, count)]
-        pairs = min(_MOST_PAIRS, self._products.memory / 2 / self._backend.threads.count / _BYTES_A_PAIR)
-        rows = min(_MOST_ROWS, int(pairs / max(count, len(self._strata))))
-        return list(chunks(count, rows))[::-1]
+        threads = self._backend.threads.count
+        balanced = np.clip(count // (_STRIPS_A_THREAD * threads), _FEWEST_ROWS, _MOST_ROWS)
+        rows = int(min(balanced, self._most_pairs() / max(count, len(self._strata))))
+        return rows - rows % TILE if rows > TILE else rows
 
-    def run(self, rate: Callable[[Screened], Floats], keeps_all: bool, report: Report) -> Outcome:
-        """``rate`` scores rules. Unless it ``keeps_all``, a template keeps only its best."""
-        strips = self._strips()
-        meter = Meter(report, "Testing rules", sum(rows.stop for rows in strips))
-
-        def variants_of(found: Screened) -> Keys:
-            return variant(found.templates, found.relation(self._sides))
-
-        def best(found: Screened) -> Screened:
-            """The same rules, however they are divided into strips."""
-            found = found.take(np.lexsort((found.consequents, found.antecedents, -rate(found))))
-            variants = variants_of(found)
-            by_variant = np.argsort(variants, kind="stable")
-            places = np.empty(len(variants), np.int64)
-            places[by_variant] = places_in_runs(variants[by_variant])
-            return found.take(np.flatnonzero((places < tuning.KEPT_A_TEMPLATE) | keeps_all)[: tuning.KEPT])
-
-        def strip(rows: slice) -> Outcome:
-            found = self._strip(rows)
-            meter.advance(rows.stop)
-            return Outcome(best(found), len(found.counts), *np.unique(variants_of(found), return_counts=True))
-
-        def joined(parts: list[Outcome]) -> Outcome:
-            found, passed, variants, counts = zip(*parts)
-            rules = Screened(*map(np.concatenate, zip(*found)))
-            return Outcome(best(rules), sum(passed), *sum_by(np.concatenate(variants), np.concatenate(counts)))
-
-        outcomes: list[Outcome] = []
-        for some in chunks(len(strips), 16 * self._backend.threads.count):
-            outcomes = [joined(outcomes + self._backend.map(strip, strips[some]))]
-        return outcomes[0]
-
-
-def no_outcome() -> Outcome:
-    """That of a survey with fewer than two sides."""
-    none = np.empty(0, np.int64)
-    return Outcome(Screened(none, none, none, none, none, np.empty(0), np.empty(0), none), 0, none, none)
+    def strips(self, rows: slice) -> list[slice]:
+        """Some adjacent sides in strips that fit in memory, the dearest first."""
+        parts = chunks(rows.stop - rows.start, self._rows_a_strip())
+        return [slice(rows.start + part.start, rows.start + part.stop) for part in parts][::-1]

@@ -9,6 +9,7 @@ import numpy as np
 from gparm.backends.array_sets import HOST
 from gparm.backends.batches import Sets
 from gparm.base.arrays import (
+    PIECE,
     Array,
     Indices,
     Integers,
@@ -76,7 +77,7 @@ class Sides:
     @cached_property
     def sizes(self) -> Integers:
         """Per side, its vertices."""
-        return HOST.count_bits(self.sets)
+        return np.concatenate([HOST.count_bits(self.sets.take(part)) for part in slices(self.sets.sizes, PIECE)])
 
     @cached_property
     def column(self) -> Indices:
@@ -143,7 +144,7 @@ def _own_sides(evaluator: Evaluator, wanted: Wanted, target: Side | None, routes
         vertices = graph.with_value_in(graph.columns.names[column])
         if target is not None and np.count_nonzero(evaluator.branches(target)[vertices]) < wanted.least:
             continue
-        known = Known(vertices, np.ones(len(vertices), np.int32))
+        known = Known(vertices, np.ones(len(vertices), np.int32), graph.num_vertices)
         own = frequent[terms.columns[frequent] == column]
         collector.add(len(routes), known, _column_sides(wanted, known, own, evaluator.products.piece))
         routes.append(OWN)
@@ -164,7 +165,7 @@ def _target_side(evaluator: Evaluator, wanted: Wanted, target: Side, routes: lis
     """The target as a family of its own, which is added to ``routes``."""
     size = evaluator.graph.num_vertices
     vertices = evaluator.known(target)
-    known = Known(vertices, evaluator.branches(target)[vertices])
+    known = Known(vertices, evaluator.branches(target)[vertices], size)
     quantifier = QUANTIFIERS.index(target.quantifier)
     neighbours = None
     if isinstance(target, Pattern) and target.labels and quantifier != NOT:

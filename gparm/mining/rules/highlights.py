@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gparm.base.arrays import Floats, Indices, Integers, pack, places_in_runs
+from gparm.graph.matrix import Step
 from gparm.mining.rules.mined import Mined
 from gparm.mining.rules.rows import Rows
 from gparm.mining.rules.selection import Selection
@@ -187,6 +188,8 @@ def choose_highlights(selection: Selection, n: int) -> tuple[Rows, list[Finding]
         return _untested(mined, pool, n), None
 
     graph = evaluator.graph
+    labels = np.unique(pool.routes[pool.routes > 0]) - 1
+    evaluator.products.prepare(Step(label) for label in labels.tolist() if label < len(graph.labels))
     tester = Tester(evaluator)
     standard = _standard(selection, len(graph.attributes))
     max_failures = int(np.clip(_TESTING_WORK / (graph.num_vertices + graph.num_edges + 1), *_FAILURES))

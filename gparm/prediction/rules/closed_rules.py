@@ -165,7 +165,7 @@ def learn_closed(facts: Facts, settings: Settings, machine: Machine) -> PathRule
     at_once = min(_BATCH * max(1, backend.batch_bytes / 512e6), counter.memory / BYTES_A_WALK)
     of_one_length = [np.flatnonzero(lengths == length) for length in distinct(lengths)]
     batches = [rows[part] for rows in of_one_length for part in slices(walks[rows], at_once)]
-    counted = backend.map(count, batches)
+    counted = backend.threads.map(count, batches)
     sizes = np.concatenate([np.empty(0, np.int64), *(sizes for sizes, _ in counted)])
     both_ways = np.vstack([paths, backward]).astype(np.int32)
     sides = Sides(both_ways, np.full(len(both_ways), SAME_END, np.int32), np.tile(sizes, 2))

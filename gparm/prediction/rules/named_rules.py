@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 
 from gparm.backends.bitmaps import sets_of
+from gparm.backends.partners import Partners
 from gparm.base.arrays import (
     Indices,
     Mask,
     distinct,
-    find,
     fingerprint_of,
-    leading,
+    leading_keys,
     mask_of,
     number_fingerprints,
     pack,
@@ -74,7 +74,7 @@ class _Pairing:
         self._min_count = min_count
         self._backend = machine.backend
         self._sets = machine.backend.upload_sets(sets_of(matched.members))
-        self._antecedent_sets = self._sets.take(antecedents)
+        self._antecedent_sets = Partners.reused(self._sets.take(antecedents))
         self._first_labels = sides.paths[:, 0]
         whole_labels = np.flatnonzero((sides.ends == ANYWHERE) & (sides.lengths() == 1))
         self._whole_label = np.full(len(is_column), -1)  # per label, the side of all its sources
@@ -85,7 +85,9 @@ class _Pairing:
         own = distinct(labels)
         rows = self._sets.take(self._whole_label[own])
         found = self._backend.overlaps(rows, self._antecedent_sets, self._min_count - 1)
-        return np.asarray(found.counts[find(pack(own[found.rows], found.columns), pack(labels, columns))])
+        table = np.zeros((len(own), len(self._antecedents)), np.int32)
+        table[found.rows, found.columns] = found.counts
+        return np.asarray(table[np.searchsorted(own, labels), columns])
 
     def rules_for(self, consequents: Indices) -> RuleTable:
         sides = self._sides
@@ -109,11 +111,11 @@ class _Pairing:
         confidences = counts / (cases + tuning.SMOOTHING)
         weakness = ((1 - confidences) * (2**31 - 1)).astype(np.int64)
         is_certain = counts == sides.sizes[x]
-        groups = 2 * row + is_certain
-        order = np.argsort(pack(groups, weakness), kind="stable")
-        limits = tuning.RULES_A_CONSEQUENT + tuning.RULES_A_VERTEX * sides.sizes[y]
-        limits[is_certain] = tuning.CERTAIN_RULES_A_CONSEQUENT
-        best = order[leading(groups[order], weakness[order], limits[order])]
+        keys = pack(2 * row + is_certain, weakness)
+        limits = np.full(2 * len(consequents), tuning.CERTAIN_RULES_A_CONSEQUENT)
+        limits[::2] = tuning.RULES_A_CONSEQUENT + tuning.RULES_A_VERTEX * sides.sizes[consequents]
+        best = np.flatnonzero(leading_keys(keys, limits))
+        best = best[np.argsort(keys[best], kind="stable")]
         return RuleTable.join([with_known(best)])
 
 
@@ -141,7 +143,7 @@ def _pair(matched: Matched, antecedent: Mask, asked: Mask, facts: Facts, min_cou
         meter.advance(costs[part].sum())
         return rules
 
-    return RuleTable.join(machine.backend.map(strip, strips))
+    return RuleTable.join(machine.backend.threads.map(strip, strips))
 
 
 def learn_named(facts: Facts, settings: Settings, machine: Machine) -> NamedRules:

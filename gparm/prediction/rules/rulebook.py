@@ -16,9 +16,11 @@ from gparm.base.arrays import (
     Mask,
     VertexIds,
     expand,
+    find,
     offsets_of,
     pack,
-    tie_spans,
+    run_starts,
+    stable_order,
 )
 from gparm.graph.matrix import Matrix
 from gparm.prediction import tuning
@@ -78,19 +80,27 @@ class Lookup:
 
     def __init__(self, keys: Keys, numbers: Indices, weights: Floats | None = None) -> None:
         """With ``weights``, which fall as the numbers rise, the list under a key can be cut."""
-        order = np.argsort(keys, kind="stable")
-        self._keys = keys[order]
-        self._numbers = numbers[order].astype(np.int32)
+        order = stable_order(keys)
+        keys = keys[order]
+        self._numbers = numbers.astype(np.int32, copy=False)[order]
+        del order
+        starts = run_starts(keys)
+        self._keys = keys[starts]
+        self._offsets = np.append(starts, [len(keys)] * 2)  # the last list is that of any other key
         if weights is not None:
-            self._tie_ends = tie_spans(self._keys, weights[self._numbers])[1].astype(np.int32)
+            own_weights = weights[self._numbers]
+            is_new = np.append(True, own_weights[1:] != own_weights[:-1])
+            is_new[starts] = True
+            self._tie_starts = np.append(np.flatnonzero(is_new), len(keys))
 
     def __call__(self, keys: Keys, most: int | None = None) -> tuple[Indices, Indices]:
         """For the numbers under each key: the key's position, and the number. The first ``most``, with their equals."""
-        starts = np.searchsorted(self._keys, keys)
-        ends = np.searchsorted(self._keys, keys, side="right")
+        lists = find(self._keys, keys) % (len(self._keys) + 1)
+        starts = self._offsets[lists]
+        ends = self._offsets[lists + 1]
         if most is not None:
             is_long = ends - starts > most
-            ends[is_long] = self._tie_ends[starts[is_long] + most - 1]
+            ends[is_long] = self._tie_starts[np.searchsorted(self._tie_starts, starts[is_long] + most)]
         owner, at = expand(starts, ends - starts)
         return owner, self._numbers[at]
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import partial
 from itertools import cycle
-from typing import TYPE_CHECKING, Any, TypeVar, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 
 from gparm.backends.cuda.device import Place
 from gparm.base.errors import BackendError, GparmError, OptionError, require
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from distributed import Client, Future
 
 _WAIT_SECONDS = 60  # for a worker, when there is none
+_PATIENCE_SECONDS = 1  # for a result, between looks at who is alive
 _MOST_LOSSES = 5
 
 T = TypeVar("T")
@@ -25,6 +26,11 @@ T = TypeVar("T")
 
 class _LostTask(Exception):
     """A task's worker, or the data that it needed, is gone."""
+
+
+class Submitted(NamedTuple):
+    future: "Future"
+    address: str | None  # of the only worker that may run it
 
 
 def connect(address: str) -> "Client":
@@ -103,7 +109,7 @@ class Cluster:
         calls = (partial(worker.run_task, self.settings, places, task, item) for item in items)
         futures = deque(self.client.submit(call, data, pure=False) for call, data in zip(calls, cycle(copies)))
         while futures:
-            answer = self.result(futures.popleft())
+            answer = self.result(Submitted(futures.popleft(), address=None))
             if isinstance(answer, worker.Lost):
                 raise _LostTask
             self.backends.add(answer[0])
@@ -113,33 +119,35 @@ class Cluster:
         [data] = self.client.scatter([payload], workers=[address], hash=False, timeout=_WAIT_SECONDS)
         return cast("Future", data)
 
-    def submit(self, address: str, function: Callable[..., object], *arguments: object) -> "Future":
-        # A partial keeps Dask from searching the arguments for tasks.
-        return self.client.submit(
-            partial(function, *arguments), workers=[address], allow_other_workers=True, pure=False
-        )
+    def submit(self, address: str, function: Callable[..., object], *arguments: object) -> Submitted:
+        """A call that only this worker may run, since it holds the state."""
+        return self._pin(address, partial(function, *arguments))  # so Dask does not search the arguments for tasks
 
-    def send(self, address: str, payload: object, function: Callable[..., object], *arguments: object) -> "Future":
+    def send(self, address: str, payload: object, function: Callable[..., object], *arguments: object) -> Submitted:
         """Submit ``function(*arguments, payload)``, with a large payload that goes as data and not as a task."""
         try:
             data = self._scatter(payload, address)
         except (OSError, KeyError):  # the worker has just gone
             return self.submit(address, worker.Lost)
-        return self.client.submit(
-            partial(function, *arguments), data, workers=[address], allow_other_workers=True, pure=False
-        )
+        return self._pin(address, partial(function, *arguments), data)
 
-    def result(self, future: "Future") -> Any:
-        """A task's result, or ``Lost`` if its worker died under it."""
+    def _pin(self, address: str, call: Callable[..., object], *data: "Future") -> Submitted:
+        return Submitted(self.client.submit(call, *data, workers=[address], pure=False), address)
+
+    def result(self, task: Submitted) -> Any:
+        """A task's result, or ``Lost`` if its worker died. Dask would wait for ever for that worker to come back."""
         while True:
             try:
-                return future.result(timeout=5)
+                return task.future.result(timeout=_PATIENCE_SECONDS)
             except (self._distributed.KilledWorker, self._distributed.CancelledError):
                 return worker.Lost()
             except GparmError:
                 raise
             except TimeoutError:
-                self.workers()
+                alive = self.workers()
+                if task.address is not None and task.address not in alive:
+                    task.future.cancel()
+                    return worker.Lost()
             except ImportError as error:
                 raise BackendError(
                     f"A worker cannot import what it needs ({error}). Install gparm on every worker."
@@ -153,8 +161,9 @@ class Cluster:
         weakref.finalize(owner, self._spent.extend, keys)
         return keys
 
-    def backend_name(self) -> str:
-        return "+".join(sorted(self.backends)) or "numpy"  # which is the driver's own
+    def backend_name(self, own: str) -> str:
+        """Those that the workers used, or the driver's ``own`` if they had no work."""
+        return "+".join(sorted(self.backends)) or own
 
     def _release(self, keys: list[str]) -> None:
         if keys:

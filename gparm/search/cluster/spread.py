@@ -15,7 +15,7 @@ from gparm.base.errors import BackendError, LimitError, option
 from gparm.graph.index import Index
 from gparm.options.mining import Options
 from gparm.search.cluster import worker
-from gparm.search.cluster.driver import Cluster
+from gparm.search.cluster.driver import Cluster, Submitted
 from gparm.search.cluster.partition import partition, reachable_part, source_costs
 from gparm.search.sources import Sources
 from gparm.search.values import Counted, Sizes
@@ -87,7 +87,7 @@ class SpreadWorkspace:
             cluster.backends.add(placed[1])
         self._addresses[share] = address
 
-    def _submit(self, share: int, start: int) -> object:
+    def _submit(self, share: int, start: int) -> Submitted:
         calls = [entry[share] for entry in self._log[start:]]
         return self._cluster.submit(self._addresses[share], worker.call, self._keys[share], start, calls)
 

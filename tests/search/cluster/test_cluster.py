@@ -2,13 +2,17 @@
 
 import os
 import signal
+import time
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, get_worker
 
 import gparm
+from gparm.discovery.survey import outcome
+from gparm.options.running import Running
 from gparm.search.cluster import worker
+from gparm.search.cluster.driver import Cluster
 from gparm.search.cluster.partition import partition, reachable_part
 from tests.cases import assert_matches, assert_same, case
 
@@ -104,13 +108,31 @@ def test_a_share_holds_only_what_its_sources_reach():
     assert (part.num_vertices, len(part.targets), len(part.attributes)) == (4, 2, 4)
 
 
-def test_a_worker_is_killed_while_sides_are_matched(client, nobel):
+@pytest.mark.parametrize("when", ["sides", "Testing rules"])
+def test_a_worker_is_killed_during_discover(client, nobel, when):
     victims = list(client.run(os.getpid).values())[:1]
 
     def kill(stage, *_):
-        if "sides" in stage and victims:
+        if when in stage and victims:
             os.kill(victims.pop(), signal.SIGKILL)
 
     assert gparm.discover(nobel, client=client, progress=kill).to_arrow().equals(gparm.discover(nobel).to_arrow())
     assert not victims
     client.wait_for_workers(2)
+
+
+@pytest.mark.parametrize("target", [None, "{prize=physics}"])
+def test_rules_are_tested_on_the_workers(client, nobel, monkeypatch, target):
+    expected = gparm.discover(nobel, target=target)
+    monkeypatch.setattr(outcome, "Screen", None)  # only in this process
+    found = gparm.discover(nobel, target=target, client=client)
+    assert found.to_arrow().equals(expected.to_arrow())
+    assert found.summary()["passed"] == expected.summary()["passed"]
+
+
+def test_a_call_for_a_busy_worker_is_not_stolen(client):
+    cluster = Cluster(Running.check(client=client), opener=None)
+    busy = cluster.workers()[0]
+    calls = [cluster.submit(busy, lambda: time.sleep(0.1) or get_worker().address) for _ in range(20)]
+    assert set(map(cluster.result, calls)) == {busy}
+    assert isinstance(cluster.result(cluster.submit("a worker that is gone", os.getpid)), worker.Lost)
