@@ -91,7 +91,7 @@ def _fits(given: argparse.Namespace, device: object) -> list[dict]:
     return rows
 
 
-def _emulate(folder: Path) -> object:
+def emulate(folder: Path) -> object:
     import pytest
 
     from tests import emulation
@@ -112,7 +112,7 @@ def main() -> None:
         parser.error(f"{bad[0]} needs a support, as in {bad[0]}:1000")
     warnings.simplefilter("ignore", gparm.GparmWarning)
     with tempfile.TemporaryDirectory() as folder:
-        device, machine = _emulate(Path(folder)) if given.emulated else None, diagnose()  # which compiles the kernels
+        device, machine = emulate(Path(folder)) if given.emulated else None, diagnose()  # which compiles the kernels
         check = machine["backends"]["cuda"]
         print("# gparm on an emulated device, which has no speed" if given.emulated else "# gparm on a GPU", end="\n\n")
         facts = machine["versions"] | hardware() | {"devices": "; ".join(machine["devices"]) or "none"}

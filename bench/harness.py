@@ -47,9 +47,9 @@ def median_run(command: list[Any], repeats: int) -> Run:
     return sorted(run(command) for _ in range(repeats))[repeats // 2]
 
 
-def job(repeats: int = 1, checkout: Path = ROOT, **task: Any) -> dict[str, Any]:
-    """Run bench/job.py in a new process, on the gparm in ``checkout``; of several runs, that with the median time."""
-    command = [sys.executable, ROOT / "bench" / "job.py", json.dumps(task, default=str)]
+def job(repeats: int = 1, checkout: Path = ROOT, script: str = "job.py", **task: Any) -> dict[str, Any]:
+    """Run a script in a new process, on the gparm in ``checkout``; of several runs, that with the median time."""
+    command = [sys.executable, ROOT / "bench" / script, json.dumps(task, default=str)]
     runs = [run(command, PYTHONPATH=str(checkout)) for _ in range(repeats)]
     results = [json.loads(r.output) | {"process_seconds": r.seconds, "peak_mb": r.peak_mb} for r in runs]
     return sorted(results, key=lambda result: result["seconds"])[repeats // 2]

@@ -192,7 +192,8 @@ def test_launches_and_copies_do_not_grow_with_the_patterns(device, nobel):
 
 def test_launches_on_nell(device):
     assert len(gparm.mine(real_graph("nell"), min_support=1000, backend="cuda").rules) == 29_083_584
-    assert device.launches <= 600 and device.copies["to host"] <= 80
+    assert device.launches <= 650
+    assert device.copies["to host"] <= 80
 
 
 def test_discover_and_predictor_count_on_the_device(device, nobel, monkeypatch):

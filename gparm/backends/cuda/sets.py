@@ -148,6 +148,7 @@ class DeviceSets(OnDevice):
         return lists
 
     def _pairs_by_lists(self, left: Sets, partners: Partners, threshold: int, upper: bool) -> Array:
+        """Rows of (row × columns + column, count). With few rows, several blocks share each and add up in a table."""
         rows, columns = len(left), partners.count
         lists = partners.prepared("word lists", self._word_lists)
         own = *self._tables(left.starts, left.sizes), rows, left.places, left.words

@@ -77,7 +77,8 @@ class Sides:
     @cached_property
     def sizes(self) -> Integers:
         """Per side, its vertices."""
-        return np.concatenate([HOST.count_bits(self.sets.take(part)) for part in slices(self.sets.sizes, PIECE)])
+        counts = [HOST.count_bits(self.sets.take(part)) for part in slices(self.sets.sizes, PIECE)]
+        return np.concatenate([np.empty(0, np.int64), *counts])
 
     @cached_property
     def column(self) -> Indices:
