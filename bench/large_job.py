@@ -1,4 +1,4 @@
-"""One measurement of ``bench.large`` in a process of its own. The task comes as JSON, and the figures go out as JSON."""
+"""One measurement of ``bench.large`` in a process of its own. Its task and its figures are JSON."""
 
 import hashlib
 import json

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import gparm
+from gparm.backends.cuda import backend as cuda_backend
 from gparm.backends.cuda.device import import_cupy
 from gparm.backends.cuda.searching import has_cugraph
 from gparm.cli import main
@@ -39,6 +40,7 @@ def skip_without_bfs(backend, reachability):
 @pytest.fixture
 def device(monkeypatch, tmp_path_factory):
     """Stand-ins for CuPy, cuGraph and cuDF, with the real kernels running on the host."""
+    monkeypatch.setattr(cuda_backend, "_SMALL_PRODUCT", 0)  # or the tests' small graphs would never get there
     return emulation.install(monkeypatch, tmp_path_factory.getbasetemp(), tmp_path_factory.mktemp("cache"))
 
 

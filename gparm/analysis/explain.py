@@ -108,6 +108,7 @@ def explain(graph: Graph, rule: object, *, examples: int = 3) -> Explanation:
     parsed = parse_rule(rule)
     check_rules(named, [parsed])
     evaluator = Evaluator.on_cpu(named)
+    evaluator.products.prepare(evaluator.step(label) for side in parsed if not side.acyclic for label in side.labels)
     instances = Instances(evaluator, *parsed)
     counts = Tester(evaluator).count(instances)
     evidence = counts.evidence

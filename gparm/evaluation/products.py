@@ -12,7 +12,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from gparm.backends.array import ArrayBackend
-from gparm.base.arrays import Floats, VertexIds, contains, distinct, mask_of
+from gparm.base.arrays import Floats, VertexIds, contains, distinct, mask_of, slices
 from gparm.base.errors import TooLarge
 from gparm.graph.index import Index
 from gparm.graph.matrix import Adjacency, Matrix, Step
@@ -20,7 +20,8 @@ from gparm.graph.matrix import Adjacency, Matrix, Step
 _BYTES_AN_ENTRY = 128  # of a product, with all that its callers make of it at the same time
 _MOST_ENTRIES = 1 << 22  # larger pieces gain nothing
 _LARGE_SET = 1 / 8  # of the vertices
-_PULLS_A_TRANSPOSE = 16  # cost about the same
+_FEW_SOURCES = 1 / 4  # of a step's. Their own edges are then followed sooner than all edges are read backwards.
+_PULLS_A_TRANSPOSE = 32  # cost about the same
 _WORTH_THREADS = 200_000  # edges of a label, for its matrix to be built beside others
 
 
@@ -95,8 +96,16 @@ class Products:
 
     def carry(self, step: Step, amounts: Floats) -> Floats:
         """Rows with an amount on each vertex, one step later: each vertex gets the sum over the edges into it."""
-        edges_back = self.index.adjacency(step.reversed())
         carried = np.zeros_like(amounts)
+        adjacency = self.index.adjacency(step)
+        loaded = np.flatnonzero(np.take(amounts.any(axis=0), adjacency.sources))
+        if len(loaded) < _FEW_SOURCES * len(adjacency.sources):
+            for rows in slices(adjacency.degrees[loaded], self.piece):
+                edges = adjacency.rows.take(loaded[rows])
+                for before, after in zip(amounts, carried):
+                    np.add.at(after, edges.columns, np.repeat(before[adjacency.sources[loaded[rows]]], edges.sizes))
+            return carried
+        edges_back = self.index.adjacency(step.reversed())
         for before, after in zip(amounts, carried):
             after[edges_back.sources] = self.backend.sum_rows(edges_back.rows, before)
         return carried

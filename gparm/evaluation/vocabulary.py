@@ -52,7 +52,7 @@ class GraphVocabulary(Vocabulary):
         kind_of = self._graph.display_names.kind_of
         kinds = [kind_of(evaluator.matching(pattern))]
         for at, label in enumerate(pattern.labels, 1):
-            arrivals = self._graph.index.adjacency(evaluator.step(label).reversed()).sources
+            arrivals = self._graph.index.arrivals(evaluator.step(label))
             going_on = evaluator.suffix(pattern.attributes[at:], pattern.labels[at:])
             kinds.append(kind_of(arrivals[contains(going_on, arrivals)].astype(np.int32)))
         return kinds

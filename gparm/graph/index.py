@@ -156,6 +156,12 @@ class Index:
     def has_built(self, step: Step) -> bool:
         return step in self._adjacencies
 
+    def arrivals(self, step: Step) -> VertexIds:
+        """The vertices to which a step leads. A large transpose is not built just for these."""
+        if self.has_built(step.reversed()) or len(self.targets) < _PIECE:
+            return self.adjacency(step.reversed()).sources
+        return np.flatnonzero(mask_of(self.adjacency(step).rows.columns, self.num_vertices)).astype(np.int32)
+
     def _build_adjacency(self, step: Step) -> Adjacency:
         if step.backward:
             return self.adjacency(step.reversed()).transpose()

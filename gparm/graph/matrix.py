@@ -123,6 +123,8 @@ class Matrix:
         if isinstance(rows, slice):
             offsets = self.offsets[rows.start : rows.stop + 1]
             return self._with_entries(offsets - offsets[0], slice(offsets[0], offsets[-1]))
+        if len(rows) > max(_MOST_AT_ONCE, len(self) / 32) and len(self.columns) < 2**31:
+            return self._take_many(rows)
         starts = self.offsets[rows]
         sizes = self.offsets[rows + 1] - starts
         offsets = offsets_of(sizes)
@@ -131,6 +133,15 @@ class Matrix:
         entries = np.repeat(starts - offsets[:-1], sizes)
         entries += np.arange(len(entries))
         return self._with_entries(offsets, entries)
+
+    def _take_many(self, rows: Indices) -> "Matrix":
+        """SciPy copies rows three times as fast as NumPy gathers them, but first needs all offsets as int32."""
+        from scipy.sparse import csr_array
+
+        data = np.zeros(len(self.columns), bool) if self.counts is None else self.counts
+        taken = csr_array((data, self.columns, self.offsets.astype(np.int32)), shape=(len(self), self.width))[rows]
+        columns = taken.indices.astype(self.columns.dtype, copy=False)
+        return Matrix(taken.indptr.astype(np.int64), columns, self.width, None if self.counts is None else taken.data)
 
     def _with_entries(self, offsets: Offsets, entries: Indices | slice) -> "Matrix":
         return Matrix(offsets, self.columns[entries], self.width, None if self.counts is None else self.counts[entries])

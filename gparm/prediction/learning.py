@@ -16,7 +16,7 @@ from gparm.prediction.answering.model import Model, Workers
 from gparm.prediction.answering.ranking import Examples, Ranking
 from gparm.prediction.answering.votes import Answers, Queries
 from gparm.prediction.given import has_known_names
-from gparm.prediction.rules.closed_rules import learn_closed
+from gparm.prediction.rules.closed_rules import PathRules, learn_closed
 from gparm.prediction.rules.named_rules import learn_named
 from gparm.prediction.rules.rulebook import Rulebook, RuleTable, Sides
 from gparm.prediction.settings import ADVICE, Settings
@@ -30,11 +30,18 @@ def batch_memory(machine: Machine) -> float:
     return machine.memory / 3 / machine.backend.threads.count
 
 
-def _learn_rules(facts: Facts, settings: Settings, machine: Machine) -> tuple[Model, Json]:
-    """A model with no fitted ranking, and what was covered."""
-    named = learn_named(facts, settings, machine)
+def _closed_rules(facts: Facts, settings: Settings, machine: Machine) -> PathRules:
     with machine.stage("same_end", lambda: ADVICE):
-        closed = learn_closed(facts, settings, machine)
+        return learn_closed(facts, settings, machine)
+
+
+def _learn_rules(
+    facts: Facts, settings: Settings, machine: Machine, closed: PathRules | None = None
+) -> tuple[Model, Json]:
+    """A model with no fitted ranking, and what was covered. Its ``closed`` rules may be known already."""
+    named = learn_named(facts, settings, machine)
+    closed = closed or _closed_rules(facts, settings, machine)
+    with machine.stage("pairing", lambda: ADVICE):
         book = Rulebook.of(
             named=named.antecedents.sides,
             members=named.antecedents.members,
@@ -169,12 +176,14 @@ def learn(facts: Facts, validation: Edges | None, settings: Settings, machine: M
         return replace(model, ranking=ranking), covered | {"held_out": 0, "validation": len(validation.labels)}
 
     held_out = held_out_facts(facts, settings)
-    fitted = None
+    fitted = closed = None
     if len(held_out.labels):
+        if len(held_out.labels) < tuning.NEGLIGIBLE_SHARE * facts.graph.num_edges:
+            closed = _closed_rules(facts, settings, machine)
         trial_machine = replace(machine, report=prefixed(machine.report, "Trial without some facts"))
-        trial, _ = _learn_rules(facts.without(held_out), settings, trial_machine)
+        trial, _ = _learn_rules(facts.without(held_out), settings, trial_machine, closed)
         fitted = _fit_ranking(trial, held_out, settings, trial_machine)
         del trial
-    model, covered = _learn_rules(facts, settings, machine)
+    model, covered = _learn_rules(facts, settings, machine, closed)
     covered |= {"held_out": len(held_out.labels), "validation": 0}
     return replace(model, ranking=fitted or model.ranking), covered

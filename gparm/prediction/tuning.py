@@ -75,6 +75,7 @@ DEGREE_DAMPING = 0.25  # the power of its two degrees that an entry is divided b
 HELD_OUT_SHARE = 0.08  # of the facts
 FEWEST_HELD_OUT = 30  # fewer teach nothing
 MOST_HELD_OUT = 12_000  # more gained under 0.002 of MRR
+NEGLIGIBLE_SHARE = 0.02  # if fewer of the edges are held out, the trial shares the closed-path rules of all facts
 MOST_VALIDATION = 20_000  # edges that are used of a validation set
 STRONGEST_RIVALS = 20  # of a held-out answer, that are learnt from
 DRAWN_RIVALS = 20  # and so many of the others, at random

@@ -15,7 +15,7 @@ from gparm.base.errors import DeviceFull, GpuFailure, first_line, note
 from gparm.base.memory import Spool
 from gparm.base.progress import Meter, silent
 from gparm.graph.index import Index
-from gparm.graph.matrix import Matrix, Step
+from gparm.graph.matrix import Matrix
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import Names, text_array
 from gparm.options.mining import Options
@@ -32,6 +32,7 @@ from gparm.search.workspace import Workspace
 _VERTICES, _EDGES, _LABELS, _ATTRIBUTES = 150, 400, 2, 3
 _THRESHOLD = 18
 _MEMORY = 1 << 30
+_SQUARE = 256  # rows of a matrix that is large enough for a GPU to be given its products
 _MANY = 1_000_000  # cuSPARSE and Thrust treat large inputs by other code than small ones
 
 
@@ -62,10 +63,12 @@ def _graph() -> NamedGraph:
 
 
 def _products(backend: ArrayBackend) -> list[list[int]]:
-    """Of an adjacency with itself and with a vector, and of one row with a million links."""
-    adjacency = _graph().index.adjacency(Step(0))
-    two_steps = backend.multiply(adjacency.rows_of(adjacency.rows), adjacency.rows)
-    sums = backend.sum_rows(adjacency.rows, np.arange(_VERTICES))
+    """Of a half-full matrix with some of its rows and with a vector, and of one row with a million links."""
+    is_link = mix(np.arange(_SQUARE**2, dtype=np.uint64)).reshape(_SQUARE, _SQUARE) % 2
+    rows, ends = np.nonzero(is_link)
+    square = Matrix.of_pairs(rows, ends, _SQUARE, _SQUARE)
+    two_steps = backend.multiply(square.take(slice(0, 8)), square)
+    sums = backend.sum_rows(square, np.arange(_SQUARE))
     numbers = np.arange(_MANY + 1, dtype=np.int32)
     hub = Matrix(np.array([0, _MANY]), numbers[:-1], _MANY)
     onward = Matrix(numbers.astype(np.int64), numbers[:-1] % _VERTICES, _VERTICES)

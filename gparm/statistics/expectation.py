@@ -91,7 +91,11 @@ class Expectation:
 
     def _known(self, side: Side) -> VertexIds:
         """Those in the rule's scope that are known for a side."""
-        return self._evaluator.keep_having(self._scope, self._evaluator.known(side))
+        evaluator = self._evaluator
+        if not self._scope:
+            return evaluator.known(side)
+        in_scope = evaluator.having(self._scope)
+        return in_scope[evaluator.branches(side).take(in_scope) > 0]
 
     def _memo_key(self, side: Side) -> tuple[object, ...]:
         return self._evaluator.known_key(side), side.quantifier == MOST
@@ -132,7 +136,9 @@ class Expectation:
         """Their sum in each stratum of ``alike``."""
 
         def compute() -> Floats:
-            return np.bincount(self.alike.of + 1, self._evaluator.branches(self._consequent))[1:]
+            members = np.flatnonzero(self.alike.of >= 0)
+            branches = self._evaluator.branches(self._consequent)
+            return np.bincount(self.alike.of.take(members), branches.take(members))
 
         return self._evaluator.memo.get(("alike branches", self._alike_key), compute)
 

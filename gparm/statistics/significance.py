@@ -193,8 +193,11 @@ class Tester:
 
     def is_saturated(self, pattern: Pattern) -> bool:
         """Whether nearly all match a path who have its first set and its labels."""
-        known = self.evaluator.keep_having(pattern.attributes[0], self.evaluator.known(pattern))
-        return bool(pattern.labels) and len(self.evaluator.matching(pattern)) > tuning.MOST_OF_KNOWN * len(known)
+        if not pattern.labels:
+            return False
+        evaluator = self.evaluator
+        known = np.count_nonzero(evaluator.branches(pattern).take(evaluator.having(pattern.attributes[0])))
+        return bool(len(evaluator.matching(pattern)) > tuning.MOST_OF_KNOWN * known)
 
     def goes_out_and_back(self, pattern: Pattern) -> bool:
         """Whether a pattern walks out and straight back."""

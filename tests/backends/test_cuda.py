@@ -214,6 +214,12 @@ def test_discover_and_predictor_count_on_the_device(device, nobel, monkeypatch):
     assert len(launches) == 3 and all(launches.values()) and not device.users_allocations
 
 
+def test_small_products_stay_on_the_host(device, nobel, monkeypatch):
+    monkeypatch.setattr("gparm.backends.cuda.backend._SMALL_PRODUCT", 2000)
+    assert gparm.discover(nobel, backend="cuda").to_arrow().equals(gparm.discover(nobel).to_arrow())
+    assert 0 < device.operations["sparse product"] < 30  # of 80
+
+
 def test_the_users_allocator_is_left_alone(device, nobel, monkeypatch):
     before = device.allocator
 

@@ -56,3 +56,32 @@ def test_a_pull_gives_what_the_transpose_gives(backend):
     assert np.array_equal(
         [found.columns, found.weights], np.unique(sources[np.isin(targets, wanted)], return_counts=True)
     )
+
+
+@pytest.mark.parametrize("counts", [None, np.arange(5, 12, dtype=np.int32)])
+def test_many_rows_are_taken_as_few_are(monkeypatch, counts):
+    rows = Matrix(np.array([0, 2, 2, 3, 7]), np.array([1, 4, 0, 0, 1, 2, 3], np.int32), 5, counts)
+    wanted = np.array([3, 1, 0, 3])
+    expected = rows.take(wanted)
+    monkeypatch.setattr(matrix, "_MOST_AT_ONCE", 1)
+    found = rows.take(wanted)
+    assert found.keys().tolist() == expected.keys().tolist()
+    assert found.weights.tolist() == expected.weights.tolist()
+
+
+@pytest.mark.parametrize("loaded", [5, 150])
+def test_amounts_are_carried_from_few_sources_and_from_many(backend, loaded):
+    random = np.random.default_rng(0)
+    graph = gparm.Graph.from_triples([(s, "l", t) for s, t in random.integers(0, 200, (900, 2))], {0: ["a"]})._named
+    sources, targets = graph.index.edges_of(0)
+    amounts = np.zeros((2, graph.num_vertices))
+    amounts[:, :loaded] = random.integers(-9, 9, (2, loaded))
+    expected = [np.bincount(targets, row[sources], graph.num_vertices) for row in amounts]
+    assert np.array_equal(Products(graph.index, open_backend(backend), 1e9).carry(Step(0), amounts), expected)
+
+
+def test_arrivals_without_a_transpose(monkeypatch):
+    monkeypatch.setattr("gparm.graph.index._PIECE", 2)
+    graph = gparm.Graph.from_triples([("a", "l", "c"), ("b", "l", "c"), ("c", "l", "d")], {"a": ["x"]})._named
+    assert sorted(graph.vertices.take(graph.index.arrivals(Step(0)))) == ["c", "d"]
+    assert not graph.index.has_built(Step(0, backward=True))

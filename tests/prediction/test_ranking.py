@@ -78,6 +78,17 @@ def test_the_ranking_is_fitted_on_rules_that_have_not_seen_its_facts(monkeypatch
     assert len(places[0]) == model.summary()["held_out"] > 0 and (np.concatenate(places) < 0).all()
 
 
+@pytest.mark.parametrize(("negligible", "passes"), [(0.02, 2), (0.5, 1)])
+def test_closed_paths_are_counted_once_if_few_facts_are_held_out(monkeypatch, negligible, passes):
+    graph = gparm.Graph.from_triples(*people())
+    expected = gparm.Predictor(graph).rules.to_arrow()
+    calls, learn_closed = [], learning.learn_closed
+    monkeypatch.setattr(tuning, "NEGLIGIBLE_SHARE", negligible)
+    monkeypatch.setattr(learning, "learn_closed", lambda *given: calls.append(1) or learn_closed(*given))
+    assert gparm.Predictor(graph).rules.to_arrow().equals(expected)
+    assert len(calls) == passes
+
+
 def test_a_missing_fact_scores_less_than_the_same_answer_by_its_rule_s_weight():
     """60 of 100 members bought the book, and the weight assumes 5 misses more."""
     triples = [(v, "member", "club") for v in range(100)] + [(v, "bought", "book") for v in range(60)]

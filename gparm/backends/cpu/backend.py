@@ -52,12 +52,15 @@ class NumbaBackend(CompiledSets, ArrayBackend):
 
     def sum_rows(self, matrix: Matrix, values: Array) -> Floats:
         sums = np.empty(len(matrix))
-        values = values.view(np.uint8) if values.dtype == bool else values
+        kernel = "sum_rows"
+        if values.dtype == bool:
+            kernel = "count_in_rows"
+            values = np.packbits(np.append(values, np.zeros(-len(values) % 64, bool)), bitorder="little").view("<u8")
         # The work is divided by blocks of rows, since a cost for each row would take as long as the sums.
         firsts = np.append(np.arange(0, len(matrix), _ROWS_A_BLOCK), len(matrix))
 
         def work(low: int, high: int) -> None:
-            launcher.run("sum_rows", firsts[low], firsts[high], matrix.offsets, matrix.columns, values, sums)
+            launcher.run(kernel, firsts[low], firsts[high], matrix.offsets, matrix.columns, values, sums)
 
         self._in_parts(work, np.diff(matrix.offsets[firsts]))
         return sums

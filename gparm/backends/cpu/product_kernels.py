@@ -85,3 +85,13 @@ def sum_rows(low: int, high: int, offsets: Offsets, columns: Indices, values: Ar
         for at in range(offsets[row], offsets[row + 1]):
             total += values[u64(columns[u64(at)])]
         sums[row] = total
+
+
+def count_in_rows(low: int, high: int, offsets: Offsets, columns: Indices, bitmap: Array, sums: Floats) -> None:
+    """``sum_rows`` for a vector of bits, which stays in the cache where one of bytes would not."""
+    for row in range(low, high):
+        total = u64(0)
+        for at in range(offsets[row], offsets[row + 1]):
+            column = u64(columns[u64(at)])
+            total += (bitmap[column >> SIX] >> (column & LOW_BITS)) & ONE
+        sums[row] = total

@@ -20,6 +20,7 @@ from gparm.base.errors import DeviceMemoryError, GpuFailure, first_line, note
 from gparm.graph.matrix import Matrix
 
 _SUMS = 5  # words of a cell in bounds.cu
+_SMALL_PRODUCT = 20_000  # multiplications, which the host does sooner than it can hand them over and wait
 
 
 def _check_entries(count: int) -> None:
@@ -42,6 +43,7 @@ class CudaBackend(DeviceSets, ArrayBackend):
 
     def __init__(self, threads: int = 1, reachability: str = "auto", place: Place | None = None) -> None:
         super().__init__(threads, reachability, place)
+        self._host = ArrayBackend()
         if not searching.has_cugraph():
             if reachability == "bfs":
                 raise GpuFailure(
@@ -101,8 +103,11 @@ class CudaBackend(DeviceSets, ArrayBackend):
 
     def multiply(self, left: Matrix, right: Matrix) -> Matrix:
         """Each pair of entries that meet adds one to the product, which is a cheap check of cuSPARSE's answer."""
+        multiplications = int((right.offsets[left.columns + 1] - right.offsets[left.columns]).sum())
+        if multiplications < _SMALL_PRODUCT:
+            return self._host.multiply(left, right)
         product = super().multiply(left, right)
-        _check_product(int(product.weights.sum(dtype=np.int64)), int(right.sizes[left.columns].sum()))
+        _check_product(int(product.weights.sum(dtype=np.int64)), multiplications)
         return product
 
     def _as_sparse(self, matrix: Matrix, dtype: DTypeLike) -> Sparse:
@@ -110,8 +115,8 @@ class CudaBackend(DeviceSets, ArrayBackend):
         return super()._as_sparse(matrix, dtype)
 
     def sum_rows(self, matrix: Matrix, values: Array) -> Floats:
-        if not len(matrix.columns):
-            return np.zeros(len(matrix))
+        if len(matrix.columns) <= _SMALL_PRODUCT:
+            return self._host.sum_rows(matrix, values)
         kept = self._kept_as_sparse(matrix)
         sums = self.xp.empty(len(matrix), dtype=np.float64)
         on_device = self.upload(values).astype(np.float64, copy=False)

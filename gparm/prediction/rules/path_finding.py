@@ -51,10 +51,12 @@ class EdgesByEnds:
         keys = pack(sources, targets)
         order = np.argsort(keys, kind="stable")
         order = order[~facts.bare[labels[order]]]
-        starts = run_starts(keys[order])
-        self.keys: Keys = keys[order[starts]]
-        self.offsets: Offsets = np.append(starts, len(order))
+        keys = keys[order]
         self.labels: LabelIds = labels[order]
+        del sources, labels, order
+        starts = run_starts(keys)
+        self.keys: Keys = keys[starts]
+        self.offsets: Offsets = np.append(starts, len(keys))
 
     def between(self, sources: VertexIds, targets: VertexIds, room: float) -> tuple[Indices, LabelIds]:
         """For every edge from a source to the target beside it: their position, and its label.
