@@ -115,5 +115,6 @@ def contents(graph):
     attributes = {vertex: set() for vertex in ids}
     for vertex, attribute in zip(index.attribute_vertices(), index.attributes):
         attributes[ids[vertex]].add(names[attribute])
-    assert len(edges) == graph.num_edges and len(attributes) == graph.num_vertices
+    assert len(edges) == graph.num_edges
+    assert len(attributes) == graph.num_vertices
     return edges, attributes

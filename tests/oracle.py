@@ -1,4 +1,4 @@
-"""docs/definitions.md read literally, with sets and loops. It shares no code with the miner."""
+"""The manual's definitions read literally, with sets and loops. This shares no code with the miner."""
 
 import json
 import math

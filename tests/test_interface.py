@@ -1,5 +1,6 @@
 """What a release made public stays. data/released.json lists what each release added, and is only ever added to."""
 
+import hashlib
 import inspect
 import json
 from functools import reduce
@@ -8,7 +9,7 @@ import pytest
 
 import gparm
 from gparm.cli.commands import commands
-from tests import reference
+from tests import public
 from tests.conftest import DATA
 
 RELEASES = json.loads((DATA / "released.json").read_text())
@@ -25,11 +26,15 @@ def parameters(function):
     ]
 
 
+def spellings(command):
+    return {spelling for flag in command.params for spelling in flag.opts + flag.secondary_opts}
+
+
 @pytest.mark.parametrize("release", RELEASES)
 def test_released_names(release):
     for name, released in RELEASES[release]["names"].items():
         first, *rest = name.split(".")
-        owner = reference.RETURNED.get(first) or getattr(gparm, first)
+        owner = public.OTHER_CLASSES.get(first) or getattr(gparm, first)
         if rest and rest[0] in getattr(owner, "__annotations__", ()):
             continue
         found = reduce(getattr, rest, owner)
@@ -46,9 +51,25 @@ def test_released_names(release):
 @pytest.mark.parametrize("release", RELEASES)
 def test_released_flags(release):
     for name, flags in RELEASES[release]["flags"].items():
-        now = {spelling for flag in commands.commands[name].params for spelling in flag.opts + flag.secondary_opts}
-        assert set(flags.split()) <= now, name
+        assert set(flags.split()) <= spellings(commands.commands[name]), name
 
 
-def test_the_reference_page_is_current():
-    assert reference.PAGE.read_text("utf-8") == reference.page(), "run: python -m tests.reference"
+def test_a_release_lists_all_that_is_public():
+    """So nothing becomes public by accident. A name that is added between releases goes under the next version."""
+    names = {name for release in RELEASES.values() for name in release["names"]}
+    assert set(public.EVERYTHING) - names == set()
+    assert gparm.__version__ in RELEASES
+    for name, command in commands.commands.items():
+        listed = " ".join(release["flags"].get(name, "") for release in RELEASES.values()).split()
+        assert spellings(command) - {*listed, "arguments"} == set(), name
+
+
+def digest(path):
+    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    return hashlib.sha256(b"".join(file.read_bytes() for file in files)).hexdigest()[:16]
+
+
+def test_released_formats_keep_their_samples():
+    """The tests of each format open these files, which proves nothing if they are rewritten."""
+    released = {name: own for release in RELEASES.values() for name, own in release["formats"].items()}
+    assert {path.name: digest(path) for path in (DATA / "formats").iterdir()} == released

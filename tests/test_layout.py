@@ -10,7 +10,8 @@ SOURCES = sorted((ROOT / "gparm").rglob("*.py"))
 
 def test_folders_stay_small():
     sizes = {folder: sum(path.parent == folder for path in SOURCES) for folder in {path.parent for path in SOURCES}}
-    assert sizes[ROOT / "gparm"] <= 3 and max(sizes.values()) <= 14
+    assert sizes[ROOT / "gparm"] <= 3
+    assert max(sizes.values()) <= 14
 
 
 def test_whatever_takes_or_returns_arrays_says_what_is_in_them():

@@ -18,7 +18,7 @@ from gparm.base import checks
 from gparm.base.aliases import Json, Values
 from gparm.base.arrays import AttributeIds, Indices, Integers, Mask, mask_of, number_fingerprints
 from gparm.base.errors import note, option
-from gparm.base.table import Records
+from gparm.base.table import SHOWN, Records
 from gparm.base.threads import Threads
 from gparm.evaluation.evaluator import Evaluator
 from gparm.evaluation.vocabulary import GraphVocabulary
@@ -32,8 +32,9 @@ from gparm.language.text import set_text
 from gparm.mining.rules.mined import Mined
 from gparm.mining.run import Search
 from gparm.mining.support import round_down
-from gparm.options.analysis import COMPARING
+from gparm.options.analysis import COMPARING, RUNNING_A_COMPARISON
 from gparm.options.declaring import checked, known_keywords
+from gparm.options.documenting import documented
 from gparm.options.mining import Options, threshold_of
 from gparm.options.running import Running
 from gparm.runtime import effort
@@ -51,7 +52,21 @@ _ADVICE = f"Raise {option('min_support')}, set {option('max_attributes')} to 1, 
 
 
 class Comparison(Records):
-    """A row per pattern and pair of groups, largest difference first. docs/paper.md lists the columns."""
+    """What ``compare_groups`` found: a row for each pattern and pair of groups, with the largest difference first.
+
+    - ``pattern``, ``group_a`` and ``group_b`` say what is compared, and ``sentence`` puts the row in words.
+    - ``count_a`` and ``count_b`` are the members that match, and ``confidence_a`` and ``confidence_b`` their shares.
+    - ``difference`` is the first share less the second. Its interval is ``difference_low`` to ``difference_high``.
+    - ``ratio`` is the first share divided by the second. Its interval is ``ratio_low`` to ``ratio_high``.
+    - ``p_value`` tests the difference, and ``p_adjusted`` allows for the number of rows.
+
+    Examples
+    --------
+    >>> graph = gparm.datasets.nobel()
+    >>> table = gparm.compare_groups(graph, ["prize=economics", "prize=literature"], labels=["born_in"])
+    >>> table[0].pattern, round(table[0].difference, 2)
+    ('{} -[born_in]-> {"region=North America"}', 0.48)
+    """
 
     def __init__(self, table: pa.Table, summary: Json, writer: ComparisonWriter) -> None:
         super().__init__(table, "comparisons")
@@ -66,8 +81,30 @@ class Comparison(Records):
             sentences = (self._writer.sentence(Pattern.parse(text), (a, p), (b, q)) for text, a, p, b, q in rows)
             yield batch.append_column("sentence", text_array(sentences))
 
+    def _preview(self) -> tuple[pa.Table, str]:
+        """All columns would be too wide for a screen. Patterns that differ only by a kind have the same sentence."""
+        head = self._head(SHOWN**2).select(["difference", "ratio", "p_value", "p_adjusted", "sentence"])
+        _, firsts = np.unique(np.asarray(head["sentence"]), return_index=True)
+        shown = head.take(np.sort(firsts)[:SHOWN])
+        return shown, f"The first {len(shown)} that read differently, of " * (len(shown) < len(self))
+
     def summary(self) -> Json:
-        """The threshold, and per group its size and its sums of support and confidence."""
+        """Give the sizes of the groups, and the sums by which the paper compares them.
+
+        Returns
+        -------
+        dict
+            Plain values. Under ``groups``, each group has its ``vertices``, and its ``support_sum`` and
+            ``confidence_sum`` over all patterns. ``rule_support_sum`` and ``rule_confidence_sum`` add up only the
+            patterns that are frequent within the group.
+
+        Examples
+        --------
+        >>> graph = gparm.datasets.nobel()
+        >>> table = gparm.compare_groups(graph, ["prize=economics", "prize=literature"], labels=["born_in"])
+        >>> table.summary()["groups"]["prize=economics"]["vertices"]
+        67
+        """
         return copy.deepcopy(self._summary)
 
 
@@ -83,6 +120,7 @@ class _Looked(NamedTuple):
 
 
 @known_keywords()
+@documented(*COMPARING, *RUNNING_A_COMPARISON)
 def compare_groups(
     graph: Graph,
     groups: Iterable[str],
@@ -100,12 +138,30 @@ def compare_groups(
     memory_limit: int | str | None = None,
     max_patterns: int = 50_000_000,
 ) -> Comparison:
-    """Compare groups on every ``{} -[label]-> {...}`` pattern that is frequent in the whole graph.
+    """Show where the edges of some groups of vertices lead differently, as in a check for bias.
 
-    ``labels`` and ``target_attributes`` say what the patterns may be made of. The automatic support is about a
-    twentieth of the smallest group. One group is compared with the rest. ``own_attributes`` adds rows for the
-    members' attributes, and ``distinct`` leaves out rows that only repeat an earlier one. ``shares`` compares the
-    share of each member's edges that match, where the default compares whether any does.
+    The groups are compared on every pattern ``{} -[label]-> {...}`` that is frequent in the whole graph.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the groups are in.
+    groups : list of str
+        The groups, each as an attribute such as ``"sex=F"`` or as a pattern. A single group is compared with the
+        other vertices that have a value in its column, or its path of labels.
+    <options>
+
+    Returns
+    -------
+    Comparison
+        A row for each pattern and pair of groups, with intervals and p-values.
+
+    Examples
+    --------
+    >>> graph = gparm.datasets.nobel()
+    >>> table = gparm.compare_groups(graph, ["prize=economics", "prize=literature"], labels=["born_in"])
+    >>> table[0].p_adjusted < 0.001
+    True
     """
     named = unwrap(graph)
     names = checks.names("groups", groups)

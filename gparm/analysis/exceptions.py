@@ -14,6 +14,7 @@ from gparm.graph.graph import Graph, unwrap
 from gparm.graph.names import text_array
 from gparm.language.rule import Rule
 from gparm.options.analysis import MAX_ROWS
+from gparm.options.documenting import documented
 from gparm.options.rules import MAX_IN_MEMORY
 
 
@@ -33,11 +34,32 @@ def _breaking(evaluator: Evaluator, rule: Rule) -> tuple[VertexIds, float]:
     return breaking, holding / max(1, cases)
 
 
+@documented(MAX_ROWS)
 def exceptions(graph: Graph, rules: object, *, max_rows: int = MAX_IN_MEMORY) -> Records:
-    """The vertices that match a rule's antecedent but not its consequent, most confident rule first.
+    """List the vertices that match a rule's antecedent but not its consequent.
 
-    The columns are ``vertex``, ``rule`` and ``confidence``, which is counted on ``graph``. To rank the facts that
-    are likely missing, use ``Predictor``.
+    Each is an error in the data, a missing fact or a true exception. To rank the facts that are likely missing, use
+    ``Predictor``.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph to count the rules on.
+    rules : str, list or table
+        One rule or many. Each is text such as ``"X => Y"`` or a pair of patterns. Any table of gparm's that has rules
+        will do, and so will a data frame with the columns ``antecedent`` and ``consequent``, or with a column ``rule``.
+    <options>
+
+    Returns
+    -------
+    Records
+        The columns are ``vertex``, ``rule`` and ``confidence``. The most confident rule comes first.
+
+    Examples
+    --------
+    >>> rule = "{} -[lived_in]-> {region=Europe} => {} -[born_in]-> {region=Europe}"
+    >>> gparm.exceptions(gparm.datasets.nobel(), rule)[0].vertex
+    'Albert Camus'
     """
     max_rows = MAX_ROWS.value(max_rows)
     named = unwrap(graph)

@@ -1,6 +1,5 @@
 """Why a rule holds where it does, and where it does not."""
 
-import html
 from dataclasses import InitVar, dataclass
 from typing import NamedTuple
 
@@ -15,15 +14,34 @@ from gparm.graph.graph import Graph, unwrap
 from gparm.language.rule import parse_rule
 from gparm.language.sentences import rule_sentence
 from gparm.options.analysis import EXAMPLES
+from gparm.options.documenting import documented
+from gparm.report.cards import example
+from gparm.report.inline import cards_html
 from gparm.statistics.significance import Tester
 
 
 class Example(NamedTuple):
-    """A vertex and its walk for each side: a vertex, then a label and a vertex for each edge."""
+    """One vertex of an explanation, with a walk for each side of the rule.
+
+    Attributes
+    ----------
+    vertex : str
+        The vertex's id.
+    antecedent : list of str
+        A walk that matches the antecedent: the vertex, and then a label and a vertex for each edge.
+    consequent : list of str
+        The same for the consequent. For a counterexample, it shows where the labels lead instead.
+
+    Examples
+    --------
+    >>> rule = "{} -[lived_in]-> {region=Europe} => {} -[born_in]-> {region=Europe}"
+    >>> gparm.explain(gparm.datasets.nobel(), rule).examples[0].antecedent
+    ['Albert Schweitzer', 'lived_in', 'France']
+    """
 
     vertex: str
     antecedent: list[str]
-    consequent: list[str]  # for a counterexample, as far as the nearest miss goes
+    consequent: list[str]
 
 
 class Shown(NamedTuple):
@@ -35,21 +53,64 @@ class Shown(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Explanation:
-    """What ``explain`` found; ``str`` gives it as text. A same-value rule counts pairs of a vertex and a value."""
+    """What ``explain`` found. ``str`` gives it as text, and a notebook draws it.
+
+    For a rule with ``?x``, every count is of pairs of a vertex and a value.
+
+    Attributes
+    ----------
+    rule : str
+        The rule's text.
+    sentence : str
+        The rule in words.
+    count : int
+        The vertices that match both sides.
+    antecedent_count : int
+        The vertices that match the antecedent.
+    confidence : float or None
+        ``count / antecedent_count``. It is None if nothing matches the antecedent.
+    lift : float or None
+        The confidence divided by the share of all vertices that match the consequent.
+    examples : list of Example
+        The first few vertices, by id, that hold the rule.
+    counterexamples : list of Example
+        The first few that match only the antecedent, whether they contradict the rule or are unknown.
+    known : int
+        The antecedent's vertices that have the consequent's path of labels, or a value in its column.
+    contradicted : int
+        Those of the known vertices that do not match the consequent.
+    unknown : int
+        The antecedent's vertices that are not known.
+    observed : float or None
+        ``count / known``.
+    expected : float or None
+        The share of the known vertices that would hold the rule by chance.
+    contradictions : list of Example
+        The first few vertices that contradict the rule.
+    unknowns : list of Example
+        The first few that are unknown.
+
+    Examples
+    --------
+    >>> rule = "{} -[lived_in]-> {region=Europe} => {} -[born_in]-> {region=Europe}"
+    >>> found = gparm.explain(gparm.datasets.nobel(), rule)
+    >>> found.count, found.contradicted, found.unknown
+    (112, 7, 3)
+    """
 
     rule: str
     sentence: str
     count: int
     antecedent_count: int
-    confidence: float | None  # None when nothing matches the antecedent
+    confidence: float | None
     lift: float | None
     examples: list[Example]
-    counterexamples: list[Example]  # of both kinds: contradicting and unknown
-    known: int  # the antecedent's vertices that have the consequent's path of labels, or a value in its column
+    counterexamples: list[Example]
+    known: int
     contradicted: int
     unknown: int
-    observed: float | None  # count / known
-    expected: float | None  # the share that chance would give
+    observed: float | None
+    expected: float | None
     contradictions: list[Example]
     unknowns: list[Example]
     _shown: InitVar[Shown | None] = None
@@ -74,8 +135,11 @@ class Explanation:
             )
         return lines
 
+    def _shown_or_nothing(self) -> Shown:
+        return vars(self)["_shown"] or Shown(Cases([], [], [], []), counts_pairs=False)
+
     def __str__(self) -> str:
-        cases, counts_pairs = vars(self)["_shown"] or Shown(Cases([], [], [], []), counts_pairs=False)
+        cases, counts_pairs = self._shown_or_nothing()
         lines = [self.rule, "", self.sentence, "", *self._figures(counts_pairs)]
         lines += _case_lines("Examples", cases.holding, self.count, "and", nothing="")
         lines += _case_lines("Contradicted", cases.contradicting, self.contradicted, "but", "it has other attributes")
@@ -85,7 +149,16 @@ class Explanation:
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        return f'<pre style="white-space:pre-wrap">{html.escape(str(self))}</pre>'
+        cases, counts_pairs = self._shown_or_nothing()
+        by_verdict = {"holds": cases.holding, "fails": cases.contradicting, "unknown": cases.unknown}
+        card = {
+            "sides": parse_rule(self.rule),
+            "sentence": self.sentence,
+            "shares": {"observed": self.observed, "expected": self.expected} if self.known else {},
+            "figures": " ".join(self._figures(counts_pairs)),
+            "examples": [example(case, verdict) for verdict, own in by_verdict.items() for case in own],
+        }
+        return cards_html([card])
 
 
 def _case_lines(title: str, cases: list[Case], total: int, link: str, nothing: str) -> list[str]:
@@ -101,8 +174,29 @@ def _examples(cases: list[Case]) -> list[Example]:
     return [Example(first.nodes[0], first.as_list(), (second or first).as_list()) for first, second in cases]
 
 
+@documented(EXAMPLES)
 def explain(graph: Graph, rule: object, *, examples: int = 3) -> Explanation:
-    """A rule in a sentence, with real walks for a few vertices where it holds and a few where it fails."""
+    """Put a rule in words, with real walks for a few vertices that hold it and a few that do not.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph to count the rule on.
+    rule : str, pair of patterns, or row
+        The rule, as text such as ``"X => Y"`` or as a row of any table that has rules.
+    <options>
+
+    Returns
+    -------
+    Explanation
+        The rule's sentence, its counts and its examples.
+
+    Examples
+    --------
+    >>> rule = "{} -[lived_in]-> {region=Europe} => {} -[born_in]-> {region=Europe}"
+    >>> print(gparm.explain(gparm.datasets.nobel(), rule).sentence)
+    Laureates that lived in a Country with region Europe were born in a Country with region Europe.
+    """
     limit = EXAMPLES.value(examples)
     named = unwrap(graph)
     parsed = parse_rule(rule)

@@ -17,7 +17,25 @@ if TYPE_CHECKING:
 
 
 def match(graph: Graph, pattern: Pattern | str) -> list[str]:
-    """The ids of the vertices that match ``pattern``, sorted."""
+    """List the vertices that match a pattern.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph to look in.
+    pattern : str or Pattern
+        A pattern of any form.
+
+    Returns
+    -------
+    list of str
+        The ids of the vertices, sorted.
+
+    Examples
+    --------
+    >>> gparm.match(gparm.datasets.nobel(), "{prize=literature} -[born_in]-> {country=Chile}")
+    ['Gabriela Mistral', 'Pablo Neruda']
+    """
     named = unwrap(graph)
     pattern = parse_pattern(pattern)
     check_patterns(named, [pattern])
@@ -26,15 +44,52 @@ def match(graph: Graph, pattern: Pattern | str) -> list[str]:
 
 
 class Features(NamedTuple):
-    """A sparse matrix of vertices by patterns, and the names of its rows and columns."""
+    """What ``features`` returns: a sparse matrix, and the names of its rows and columns.
 
-    matrix: "csr_matrix"  # of 0 and 1
-    vertices: list[str]  # the id of each row, sorted
-    patterns: list[str]  # the text of each column
+    Attributes
+    ----------
+    matrix : scipy.sparse.csr_matrix
+        It has a 1 where a vertex matches a pattern.
+    vertices : list of str
+        The id of each row, sorted.
+    patterns : list of str
+        The text of each column.
+
+    Examples
+    --------
+    >>> found = gparm.features(gparm.datasets.nobel(), ["{prize=peace}", "{} -[born_in]-> {region=Asia}"])
+    >>> found.patterns[0]
+    '{prize=peace}'
+    """
+
+    matrix: "csr_matrix"
+    vertices: list[str]
+    patterns: list[str]
 
 
 def features(graph: Graph, patterns: Pattern | Iterable[object]) -> Features:
-    """Which vertices match which patterns, for use as features. ``patterns`` may be a run's pattern table."""
+    """Say which vertices match which patterns, as a matrix for machine learning.
+
+    To have the patterns chosen for you, use ``gparm.sklearn.PathFeatures``.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph to look in.
+    patterns : str, Pattern, list or table
+        One pattern or many. The pattern table of a run will do, and so will a data frame of one.
+
+    Returns
+    -------
+    Features
+        The ``matrix``, with a row for each vertex and a column for each pattern, and the names of both.
+
+    Examples
+    --------
+    >>> found = gparm.features(gparm.datasets.nobel(), ["{prize=peace}", "{} -[born_in]-> {region=Asia}"])
+    >>> found.matrix.shape
+    (1177, 2)
+    """
     from scipy.sparse import csc_matrix
 
     named = unwrap(graph)

@@ -103,7 +103,30 @@ def _classes(
 
 
 def score(graph: Graph, rules: object) -> Rules:
-    """A rule table for the given rules, in their order, whether or not they are frequent in ``graph``."""
+    """Count the rules that you give, however rare they are.
+
+    A label or attribute that the graph lacks matches nothing and earns a warning, since the rules may come from
+    another graph.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph to count the rules on.
+    rules : str, list or table
+        One rule or many. Each is text such as ``"X => Y"`` or a pair of patterns. Any table of gparm's that has rules
+        will do, and so will a data frame with the columns ``antecedent`` and ``consequent``, or with a column ``rule``.
+
+    Returns
+    -------
+    Rules
+        The rules in the order given, with every measure and every query but ``non_redundant``.
+
+    Examples
+    --------
+    >>> rule = "{} -[lived_in]-> {region=Europe} => {} -[born_in]-> {region=Europe}"
+    >>> round(gparm.score(gparm.datasets.nobel(), rule)[0].confidence, 2)
+    0.92
+    """
     named = unwrap(graph)
     parsed = parse_rules(rules)
     check_rules(named, parsed)

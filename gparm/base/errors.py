@@ -10,13 +10,28 @@ from types import ModuleType
 
 
 class GparmError(Exception):
-    """Base of every error that a user can mend. The message says what to do."""
+    """The base of every error that a user can mend. Its message says what to do.
+
+    Examples
+    --------
+    >>> try:
+    ...     gparm.read_graph("absent.csv")
+    ... except gparm.GparmError as error:
+    ...     print("absent.csv" in str(error))
+    True
+    """
 
     draft_schema: object = None  # if reading a graph failed, its schema so far
 
 
 class GparmWarning(UserWarning):
-    """Something that probably is not what the user meant, though the work can go on."""
+    """A hint that something is probably not what you meant, though the work can go on.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> warnings.simplefilter("ignore", gparm.GparmWarning)
+    """
 
 
 class Misreading(GparmWarning):

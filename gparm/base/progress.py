@@ -1,5 +1,6 @@
 """Reporting what a long piece of work is doing."""
 
+import html
 import sys
 import threading
 import time
@@ -15,6 +16,7 @@ Report: TypeAlias = Callable[[str, int, int], None]
 PAIRING = "Class pairs"  # the stage whose total is its number of operations
 _QUIET_SECONDS = 1.0
 _SECONDS_A_LINE = 10.0
+_SECONDS_AN_UPDATE = 0.3  # in a notebook
 
 
 def silent(stage: str, done: int, total: int) -> None:
@@ -68,8 +70,13 @@ def prefixed(report: Report, prefix: str) -> Report:
     return lambda stage, done, total: report(f"{prefix}: {stage[:1].lower()}{stage[1:]}", done, total)
 
 
+def _in_a_notebook() -> bool:
+    ipython = sys.modules.get("IPython")
+    return ipython is not None and hasattr(ipython.get_ipython(), "kernel")
+
+
 class _Bar:
-    """Progress on standard error, once the work has lasted a second: a bar on a terminal, and else lines."""
+    """Progress, once the work has lasted a second: a bar in a notebook or on a terminal, and else lines."""
 
     def __init__(self) -> None:
         self._state = ("Starting", 0, 0)
@@ -87,10 +94,28 @@ class _Bar:
     def _draw(self) -> None:
         if self._stop.wait(_QUIET_SECONDS) or sys.stderr is None:
             return
-        if sys.stderr.isatty():
+        if _in_a_notebook():
+            self._draw_in_a_cell()
+        elif sys.stderr.isatty():
             self._draw_bar()
         else:
             self._write_lines()
+
+    def _cell_output(self) -> dict[str, str]:
+        stage, done, total = self._state
+        title = _title(stage, total)
+        amount = f' value="{done}" max="{total}"' if total else ""
+        return {"text/html": f"<progress{amount}></progress> {html.escape(title)}", "text/plain": title}
+
+    def _draw_in_a_cell(self) -> None:
+        """As an output that is replaced, which every notebook can do without widgets."""
+        from IPython.display import DisplayHandle
+
+        output = DisplayHandle()
+        output.display(self._cell_output(), raw=True)
+        while not self._stop.wait(_SECONDS_AN_UPDATE):
+            output.update(self._cell_output(), raw=True)
+        output.update({"text/html": "", "text/plain": ""}, raw=True)
 
     def _write_lines(self) -> None:
         """A line for each stage that lasts, and another now and then while it does."""
@@ -131,10 +156,11 @@ class _Bar:
 
 @contextmanager
 def reporting(progress: bool | Report | None) -> Iterator[Report]:
-    """The report for a ``progress`` option: a function, True, False, or None for a bar on a terminal."""
+    """The report for a ``progress`` option: a function, True, False, or None for a bar where someone watches."""
+    is_watched = _in_a_notebook() or (sys.stderr is not None and sys.stderr.isatty())
     if callable(progress):
         yield progress
-    elif progress or (progress is None and sys.stderr is not None and sys.stderr.isatty()):
+    elif progress or (progress is None and is_watched):
         bar = _Bar()
         try:
             yield bar

@@ -1,15 +1,19 @@
 """What every table of results can do: become Arrow, pandas or cuDF, be written, and be looked at."""
 
+import copy
 import html
+import operator
 import os
 from collections.abc import Iterator
 from types import SimpleNamespace
-from typing import TYPE_CHECKING, Generic, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar, overload
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from gparm.base.arrays import Indices
 from gparm.base.errors import OptionError, require
 from gparm.base.files import PathLike, as_path, check_writable, for_arrow, replacing
 from gparm.base.text import printable
@@ -23,7 +27,9 @@ if TYPE_CHECKING:
 Row = TypeVar("Row", bound=SimpleNamespace)
 
 APPROXIMATE = "gparm.approximate"
-_SHOWN = 10
+NO_MATHS = "tex2jax_ignore mathjax_ignore"  # the classes that keep a notebook from reading $...$ as a formula
+_LONG_CELL = 24  # characters
+SHOWN = 10  # rows, when a table is looked at
 
 
 def check_table_path(path: PathLike) -> None:
@@ -56,7 +62,7 @@ def _plain(batch: pa.RecordBatch) -> pa.RecordBatch:
 
 
 class Table(Generic[Row]):
-    """A subclass gives ``__len__`` and ``_batches``, which yields at least one batch, even of no rows."""
+    """A subclass gives ``__len__``, ``_take`` and ``_batches``, which yields at least one batch, even of no rows."""
 
     _noun = "rows"
     _row: type[Row]
@@ -67,6 +73,31 @@ class Table(Generic[Row]):
 
     def _batches(self, size: int) -> Iterator[pa.RecordBatch]:
         raise NotImplementedError
+
+    def _take(self, rows: range) -> Self:
+        raise NotImplementedError
+
+    @overload
+    def __getitem__(self, where: int) -> Row: ...
+
+    @overload
+    def __getitem__(self, where: slice) -> Self: ...
+
+    def __getitem__(self, where: int | slice) -> Row | Self:
+        """One row for an index, and a table for a slice."""
+        every = range(len(self))
+        if isinstance(where, slice):
+            return self._take(every[where])
+        if not hasattr(where, "__index__"):
+            raise TypeError(f"A table takes an index or a slice, not {where!r}. For a column, use to_arrow()[name].")
+        if not -len(self) <= where < len(self):
+            raise IndexError(f"There is no row {where} among {len(self):,} {self._noun}.")
+        row = every[operator.index(where)]
+        return next(iter(self._take(range(row, row + 1))))
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        """The table of ``to_arrow``, by the protocol through which Arrow, DuckDB and Polars read it."""
+        return self.to_arrow().__arrow_c_stream__(requested_schema)
 
     def __iter__(self) -> Iterator[Row]:
         """The rows, each with a field per column."""
@@ -94,19 +125,61 @@ class Table(Generic[Row]):
         return frame
 
     def to_arrow(self) -> pa.Table:
-        """A pyarrow Table."""
+        """Convert the table to Arrow.
+
+        Returns
+        -------
+        pyarrow.Table
+            All rows and columns.
+
+        Examples
+        --------
+        >>> gparm.datasets.nobel().labels.to_arrow().column_names
+        ['name', 'count']
+        """
         return self._collect(self._batches(1 << 20))
 
     def to_pandas(self) -> "pd.DataFrame":
-        """A pandas DataFrame."""
+        """Convert the table to pandas, which must be installed.
+
+        Returns
+        -------
+        pandas.DataFrame
+            All rows and columns.
+
+        Examples
+        --------
+        >>> int(gparm.datasets.nobel().labels.to_pandas()["count"].sum())
+        2665
+        """
         return self._frame(self.to_arrow())
 
     def to_cudf(self) -> "cudf.DataFrame":
-        """A cuDF DataFrame."""
+        """Copy the table to a GPU. This needs cuDF.
+
+        Returns
+        -------
+        cudf.DataFrame
+            All rows and columns.
+
+        Examples
+        --------
+        >>> frame = gparm.datasets.nobel().labels.to_cudf()
+        """
         return self._device_frame(self.to_arrow())
 
     def write(self, path: PathLike) -> None:
-        """Write a .parquet or .csv file, a batch at a time."""
+        """Write the table to a file, a batch of rows at a time.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. Its name must end in ``.parquet`` or ``.csv``.
+
+        Examples
+        --------
+        >>> gparm.datasets.nobel().labels.write("labels.csv")
+        """
         self._write(path, self._batches(rows_at_once(path)))
 
     def _write(self, path: PathLike, batches: Iterator[pa.RecordBatch]) -> None:
@@ -157,32 +230,42 @@ class Table(Generic[Row]):
                 break
         return self._collect(iter(batches))
 
-    def _caption(self) -> str:
-        shown = f"The first {_SHOWN} of " if len(self) > _SHOWN else ""
-        return f"{shown}{len(self):,} {self._noun}" + (
-            f" (approximate: {self._approximation})" if self._approximation else ""
-        )
+    def _preview(self) -> tuple[pa.Table, str]:
+        """What is shown when the table is looked at, and the words before the number of its rows."""
+        return self._head(SHOWN), f"The first {SHOWN} of " if len(self) > SHOWN else ""
 
-    def _cells(self) -> list[list[str]]:
-        head = self._head(_SHOWN)
-        rows = [[cell_text(value, name) for name, value in row.items()] for row in head.to_pylist()]
-        return [head.column_names, *rows]
+    def _captioned_cells(self) -> tuple[str, list[list[str]]]:
+        shown, opening = self._preview()
+        caption = f"{opening}{len(self):,} {self._noun}"
+        if self._approximation:
+            caption += f" (approximate: {self._approximation})"
+        rows = [[cell_text(value, name) for name, value in row.items()] for row in shown.to_pylist()]
+        return caption, [shown.column_names, *rows]
 
     def __repr__(self) -> str:
-        cells = self._cells()
+        caption, cells = self._captioned_cells()
         widths = [max(map(len, column)) for column in zip(*cells)]
         lines = ("  ".join(cell.ljust(width) for cell, width in zip(row, widths)).rstrip() for row in cells)
-        return "\n".join([self._caption(), *lines])
+        return "\n".join([caption, *lines])
 
     def _repr_html_(self) -> str:
-        rows = (
-            "".join(f'<{tag} style="text-align:left">{html.escape(cell)}</{tag}>' for cell in row)
-            for number, row in enumerate(self._cells())
-            for tag in ["td" if number else "th"]
-        )
-        body = "".join(f"<tr>{row}</tr>" for row in rows)
-        caption = f"<caption>{html.escape(self._caption())}</caption>"
-        return f'<table class="tex2jax_ignore mathjax_ignore">{caption}{body}</table>'  # or $...$ becomes maths
+        caption, (headings, *rows) = self._captioned_cells()
+        body = "".join([_html_row("th", headings), *(_html_row("td", row) for row in rows)])
+        title = f'<caption style="caption-side:top;text-align:left">{html.escape(caption)}</caption>'
+        return f'<table class="{NO_MATHS}" style="table-layout:auto">{title}{body}</table>'
+
+
+def _html_row(tag: str, cells: list[str]) -> str:
+    """Only long cells wrap."""
+    parts = []
+    for cell in cells:
+        wrapping = "min-width:12em" if len(cell) > _LONG_CELL else "white-space:nowrap"
+        parts.append(f'<{tag} style="text-align:left;{wrapping}">{html.escape(cell)}</{tag}>')
+    return f"<tr>{''.join(parts)}</tr>"
+
+
+def numbers_in(rows: range) -> Indices:
+    return np.arange(rows.start, rows.stop, rows.step)
 
 
 def rows_at_once(path: PathLike) -> int:
@@ -190,13 +273,28 @@ def rows_at_once(path: PathLike) -> int:
 
 
 class Records(Table[SimpleNamespace]):
-    """A table that is small enough to be held whole."""
+    """A plain table, such as the answers of a ``Predictor`` or the labels of a graph.
+
+    Like every table of gparm's, it has a length, takes an index and a slice, and gives rows with a field for each
+    column. Arrow, DuckDB and Polars read it directly.
+
+    Examples
+    --------
+    >>> labels = gparm.datasets.nobel().labels
+    >>> labels[0].name, len(labels[:2])
+    ('based_in', 2)
+    """
 
     _row = SimpleNamespace
 
     def __init__(self, table: pa.Table, noun: str) -> None:
         self._table = table
         self._noun = noun
+
+    def _take(self, rows: range) -> Self:
+        part = copy.copy(self)
+        part._table = self._table.take(numbers_in(rows))
+        return part
 
     def __len__(self) -> int:
         return int(self._table.num_rows)

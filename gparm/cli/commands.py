@@ -25,16 +25,16 @@ FILTERS_WHILE_MINING = tuple(
     o for o in FILTERS if o.name not in ("label", "attribute", "min_length", "max_length", "min_support")
 )
 CHOOSING = (
-    switch("simplest", "Keep the simplest rule for each pair of vertex sets."),
-    switch("concise", "Keep the rules between the simplest patterns of two vertex sets."),
-    switch("non_redundant", "Drop rules that a more general one implies."),
-    replace(whole("top", None, "Keep the best K rules."), metavar="K"),
+    switch("simplest", "Of the rules whose sides match the very same vertices, keep only the simplest."),
+    switch("concise", "Keep only rules whose sides are each the simplest pattern for their vertices."),
+    switch("non_redundant", "Drop a rule if one with a more general antecedent is at least as confident."),
+    replace(whole("top", None, "Keep the K rules that are highest by the measure of --by."), metavar="K"),
     BY,
-    whole("highlights", None, "Keep the N rules most worth reading."),
+    whole("highlights", None, "Keep up to N rules that are unlike each other and that chance does not explain."),
 )
 _OUTPUT = _text("output", "Write the table to a .parquet or .csv file.")
 _JSON = switch("json", "Print JSON instead of text.")
-_REPORT = _text("report", "Write an HTML report.")
+_REPORT = _text("report", "Write a report with drawings, as one HTML file.")
 _WRITING = (
     _OUTPUT,
     FURTHER_MEASURES,
@@ -43,11 +43,14 @@ _WRITING = (
     _REPORT,
     _JSON,
 )
-_RUNNING = (*RUNNING, _text("scheduler", "Run on the Dask cluster at this address.", "ADDRESS"))
+_RUNNING = (
+    *RUNNING,
+    _text("scheduler", "Spread the work over the Dask cluster whose scheduler is at this address.", "ADDRESS"),
+)
 _A_RUN = {
     "Mining": MINING,
     "Choosing_rules": (*CHOOSING, *FILTERS_WHILE_MINING),
-    "Output": (*_WRITING, _text("save", "Save the whole run, for `gparm rules`.")),
+    "Output": (*_WRITING, _text("save", "Save the whole run, so that `gparm rules` can query it without the graph.")),
 }
 _RULES = (
     _text("rule", "A rule, 'X => Y'. It may also be given among the files.", "TEXT", tuple),
@@ -64,23 +67,27 @@ def _question(name: str, help: str, *output: Option) -> Command:
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100})
 @click.version_option(__version__, "--version", prog_name="gparm", message="%(prog)s %(version)s")
 def commands() -> None:
-    """Find path association rules in a graph. Start with `gparm demo`."""
+    """Find, explain and apply the rules that hold in a graph or a database. Start with `gparm demo`."""
 
 
 for command in (
     Command(
-        "mining.demo",
+        "demo.demo",
         None,
-        "Show findings in the built-in graph of Nobel laureates, then mine it at a support of 2%.",
+        "Show the best findings in the built-in graph of Nobel laureates. With any flag of `gparm mine`, mine that "
+        "graph instead, at a support of 2% unless you give another.",
+        Example=[_text("copy_graph", "Copy the graph's CSV files into this folder, to try other commands on.", "DIR")],
         **_A_RUN,
         Running=_RUNNING,
     ),
     Command(
         "discovering.discover",
         "GRAPH...",
-        "Say what is true, specific and beyond chance in a graph. No setting is needed.",
+        "Find the few rules of a graph or database that chance does not explain, and put them in words.",
         Asking=(
-            _text("target", "Ask what goes with this pattern.", "PATTERN"),
+            _text(
+                "target", "Ask what sets apart the vertices that match this pattern, such as {plan=paid}.", "PATTERN"
+            ),
             _text("target_ids", "Ask what sets apart the vertices in this file, one id a line."),
             replace(TOP, name="top", metavar="K"),
             replace(TOP, help=""),
@@ -93,7 +100,7 @@ for command in (
     Command(
         "mining.mine",
         "GRAPH...",
-        "Find the rules of a graph, given as files or a folder.",
+        "Find every rule that holds for enough vertices of a graph, with exact counts.",
         **_A_RUN,
         Reading=READING,
         Running=_RUNNING,
@@ -103,9 +110,17 @@ for command in (
         "GRAPH...",
         "Rank the facts that a graph lacks, or check those that it has. Each comes with its reason.",
         Asking=(
-            _text("label", "Ask for this label, ^label or column. May be repeated.", "NAME", tuple),
+            _text(
+                "label",
+                "Ask for edges with this label, or values of this column. ^label asks backwards. May be repeated.",
+                "NAME",
+                tuple,
+            ),
             _text("vertex", "Ask about this vertex. May be repeated.", "ID", tuple),
-            replace(whole("top", None, "The most rows.", 1, "10 a query with both, else 100"), metavar="K"),
+            replace(
+                whole("top", None, "The most facts to give.", 1, "100, or 10 for each --vertex and --label"),
+                metavar="K",
+            ),
             whole("k", None, "", 1),
             CONTRADICTING,
         ),
@@ -114,8 +129,13 @@ for command in (
             switch("suspects", "Instead, list the graph's facts that are most likely wrong."),
         ),
         Evaluating=(
-            _text("test", "Instead, give the filtered MRR and hits on the edges in this file."),
-            _text("known", "Other true edges, such as a validation set. May be repeated.", "FILE", tuple),
+            _text("test", "Instead, measure how high the true edges in this file are ranked (filtered MRR and hits)."),
+            _text(
+                "known",
+                "A file of other true edges, which are not to count as wrong answers. May be repeated.",
+                "FILE",
+                tuple,
+            ),
         ),
         Learning=(
             *LEARNING,
@@ -141,27 +161,33 @@ for command in (
     Command(
         "inspecting.info",
         "GRAPH...",
-        "Show how a graph's files are read, what is in them, and a support to start from.",
+        "Show how a graph's files are read and what is in them, and suggest a --min-support.",
         Output=(
             _JSON,
             _text("save_graph", "Write the graph in a binary form that reopens at once."),
-            _text("write_schema", "Write how the files were read as a .toml file, to edit and read by."),
+            _text(
+                "write_schema",
+                "Write down how the files were read, as a .toml file that you can edit and then give as the graph.",
+            ),
             PROGRESS,
         ),
         Reading=READING,
     ),
     Command(
-        "doctor.doctor", None, "Show which back ends work here, why not, and a self-check of each.", Output=[_JSON]
+        "doctor.doctor",
+        None,
+        "Check whether the GPU and the CPU back ends work here, and say why if one does not.",
+        Output=[_JSON],
     ),
-    _question("score", "Count given rules on a graph, frequent or not.", _OUTPUT, FURTHER_MEASURES),
+    _question("score", "Count the rules that you give on a graph, however rare they are.", _OUTPUT, FURTHER_MEASURES),
     _question("explain", "Put a rule in words, with real walks and counterexamples.", EXAMPLES),
     _question("exceptions", "List the vertices that break given rules.", _OUTPUT, MAX_ROWS),
     Command(
         "questions.compare",
         "GRAPH...",
-        "Compare groups of vertices on every frequent one-step pattern.",
+        "Show where the edges of some groups of vertices lead differently, as in a check for bias.",
         Comparing=(
-            names("groups", "Attributes, as in sex=F,sex=M. One is set against the rest."),
+            names("groups", "The groups, as attributes such as sex=F,sex=M. A single group is compared with the rest."),
             *COMPARING,
             *RUNNING_A_COMPARISON,
         ),

@@ -1,8 +1,7 @@
-"""`gparm demo`, `gparm mine` and `gparm rules`: getting a run and putting out its rules."""
+"""`gparm mine` and `gparm rules`: getting a run and putting out its rules."""
 
 import shlex
 from collections.abc import Callable, Iterable
-from functools import partial
 
 import click
 
@@ -11,14 +10,12 @@ from gparm.base.errors import OptionError, option
 from gparm.base.wording import counted
 from gparm.cli import display, files, flags
 from gparm.cli.commands import CHOOSING, FILTERS_WHILE_MINING
-from gparm.datasets import nobel
 from gparm.graph.graph import Graph, unwrap
 from gparm.mining import mine as mining
 from gparm.mining.result.reporting import write_run
 from gparm.mining.result.result import Result, load
 from gparm.mining.rules.rules import Highlights, Rules
 from gparm.mining.rules.summary import NO_HIGHLIGHT, describe
-from gparm.options.declaring import only
 from gparm.options.mining import FOR_SAMPLES, MINING, note_unused
 from gparm.options.rules import EVIDENCE, FILTERS, FURTHER_MEASURES, MAX_RULES
 from gparm.options.running import PROGRESS, RUNNING
@@ -26,35 +23,15 @@ from gparm.options.running import PROGRESS, RUNNING
 _HIGHLIGHTS = 10
 _PRINTED = 1000  # rows; more belong in a file
 _PRINTED_WITH_FILE = 10
-_DEMO_FINDINGS = 5
-_DEMO_SUPPORT = "2%"
-
-
-def demo(values: Values) -> None:
-    _check(values, ())
-    graph = nobel()
-    opening = None
-    if not (values["json"] or _about_rules(values | {"output": None, "report": None})):
-        opening = partial(_print_findings, graph, flags.given(values, only(RUNNING, "backend", "threads")))
-    _mine(graph, values | {"min_support": values["min_support"] or _DEMO_SUPPORT}, opening)
-
-
-def _print_findings(graph: Graph, running: Values) -> None:
-    from gparm.discovery.discover import discover  # it loads SciPy, which mining does without
-
-    display.say("", "Findings, as `gparm discover` gives them:")
-    for number, row in enumerate(discover(graph, k=_DEMO_FINDINGS, **running), 1):
-        display.print_numbered(number, row.sentence)
-    display.say("", "Every rule, as `gparm mine` finds them:")
 
 
 def mine(values: Values) -> None:
-    _check(values, values["arguments"])
-    _mine(files.read(values["arguments"], values), values)
+    check_flags(values, values["arguments"])
+    mine_graph(files.read(values["arguments"], values), values)
 
 
 def rules(values: Values) -> None:
-    _check(values, [values["arguments"]])
+    check_flags(values, [values["arguments"]])
     _put_out(load(values["arguments"]), values, flags.given(values, FILTERS), lambda: None)
 
 
@@ -64,7 +41,7 @@ def _about_rules(values: Values) -> list[str]:
     return [*asked, *(name for name in ("output", "report") if values[name] is not None)]
 
 
-def _check(values: Values, inputs: Iterable[str]) -> None:
+def check_flags(values: Values, inputs: Iterable[str]) -> None:
     if values["by"] is not None and values["top"] is None:
         raise OptionError("--by names the measure for --top. Give --top too.")
     for declared in FOR_SAMPLES:  # any other value is noted by mine itself
@@ -78,8 +55,7 @@ def _check(values: Values, inputs: Iterable[str]) -> None:
     files.check_outputs(values, inputs)
 
 
-def _mine(graph: Graph, values: Values, opening: Callable[[], None] | None = None) -> None:
-    """``opening`` prints what comes between the graph's size and the run."""
+def mine_graph(graph: Graph, values: Values) -> None:
     options = flags.given(values, MINING + RUNNING)
     filters = flags.given(values, FILTERS_WHILE_MINING)
     for name, wanted in filters.items():  # a typo should not cost a search
@@ -90,13 +66,7 @@ def _mine(graph: Graph, values: Values, opening: Callable[[], None] | None = Non
     if values["save"] is not None:
         result.save(values["save"])
         display.tell(f"Saved the run to {values['save']}.")
-
-    def heading() -> None:
-        display.say(display.graph_line(graph))
-        if opening is not None:
-            opening()
-
-    _put_out(result, values, filters, heading)
+    _put_out(result, values, filters, lambda: display.say(display.graph_line(graph)))
 
 
 def _choose(result: Result, values: Values, filters: Values) -> Rules:
@@ -167,7 +137,7 @@ def _put_out(result: Result, values: Values, filters: Values, heading: Callable[
     if chosen is not result.rules:
         display.say(f"{counted(len(chosen), 'rule')} selected.")
     if ranked:
-        shown = chosen._first(_PRINTED if values["output"] is None else _PRINTED_WITH_FILE)
+        shown = chosen[: _PRINTED if values["output"] is None else _PRINTED_WITH_FILE]
         title = "" if len(shown) == len(chosen) else f"The first {len(shown):,}; -o writes them all:"
     else:
         shown = chosen.highlights(_HIGHLIGHTS)

@@ -55,7 +55,7 @@ def score(values: Values) -> None:
     if values["json"]:
         display.print_json(table.to_arrow(measures=measures).to_pylist())
     else:
-        display.print_rules(table._first(_PRINTED), measures)
+        display.print_rules(table[:_PRINTED], measures)
         _say_if_cut(table)
 
 

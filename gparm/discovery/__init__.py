@@ -1,1 +1,1 @@
-"""``discover``: from a graph to the few rules worth knowing. docs/findings.md has the method."""
+"""``discover``: from a graph to the few rules worth knowing. docs/method/findings.md has the method."""

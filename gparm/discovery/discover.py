@@ -31,7 +31,8 @@ from gparm.graph.named import NamedGraph
 from gparm.language.pattern import Pattern
 from gparm.options.declaring import as_json, checked, known_keywords
 from gparm.options.discovery import DISCOVERING, TOP
-from gparm.options.running import Running
+from gparm.options.documenting import documented
+from gparm.options.running import CLIENT, RUNNING, Running
 from gparm.runtime import effort
 from gparm.runtime.checkpoint import claim_folder
 from gparm.runtime.machine import Machine
@@ -44,6 +45,7 @@ _BYTES_AN_ATTRIBUTE = 64  # of one vertex, in the tables of terms
 
 
 @known_keywords()
+@documented(TOP, *DISCOVERING, *RUNNING, CLIENT)
 def discover(
     graph: Graph,
     *,
@@ -65,10 +67,33 @@ def discover(
     checkpoint: PathLike | None = None,
     client: object = None,
 ) -> Findings:
-    """Up to ``k`` rules that chance does not explain, and that are unlike each other. No setting is needed.
+    """Find the few rules of a graph that chance does not explain, and put them in words. No setting is needed.
 
-    ``target`` is a pattern, to ask what goes with it, or a list of ids, to ask what sets those vertices apart.
-    docs/findings.md describes the test and the other options.
+    The findings are unlike each other, and allow for the number of rules that were tested. If there is none, the
+    result says what was looked at. The options from ``backend`` on change how the work is done, never what is found.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph to look at.
+    target : str, Pattern or list of ids, optional
+        A group of vertices, given as a pattern that they match or by their ids. The findings then say what sets that
+        group apart.
+    <options>
+
+    Returns
+    -------
+    Findings
+        A table with a ``sentence`` for each finding. Print it, or show it in a notebook.
+
+    Examples
+    --------
+    >>> graph = gparm.datasets.nobel()
+    >>> print(gparm.discover(graph)[1])
+    {} -[lived_in]-> {id=?x} => {} -[born_in]-> {id=?x}
+    >>> findings = gparm.discover(graph, target="{prize=economics}", k=3)
+    >>> findings[0].consequent
+    '{prize=economics}'
     """
     started = time.perf_counter()
     named = unwrap(graph)

@@ -1,7 +1,6 @@
 """The table that ``discover`` returns."""
 
 import copy
-import html
 from collections.abc import Iterator
 from functools import cached_property
 from types import SimpleNamespace
@@ -17,6 +16,8 @@ from gparm.discovery.reporting import Extras, extras_of, write_findings
 from gparm.discovery.summary import coverage
 from gparm.evaluation.evaluator import CpuSettings, Evaluator, Given
 from gparm.graph.names import TEXT
+from gparm.report.cards import finding_card, row_card
+from gparm.report.inline import cards_html
 from gparm.statistics.wording import sentence_of
 
 _COLUMNS = {
@@ -50,6 +51,9 @@ class FindingRow(SimpleNamespace):
     def __str__(self) -> str:
         return f"{self.antecedent} => {self.consequent or '(the given vertices)'}"
 
+    def _repr_html_(self) -> str:
+        return cards_html([row_card(self)])
+
 
 def _row(chosen: Chosen, evaluator: Evaluator) -> Json:
     finding = chosen.finding
@@ -70,7 +74,26 @@ def with_similar(row: FindingRow) -> str:
 
 
 class Findings(Table[FindingRow]):
-    """Rules that passed a fair test, the most worth reading first. docs/findings.md lists the columns."""
+    """The rules that ``discover`` found, with those most worth reading first.
+
+    Each row has these fields, which are also the columns.
+
+    - ``antecedent`` and ``consequent`` are the two sides. If the target is a list of ids, the consequent is None.
+    - ``count`` is the number of vertices that match both, and ``confidence`` is their share of the antecedent's.
+    - ``known`` is the number of the antecedent's vertices for which the graph says anything about the consequent.
+    - ``observed`` is ``count / known``, and ``expected`` is the share that chance would give.
+    - ``p_adjusted`` bounds the chance of so high a count, allowing for all the rules that were tested.
+    - ``sentence`` is the finding in words. No language model is involved.
+    - ``similar`` is the number of other rules that passed the screen and say the same with other values.
+
+    Examples
+    --------
+    >>> findings = gparm.discover(gparm.datasets.nobel())
+    >>> print(findings[1])
+    {} -[lived_in]-> {id=?x} => {} -[born_in]-> {id=?x}
+    >>> len(findings[:3])
+    3
+    """
 
     _noun = "findings"
     _row = FindingRow
@@ -95,8 +118,29 @@ class Findings(Table[FindingRow]):
     def _batches(self, size: int) -> Iterator[pa.RecordBatch]:
         return self._records._batches(size)
 
+    def _take(self, rows: range) -> "Findings":
+        part = Findings.__new__(Findings)
+        vars(part).update(vars(self))
+        part._chosen = [self._chosen[row] for row in rows]
+        part._records = self._records._take(rows)
+        if "_extras" in vars(self):
+            part._extras = self._extras._replace(chosen=part._chosen, folded=[self._extras.folded[row] for row in rows])
+        return part
+
     def summary(self) -> Json:
-        """What was covered, and how many rules were ``tested`` and ``passed``, as plain values."""
+        """Say what was looked at, and how many rules were tested.
+
+        Returns
+        -------
+        dict
+            Plain values, as ``gparm discover --json`` prints them. ``tested`` is the number of rules, and ``passed``
+            the number that passed the first, cheap test.
+
+        Examples
+        --------
+        >>> gparm.discover(gparm.datasets.nobel()).summary()["min_count"]
+        10
+        """
         return copy.deepcopy(self._summary)
 
     def _evaluator(self) -> Evaluator:
@@ -112,7 +156,17 @@ class Findings(Table[FindingRow]):
         return vars(self) | {"_extras": self._extras, "_survey": None}
 
     def report(self, path: PathLike) -> None:
-        """Write one HTML page that needs no network."""
+        """Write the findings as one HTML page, with drawings and example walks. The page needs no network.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Examples
+        --------
+        >>> gparm.discover(gparm.datasets.nobel()).report("findings.html")
+        """
         self._report(path, None)
 
     def _report(self, path: PathLike, command: str | None) -> None:
@@ -123,6 +177,6 @@ class Findings(Table[FindingRow]):
         return "\n".join(map(printable, [*coverage(self._summary), *lines]))
 
     def _repr_html_(self) -> str:
-        lines = "<br>".join(html.escape(printable(line)) for line in coverage(self._summary))
-        items = "".join(f"<li>{html.escape(printable(with_similar(row)))}</li>" for row in self)
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p>{lines}</p><ol>{items}</ol></div>'
+        evaluator = self._evaluator()
+        cards = [finding_card(own.finding, evaluator, self._given) | {"similar": own.similar} for own in self._chosen]
+        return cards_html(cards, coverage(self._summary))

@@ -1,4 +1,4 @@
-"""A graph as one Arrow IPC file that reopens by memory map (docs/formats.md)."""
+"""A graph as one Arrow IPC file that reopens by memory map (docs/reference/formats.md)."""
 
 import json
 import zlib

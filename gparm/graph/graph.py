@@ -13,10 +13,12 @@ from gparm.base.errors import OptionError
 from gparm.base.files import PathLike
 from gparm.base.progress import Report, reporting, silent
 from gparm.base.table import Records
+from gparm.base.wording import counted
 from gparm.graph.binary import save_graph
 from gparm.graph.named import NamedGraph
 from gparm.options.declaring import known_keywords
-from gparm.options.reading import SHAPING
+from gparm.options.documenting import documented
+from gparm.options.reading import READING, SHAPING
 from gparm.options.reading import paths as paths_of
 from gparm.options.running import PROGRESS
 
@@ -25,9 +27,16 @@ Bins: TypeAlias = Mapping[str, int | Sequence[float] | Sequence[str]]
 
 
 class Graph:
-    """Vertices with sets of attributes, joined by directed, labelled edges.
+    """Vertices that have attributes, joined by directed edges that have labels.
 
-    Make one with ``read_graph`` or a ``from_...`` method. Their options are in docs/reading.md.
+    Do not call this class. Make a graph with ``read_graph`` or with one of the ``from_...`` methods. A graph never
+    changes, and a notebook draws which kinds of vertices its labels join.
+
+    Examples
+    --------
+    >>> graph = gparm.datasets.nobel()
+    >>> graph.num_vertices, graph.num_edges
+    (1177, 2665)
     """
 
     def __init__(self, named: NamedGraph) -> None:
@@ -41,6 +50,7 @@ class Graph:
 
     @staticmethod
     @known_keywords(SHAPING, "triples")
+    @documented(*SHAPING)
     def from_triples(
         triples: Iterable[Iterable[object]],
         attributes: Mapping[Any, object] | None = None,
@@ -52,7 +62,26 @@ class Graph:
         undirected: bool = False,
         inverse: bool = False,
     ) -> "Graph":
-        """A graph from (source, label, target) triples and a mapping of vertices to their attributes."""
+        """Make a graph from plain Python values.
+
+        Parameters
+        ----------
+        triples : iterable of (source, label, target)
+            The edges.
+        attributes : dict, optional
+            For each vertex, a list of its attributes or a dict of its properties.
+        <options>
+
+        Returns
+        -------
+        Graph
+            The graph.
+
+        Examples
+        --------
+        >>> gparm.Graph.from_triples([("ann", "works_at", "acme")], {"ann": {"job": "pilot"}, "acme": ["Firm"]})
+        <Graph: 2 vertices, 1 edge, 1 label, 2 attributes>
+        """
         from gparm.reading.objects.plain import from_triples
 
         shaping = {
@@ -67,6 +96,7 @@ class Graph:
 
     @staticmethod
     @known_keywords(SHAPING, "frames")
+    @documented(*SHAPING)
     def from_frames(
         edges: object,
         vertices: object = None,
@@ -85,7 +115,29 @@ class Graph:
         undirected: bool = False,
         inverse: bool = False,
     ) -> "Graph":
-        """A graph from pandas, Polars, Arrow or cuDF tables of edges and of vertices."""
+        """Make a graph from pandas, Polars, Arrow or cuDF tables. Columns are found by their usual names.
+
+        Parameters
+        ----------
+        edges : table or None
+            A row for each edge, with its source, its target and perhaps its label.
+        vertices : table, optional
+            A row for each vertex, with its id. The cell ``pilot`` in the column ``job`` becomes the attribute
+            ``job=pilot``.
+        <options>
+
+        Returns
+        -------
+        Graph
+            The graph.
+
+        Examples
+        --------
+        >>> import pyarrow as pa
+        >>> edges = pa.table({"source": ["ann"], "label": ["works_at"], "target": ["acme"]})
+        >>> gparm.Graph.from_frames(edges, pa.table({"id": ["ann"], "job": ["pilot"]}))
+        <Graph: 2 vertices, 1 edge, 1 label, 1 attribute>
+        """
         from gparm.reading.objects.plain import from_frames
 
         shaping = {
@@ -107,6 +159,7 @@ class Graph:
 
     @staticmethod
     @known_keywords(SHAPING, "NetworkX graphs")
+    @documented(*SHAPING)
     def from_networkx(
         graph: object,
         *,
@@ -119,7 +172,25 @@ class Graph:
         undirected: bool = False,
         inverse: bool = False,
     ) -> "Graph":
-        """A graph from any NetworkX graph. Undirected edges go both ways."""
+        """Make a graph from one of NetworkX.
+
+        Parameters
+        ----------
+        graph : networkx.Graph
+            A graph of any type. The properties of its nodes become attributes, and undirected edges go both ways.
+        <options>
+
+        Returns
+        -------
+        Graph
+            The graph.
+
+        Examples
+        --------
+        >>> import networkx
+        >>> gparm.Graph.from_networkx(networkx.karate_club_graph()).num_edges
+        156
+        """
         from gparm.reading.objects.libraries import from_networkx
 
         shaping = {
@@ -136,6 +207,7 @@ class Graph:
 
     @staticmethod
     @known_keywords(SHAPING, "objects")
+    @documented(*SHAPING)
     def from_object(
         graph: object,
         *,
@@ -149,7 +221,25 @@ class Graph:
         undirected: bool = False,
         inverse: bool = False,
     ) -> "Graph":
-        """A graph from one of NetworkX, igraph, rdflib, PyG, PyKEEN or cuGraph, or from a SciPy sparse matrix."""
+        """Make a graph from that of another library.
+
+        Parameters
+        ----------
+        graph : object
+            A graph of NetworkX, igraph, rdflib, PyG, PyKEEN or cuGraph, or a sparse adjacency matrix of SciPy.
+        <options>
+
+        Returns
+        -------
+        Graph
+            The graph.
+
+        Examples
+        --------
+        >>> import networkx
+        >>> gparm.Graph.from_object(networkx.karate_club_graph()).num_vertices
+        34
+        """
         from gparm.reading.objects.libraries import from_object
 
         shaping = {
@@ -192,18 +282,41 @@ class Graph:
         return Records(pa.table(columns), "attributes")
 
     def save(self, path: PathLike) -> None:
-        """Write the graph in a binary form that ``read_graph`` reopens at once, by memory map."""
+        """Write the graph in a binary form that ``read_graph`` reopens at once, by memory map.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Examples
+        --------
+        >>> gparm.datasets.nobel().save("nobel.graph")
+        >>> gparm.read_graph("nobel.graph").num_edges
+        2665
+        """
         save_graph(self._named, path)
 
     def __deepcopy__(self, memo: object) -> "Graph":
         """A graph never changes, so scikit-learn's clones can share it."""
         return self
 
+    def _sizes(self) -> str:
+        sizes = [
+            counted(self.num_vertices, "vertex", "vertices"),
+            counted(self.num_edges, "edge"),
+            counted(len(self._named.labels), "label"),
+            counted(len(self._named.attributes), "attribute"),
+        ]
+        return ", ".join(sizes)
+
     def __repr__(self) -> str:
-        return (
-            f"<Graph: {self.num_vertices:,} vertices, {self.num_edges:,} edges, "
-            f"{len(self._named.labels):,} labels, {len(self._named.attributes):,} attributes>"
-        )
+        return f"<Graph: {self._sizes()}>"
+
+    def _repr_html_(self) -> str:
+        from gparm.report.inline import graph_html
+
+        return graph_html(self._named, self._sizes())
 
 
 def unwrap(graph: object) -> NamedGraph:
@@ -214,6 +327,7 @@ def unwrap(graph: object) -> NamedGraph:
 
 
 @known_keywords()
+@documented(*READING, PROGRESS)
 def read_graph(
     *paths: Paths,
     schema: Mapping[str, object] | None = None,
@@ -241,12 +355,32 @@ def read_graph(
     inverse: bool = False,
     progress: bool | Report | None = None,
 ) -> Graph:
-    """Read files, folders, archives or databases as one graph. docs/reading.md shows each format and option.
+    """Read files, folders, ZIP archives or a database as one graph.
 
-    A file's format, encoding, separator, header and role are worked out from the file; the options up to
-    ``id_column`` overrule that, and files given as ``edges`` or ``vertices`` have that role. The rest shape
-    the graph. ``schema``, or a .toml file as the only path, says all that for each table. Hints come as
-    ``GparmWarning``.
+    The format, encoding, separator, header and role of each file are worked out from the file, so most calls need no
+    option. If the result can hardly be what you meant, a ``GparmWarning`` says what to change.
+
+    Parameters
+    ----------
+    *paths : str, path or list of them
+        What to read. A database is a file of SQLite or DuckDB, or a URL such as ``postgresql://user@host/shop``. A
+        ``.toml`` file is a schema, and must be the only path.
+    schema : dict, optional
+        Each table's role and its own options, as a schema file has them.
+    <options>
+
+    Returns
+    -------
+    Graph
+        The graph.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> _ = Path("edges.csv").write_text("source,label,target\\nann,works_at,acme\\n")
+    >>> _ = Path("vertices.csv").write_text("id,job\\nann,pilot\\nacme,\\n")
+    >>> gparm.read_graph("edges.csv", "vertices.csv")
+    <Graph: 2 vertices, 1 edge, 1 label, 1 attribute>
     """
     from gparm.reading.read import read_files
 

@@ -15,14 +15,29 @@ KINDS = ("attributes", "simple", "reachability")
 
 @dataclass(frozen=True)
 class Pattern:
-    """An attribute set, a simple path pattern or a reachability pattern.
+    """A description of some vertices, by their attributes and by where their edges lead.
 
-    ``attributes`` has one set per position and ``labels`` one label per step. ``max_hops`` is None except
-    in a reachability pattern. ``quantifier`` is "some", "most" or "not". An ``acyclic`` pattern is a side of the
-    predictor's closed-path rules, such as ``-[works_at]-> -[based_in]-> ?x``, whose walks come to no vertex twice.
+    Text is accepted wherever a pattern is, so you need this class only to look inside one. ``Pattern.parse`` makes
+    one from text, and ``str`` gives the text back.
 
-    >>> Pattern.parse("{Male, CS} -[follows*1..3]-> {Art}")
-    Pattern.parse('{CS, Male} -[follows*1..3]-> {Art}')
+    Parameters
+    ----------
+    attributes : tuple of frozenset of str
+        The attributes that are asked for at each position of the path, from its start.
+    labels : tuple of str, optional
+        The label of each step. There is one fewer than there are positions.
+    max_hops : float, optional
+        For a reachability pattern, how often its one label may be repeated. ``math.inf`` is no limit.
+    quantifier : {"some", "most", "not"}, default "some"
+        Whether at least one of a vertex's first edges must lead to a match, or more than half, or none.
+    acyclic : bool, default False
+        Whether this is a side of a closed-path rule, such as ``-[works_at]-> -[based_in]-> ?x``. Its walks come to no
+        vertex twice.
+
+    Examples
+    --------
+    >>> print(gparm.Pattern(({"CS"}, {"Art"}), ("follows",)))
+    {CS} -[follows]-> {Art}
     """
 
     attributes: tuple[frozenset[str], ...]
@@ -63,7 +78,23 @@ class Pattern:
 
     @staticmethod
     def parse(text: "str | Pattern") -> "Pattern":
-        """The pattern that ``text`` stands for; ``str(pattern)`` gives the text back."""
+        """Read a pattern from text.
+
+        Parameters
+        ----------
+        text : str or Pattern
+            The text. A pattern is returned as it is.
+
+        Returns
+        -------
+        Pattern
+            The pattern that the text stands for.
+
+        Examples
+        --------
+        >>> gparm.Pattern.parse("{Male, CS} -[follows*1..3]-> {Art}")
+        Pattern.parse('{CS, Male} -[follows*1..3]-> {Art}')
+        """
         if isinstance(text, Pattern):
             return text
         parser = Parser(text)
@@ -73,7 +104,7 @@ class Pattern:
 
     @property
     def length(self) -> int:
-        """The number of steps; 1 for reachability."""
+        """The number of steps. It is 1 for a reachability pattern."""
         return len(self.labels)
 
     @property
@@ -84,7 +115,23 @@ class Pattern:
         return "simple" if self.labels else "attributes"
 
     def dominates(self, other: "str | Pattern") -> bool:
-        """Whether this pattern implies ``other`` by its form alone."""
+        """Say whether the form of this pattern alone shows that its vertices all match another.
+
+        Parameters
+        ----------
+        other : str or Pattern
+            The pattern that may be more general.
+
+        Returns
+        -------
+        bool
+            True if whatever matches this pattern must match ``other``, in any graph.
+
+        Examples
+        --------
+        >>> gparm.Pattern.parse("{CS, Male} -[follows]-> {Art}").dominates("{CS}")
+        True
+        """
         other = Pattern.parse(other)
         if not is_plain(other):
             return self == other
@@ -102,10 +149,33 @@ class Pattern:
         dialect: str = "kuzu",
         properties: bool = False,
     ) -> str:
-        """A Cypher query for the ids of the matching vertices; docs/analysis.md gives the data models.
+        """Write a Cypher query for the ids of the vertices that match. Labels become relationship types.
 
-        ``dialect`` is "kuzu", for Kuzu and its fork Ladybug, or "opencypher". With ``properties``, the query is for an
-        ordinary property graph, in which ``age=30`` is a property and a bare attribute is a node label.
+        Parameters
+        ----------
+        attribute_property : str, default "attributes"
+            The property in which a node has its attributes, as a list of strings.
+        id_property : str, default "id"
+            The property in which a node has its id.
+        dialect : {"kuzu", "opencypher"}, default "kuzu"
+            "kuzu" is for Kuzu and its fork Ladybug, and "opencypher" for Neo4j and others.
+        properties : bool, default False
+            Write the query for an ordinary property graph instead. ``age=30`` then tests the property ``age``, and a
+            bare attribute is a node label.
+
+        Returns
+        -------
+        str
+            The query.
+
+        Examples
+        --------
+        >>> print(gparm.Pattern.parse("{Person} -[owns]-> {Car}").to_cypher(properties=True))
+        MATCH (v0)
+        WHERE label(v0) = 'Person'
+        MATCH (v0)-[:`owns`]->(v1)
+        WHERE label(v1) = 'Car'
+        RETURN DISTINCT v0.`id` AS id
         """
         checks.choice("dialect", dialect, cypher.DIALECTS)
         attribute_list = None if checks.flag("properties", properties) else attribute_property

@@ -17,8 +17,9 @@ from gparm.mining.result.result import Result
 from gparm.mining.run import Search, explore
 from gparm.mining.support import choose_support, support_with_rules
 from gparm.options.declaring import known_keywords
-from gparm.options.mining import MIN_SUPPORT, RULES, Options, threshold_of
-from gparm.options.running import Running
+from gparm.options.documenting import documented
+from gparm.options.mining import MIN_SUPPORT, MINING, RULES, Options, threshold_of
+from gparm.options.running import CLIENT, RUNNING, Running
 from gparm.runtime import effort
 from gparm.runtime.checkpoint import claim_folder, saved_version
 from gparm.runtime.machine import Machine
@@ -27,6 +28,7 @@ from gparm.search.limits import Limits
 
 
 @known_keywords()
+@documented(*MINING, *RUNNING, CLIENT)
 def mine(
     graph: Graph,
     *,
@@ -58,13 +60,29 @@ def mine(
     checkpoint: PathLike | None = None,
     client: object = None,
 ) -> Result:
-    """Find every pattern and rule that holds for more than ``min_support`` vertices.
+    """Find every pattern and every rule that holds for more than ``min_support`` vertices, with exact counts.
 
-    ``min_support`` is a number of vertices, a fraction of them, or ``"auto"``. ``target`` asks only for the rules
-    with that consequent, and ``rules=False`` only for patterns. ``max_length``, ``max_hops``,
-    ``min_length``, ``max_attributes`` and ``wildcards`` shape the patterns; ``labels`` to
-    ``source_attributes`` constrain them; ``reduction`` and ``sample`` make the run approximate. The other
-    options change how it runs and never what it finds. docs/options.md describes each.
+    There are usually millions of rules, so the result is a table to query. To get a few rules in words, use
+    ``discover``. The options from ``backend`` on change how the work is done, and never what is found.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph to mine.
+    <options>
+
+    Returns
+    -------
+    Result
+        The tables ``patterns`` and ``rules``, and a ``summary()``.
+
+    Examples
+    --------
+    >>> graph = gparm.datasets.nobel()
+    >>> result = gparm.mine(graph, min_support="5%")
+    >>> len(result.rules)
+    1119970
+    >>> best = result.rules.filter(min_confidence=0.9).simplest().top(5, by="excess")
     """
     named = unwrap(graph)
     searching = {

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, wraps
 from typing import Any, ParamSpec, TypeVar
 
@@ -25,6 +25,12 @@ class Option:
     help: str
     metavar: str | None = None
     default_text: str | None = None  # for the help, where the default is None and stands for something
+    keyword_type: str | None = None  # for docstrings, where the keyword takes other things than the flag
+    keyword_help: str | None = None
+
+    def in_python(self, type_text: str | None = None, help: str | None = None) -> "Option":
+        """The same option, described otherwise as a keyword than as a flag."""
+        return replace(self, keyword_type=type_text, keyword_help=help)
 
     def value(self, given: object) -> Any:
         """The plain value of what a user gave. None stands for the default."""

@@ -54,41 +54,78 @@ def _hops(name: str, value: object) -> float:
 
 
 MIN_SUPPORT = Option(
-    "min_support", str, "auto", _support, "Frequent means more vertices than this: 20, 0.02, 2% or auto.", "N"
-)
+    "min_support",
+    str,
+    "auto",
+    _support,
+    "Keep the patterns and rules that hold for more vertices than this. Give a number such as 20, a share of all "
+    "vertices such as 0.02 or 2%, or auto to have one chosen.",
+    "N",
+).in_python("int, float or str")
 SEARCHING = (
     Option(
         "target",
         str,
         None,
         lambda _, value: Pattern.parse(value),
-        "Search only for rules with this consequent.",
+        "Search only for the rules that have this pattern as their consequent, which is much faster.",
         "PATTERN",
+    ).in_python("str or Pattern"),
+    whole("max_length", 2, "The most edges in a pattern. With 0, patterns are sets of attributes."),
+    Option(
+        "max_hops",
+        float,
+        None,
+        _hops,
+        "The most edges in a pattern that repeats one label, such as {a} -[knows*1..3]-> {b}. Give inf for no limit, "
+        "and 0 for no such patterns.",
+        "N",
+        "the most edges in any other pattern",
     ),
-    whole("max_length", 2, "Most edges in a simple pattern."),
-    Option("max_hops", float, None, _hops, "Hop limit of reachability patterns, or inf.", "N", "max-length"),
-    whole("min_length", None, "Fewest edges in a side of a rule.", default_text="1"),
-    whole("max_attributes", None, "Most attributes at one position.", 1),
-    choice("wildcards", ("none", "source", "all"), "none", "Where {} may stand."),
-    names("labels", "Use only these labels."),
-    names("exclude_labels", "Leave out these labels."),
-    names("exclude_attributes", "Leave out these attributes, or whole columns."),
-    names("source_attributes", "Attributes that every pattern starts with."),
-    choice("pruning", ("walks", "suffix", "prefix"), "walks", "How candidates are bounded."),
-    share("reduction", None, "Approximate: candidate reduction, from 0 to 1.", zero=True, one=True),
-    share("sample", None, "Approximate: the share of vertices to mine from.", one=True),
-    whole("seed", 0, "Seed of the sample."),
-    share("interval_level", 0.95, "Level of the intervals."),
-    switch("verify", "Recount on the whole graph what the sample finds."),
+    whole("min_length", None, "The fewest edges in a side of a rule.", default_text="1, if patterns can have edges"),
+    whole(
+        "max_attributes",
+        None,
+        "The most attributes that a pattern asks of one vertex. This is the quickest way to make a result smaller.",
+        1,
+    ),
+    choice(
+        "wildcards",
+        ("none", "source", "all"),
+        "none",
+        "Where a pattern may have {}, which any vertex matches: nowhere, at its start (source), or anywhere (all).",
+    ),
+    names("labels", "Follow only the edges that have these labels."),
+    names("exclude_labels", "Never follow the edges that have these labels."),
+    names("exclude_attributes", "Never use these. Each is an attribute, a whole column, a range, or a vertex as id=X."),
+    names("source_attributes", "Find only the patterns whose first vertex is asked to have all of these attributes."),
+    choice(
+        "pruning",
+        ("walks", "suffix", "prefix"),
+        "walks",
+        "How hopeless patterns are recognised early. suffix and prefix are the paper's ways. Only the speed differs.",
+    ),
+    share(
+        "reduction",
+        None,
+        "Approximate by skipping patterns that are unlikely to be frequent. A lower value, from 0 to 1, skips more. "
+        "Rules go missing, but the counts stay exact.",
+        zero=True,
+        one=True,
+    ),
+    share("sample", None, "Approximate by estimating all counts from this share of the vertices.", one=True),
+    whole("seed", 0, "The seed with which the sample is drawn."),
+    share("interval_level", 0.95, "The confidence level of the intervals around estimates."),
+    switch("verify", "Count on the whole graph what the sample finds, so that the counts are exact."),
 )
 FOR_SAMPLES = only(SEARCHING, "seed", "interval_level")
-RULES = switch("rules", "With --no-rules, find only the patterns.", True)
+RULES = switch("rules", "Whether to find the rules, or only the frequent patterns, which takes less time.", True)
 MINING = (MIN_SUPPORT, *SEARCHING, RULES)
 
 
 @dataclass(frozen=True)
 class Options:
-    """See docs/options.md. The support is apart from these, since `auto` tries several."""
+    """The checked values of ``SEARCHING``. The support is apart from these, since `auto` tries several."""
 
     max_length: int
     max_hops: float

@@ -16,12 +16,25 @@ def _length(name: str, value: object) -> int:
 
 
 LEARNING = (
-    names("labels", "Learn to predict only these labels and columns. All serve as evidence.", "all"),
-    replace(whole("max_length", None, "Most steps of a rule's antecedent.", 1, str(LONGEST)), check=_length),
-    whole("min_count", 2, "Fewest cases that a rule holds for.", 1),
-    whole("seed", 0, "Picks the facts that are held out for tuning."),
+    names("labels", "Learn to predict only these labels and columns. The others still serve as evidence.", "all"),
+    replace(
+        whole(
+            "max_length",
+            None,
+            "The most edges in a rule's antecedent.",
+            1,
+            f"3, or {LONGEST} if a path hardly branches",
+        ),
+        check=_length,
+    ),
+    whole("min_count", 2, "The fewest cases that a rule must hold for.", 1),
+    whole("seed", 0, "The seed with which facts are drawn for fitting the ranking."),
 )
-ANSWERS = whole("k", 10, "The most answers to a query.", 1)
-CONTRADICTING = switch("contradicting", "List the likely facts that contradict what is there.")
-MISSING = (whole("k", 100, "The most facts.", 1), names("labels", "Only facts of these labels."), CONTRADICTING)
+ANSWERS = whole("k", 10, "The most answers to give for each query.", 1)
+CONTRADICTING = switch("contradicting", "List only the likely facts that conflict with a value that the graph has.")
+MISSING = (
+    whole("k", 100, "The most facts to give.", 1),
+    names("labels", "Give only facts that have these labels or columns."),
+    CONTRADICTING,
+)
 SUSPECTS = MISSING[:2]

@@ -1,4 +1,4 @@
-"""The options of ``read_graph`` and ``Graph.from_...``; docs/reading.md describes them."""
+"""The options of ``read_graph`` and ``Graph.from_...``."""
 
 import codecs
 import math
@@ -108,29 +108,64 @@ def paths(name: str, value: object) -> list[Path | Address]:
 
 FILES = (
     Option("edges", Path, (), paths, "A file to read as edges, whatever it looks like.", "FILE"),
-    Option("vertices", Path, (), paths, "A file to read as vertices.", "FILE"),
-    choice("format", FORMATS, None, f"One of {', '.join(FORMATS)}.", "NAME"),
+    Option("vertices", Path, (), paths, "A file to read as vertices, whatever it looks like.", "FILE"),
+    choice(
+        "format", FORMATS, None, f"The format, if it is not recognised. One of {', '.join(FORMATS)}.", "NAME"
+    ).in_python("str"),
 )
+_COLUMN_ROLES = {
+    "source": "the vertex at which each edge starts",
+    "label": "each edge's label",
+    "target": "the vertex at which each edge ends",
+    "id": "each vertex's id",
+}
 SHAPING = (
     names("tables", "The tables of a database, or the sheets of a workbook, to read.", "all"),
-    Option("separator", str, None, _separator, "One character, tab or space.", "CHAR"),
-    Option("encoding", str, None, _encoding, "Such as utf-8 or cp1251.", "NAME"),
-    switch("header", "Whether tables start with column names.", None),
+    Option("separator", str, None, _separator, "What separates the columns: one character, tab or space.", "CHAR"),
+    Option("encoding", str, None, _encoding, "The encoding of text files, such as utf-8 or cp1251.", "NAME"),
+    switch("header", "Whether the first line of a table has the names of its columns.", None),
     *(
-        Option(f"{role}_column", str, None, _text, f"The {role} column, by name or number.", "NAME")
-        for role in ("source", "label", "target", "id")
+        Option(
+            f"{role}_column", str, None, _text, f"The column that has {what}, by its name or its number from 1.", "NAME"
+        ).in_python("str or int")
+        for role, what in _COLUMN_ROLES.items()
     ),
-    names("attribute_columns", "The vertex columns that become attributes.", "all"),
-    Option("bins", dict, None, _bins, "Group numbers: age=4 for quartiles, age=18,65 for edges.", "COLUMN=BINS"),
-    Option("list_separator", str, ";", _text, "Splits a cell into several attributes.", "TEXT"),
-    Option("type_label", str, None, _text, "Turn the edges of this label into attributes.", "LABEL"),
-    names("edge_columns", "Give each edge a twin whose label has its value in these columns."),
-    switch("label_from_file", "An edge table with no label column takes its file's name as the label."),
-    switch("id_spaces", "Each table numbers its own rows, and columns that point to them are edges."),
-    switch("number_rows", "In a table with no id column, each row is a vertex."),
-    switch("id_attributes", "Give each vertex the attribute id=..."),
+    names("attribute_columns", "The columns of the vertices that become attributes.", "all"),
+    Option(
+        "bins",
+        dict,
+        None,
+        _bins,
+        "Group a column's numbers or dates into ranges. age=4 makes four of about equal size, and age=18,65 cuts at 18 "
+        "and 65.",
+        "COLUMN=BINS",
+    ).in_python(
+        help='Group the numbers or dates of some columns into ranges. ``{"age": 4}`` makes four of about equal size, '
+        'and ``{"age": [18, 65]}`` cuts at 18 and 65.'
+    ),
+    Option("list_separator", str, ";", _text, "What splits a cell into several attributes. Empty is nothing.", "TEXT"),
+    Option(
+        "type_label",
+        str,
+        None,
+        _text,
+        "Turn the edges that have this label, such as instance_of, into attributes of the vertices that they start at.",
+        "LABEL",
+    ),
+    names(
+        "edge_columns",
+        "Let rules use these columns of the edges. Each edge gets a copy with a label such as rated:rating=5.",
+    ),
+    switch("label_from_file", "If a table of edges has no label column, use its file's name as the label."),
+    switch(
+        "id_spaces",
+        "Read the tables as those of a database: each has its own ids, and a column that points to another table gives "
+        "edges.",
+    ),
+    switch("number_rows", "If a table has no id column, make each of its rows a vertex."),
+    switch("id_attributes", "Give each vertex X the attribute id=X, so that mined patterns can end at it."),
     switch("undirected", "Let every edge go both ways."),
-    switch("inverse", "Add a reversed ^label edge for every edge."),
+    switch("inverse", "For every edge, add one in the other direction, with ^ before its label."),
 )
 READING = (*FILES, *SHAPING)
 # What only a schema can say, since it is about one table.

@@ -31,18 +31,20 @@ TEXT_FILTERS = (*SIDES, *(f"{place}{what}" for what in ("label", "attribute", "k
 _SHARES = ("support", "confidence", "jaccard", "kulczynski", "p_value")
 # The other filters are twins of these, and are left out of a command's help.
 _FILTER_HELP = {
-    "min_confidence": f"Keep rules at least this confident. There is a --min-... and a --max-... flag for each of "
-    f"{', '.join(MEASURE_NAMES)}.",
-    "consequent": "Keep rules with this pattern on the right. Each --consequent... flag has an --antecedent... twin.",
-    "consequent_label": "Keep rules with one of these labels on the right.",
-    "consequent_attribute": "Keep rules with one of these attributes on the right.",
-    "consequent_kind": "attributes, simple or reachability.",
-    "max_consequent_length": "Most edges on the right; there is a --min-... too.",
-    "label": "Keep rules with one of these labels on either side.",
-    "attribute": "Keep rules with one of these attributes on either side.",
-    "kind": "Keep rules with both sides of this kind.",
-    "min_length": "Fewest edges on both sides.",
-    "max_length": "Most edges on both sides.",
+    "min_confidence": f"Keep the rules that have at least this confidence. There is a --min-... and a --max-... flag "
+    f"for each of {', '.join(MEASURE_NAMES)}.",
+    "consequent": "Keep the rules whose consequent, the right side, is this pattern. For each flag about the "
+    "consequent, there is one about the antecedent.",
+    "consequent_label": "Keep the rules whose consequent has one of these labels.",
+    "consequent_attribute": "Keep the rules whose consequent has one of these attributes.",
+    "consequent_kind": "Keep the rules whose consequent has no edge (attributes), is a fixed path (simple), or repeats "
+    "one label (reachability).",
+    "max_consequent_length": "Keep the rules whose consequent has at most this many edges. There is a --min-... too.",
+    "label": "Keep the rules that have one of these labels on either side.",
+    "attribute": "Keep the rules that have one of these attributes on either side.",
+    "kind": "Keep the rules whose sides are both of this kind: attributes, simple or reachability.",
+    "min_length": "Keep the rules that have at least this many edges on each side.",
+    "max_length": "Keep the rules that have at most this many edges on each side.",
 }
 
 
@@ -68,6 +70,10 @@ def _filter(name: str) -> Option:
 
 
 FILTERS = tuple(map(_filter, (*MEASURE_FILTERS, *TEXT_FILTERS, *LENGTH_FILTERS)))
-BY = choice("by", MEASURE_NAMES, "lift", "The measure for --top.", "MEASURE")
-FURTHER_MEASURES = Option("measures", list, (), _measures, "Further columns for the rules.", "NAMES")
-MAX_RULES = whole("max_rules", MAX_IN_FILE, "Refuse to write more rules than this.")
+BY = choice(
+    "by", MEASURE_NAMES, "lift", f"The measure that --top ranks by: {', '.join(MEASURE_NAMES)}.", "MEASURE"
+).in_python("str", f"The measure to rank by: {', '.join(MEASURE_NAMES)}. For p_value, the lowest is the best.")
+FURTHER_MEASURES = Option(
+    "measures", list, (), _measures, "Measures to add as columns, such as excess, jaccard or p_value.", "NAMES"
+)
+MAX_RULES = whole("max_rules", MAX_IN_FILE, "Stop with an error, before any row is made, if there are more rules.")

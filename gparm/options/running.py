@@ -30,23 +30,58 @@ def _progress(name: str, value: object) -> object:
     return value
 
 
-PROGRESS = Option("progress", bool, None, _progress, "Show a progress bar.", None, "on a terminal")
+PROGRESS = Option(
+    "progress", bool, None, _progress, "Show how far the work has come.", None, "on in a terminal or a notebook"
+).in_python(
+    "bool or callable",
+    "Whether to show how far the work has come, once it has lasted a second. A function is called on your own thread "
+    "with the name of the stage, the work done in it, and its total.",
+)
 RUNNING = (
-    choice("backend", BACKENDS, "auto", "What does the counting."),
-    choice("reachability", ("auto", "bfs", "pull"), "auto", "How reachability is worked out."),
-    whole("threads", None, "Most threads at work.", 1, "all cores"),
-    Option("memory_limit", str, None, _size, "Such as 4GB.", "SIZE", "most of what is free"),
-    whole("max_patterns", 50_000_000, "Stop beyond this many patterns.", 1),
-    whole("max_classes", 1_000_000, "Stop beyond this many classes, if they are to be paired.", 1),
+    choice(
+        "backend",
+        BACKENDS,
+        "auto",
+        "What does the counting: cuda is a GPU, numba is compiled code on the CPU, and numpy needs no compiler. auto "
+        "takes a working GPU for a large job, and else numba. All give the same result.",
+    ),
+    choice(
+        "reachability",
+        ("auto", "bfs", "pull"),
+        "auto",
+        "How paths of many hops are followed: by breadth-first search (bfs), or one hop at a time for many targets at "
+        "once (pull). Only the speed differs.",
+    ),
+    whole("threads", None, "The most threads that work at a time.", 1, "one for each core"),
+    Option(
+        "memory_limit",
+        str,
+        None,
+        _size,
+        "The most memory to use for the graph and the work, in bytes or as a size such as 4GB.",
+        "SIZE",
+        "80% of what is free",
+    ).in_python("int or str"),
+    whole("max_patterns", 50_000_000, "Stop with an error if there are more patterns than this.", 1),
+    whole(
+        "max_classes",
+        1_000_000,
+        "Stop with an error if more than this many different sets of vertices would have to be compared in pairs.",
+        1,
+    ),
     Option(
         "checkpoint",
         str,
         None,
         lambda _, path: as_path(path),
-        "Save progress in this folder, and resume from it.",
+        "A folder to save progress in. If the job is killed, the same job resumes from there.",
         "DIR",
-    ),
+    ).in_python("str or path"),
     PROGRESS,
+)
+# The command line has --scheduler in its place.
+CLIENT = Option("client", object, None, lambda _, client: client, "A Dask cluster to spread the work over.").in_python(
+    "distributed.Client"
 )
 
 

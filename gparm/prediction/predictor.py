@@ -25,8 +25,9 @@ from gparm.graph.index import Edges
 from gparm.graph.named import NamedGraph
 from gparm.graph.names import text_array
 from gparm.options.declaring import as_json, checked, known_keywords
+from gparm.options.documenting import documented
 from gparm.options.prediction import ANSWERS, LEARNING, MISSING, SUSPECTS
-from gparm.options.running import Running
+from gparm.options.running import CLIENT, RUNNING, Running
 from gparm.prediction import tuning
 from gparm.prediction.answering import likeness
 from gparm.prediction.answering.model import Model, Ranked, Workers
@@ -76,12 +77,29 @@ def _note_rules_lost(counts: Json, path: PathLike) -> None:
         )
 
 
+@documented(*LEARNING, *RUNNING, CLIENT)
 class Predictor:
-    """Learns rules from a graph when it is made, and then ranks the facts that the graph lacks.
+    """Learn rules from a graph, to predict the facts that it lacks and to check those that it has.
 
-    No setting is needed. ``labels`` names the labels and columns to learn to predict; all serve as evidence.
-    ``validation`` are true facts that the graph lacks, on which the ranking is then fitted.
-    docs/prediction.md describes the method and the other options.
+    A fact is an edge, or a vertex's value in a column. The rules are learnt when the predictor is made, and no setting
+    is needed. Every answer comes with its best rule and with the walk that made the rule apply. The options from
+    ``backend`` on change how the work is done, and never what is learnt.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph to learn from.
+    validation : facts, optional
+        At least 30 true facts that the graph lacks, as triples, a data frame, a graph or a path. The ranking is
+        fitted on them. That saves a trial run, and helps if the facts that you will ask about differ from the graph's.
+    <options>
+
+    Examples
+    --------
+    >>> model = gparm.Predictor(gparm.datasets.nobel())
+    >>> best = model.missing(labels=["born_in"])[0]
+    >>> print(best.because)
+    Saint-John Perse -[lived_in]-> France
     """
 
     _model: Model
@@ -143,6 +161,7 @@ class Predictor:
 
     @classmethod
     @known_keywords()
+    @documented(*RUNNING)
     def load(
         cls,
         path: PathLike,
@@ -152,7 +171,30 @@ class Predictor:
         memory_limit: int | str | None = None,
         progress: bool | Report | None = None,
     ) -> "Predictor":
-        """A saved predictor's rules and ranking on a graph with the same labels, and perhaps other vertices."""
+        """Open a saved predictor on a graph.
+
+        To answer for a new vertex, load the predictor on a graph that has the vertex and its known edges. A rule
+        applies if the graph has every label, vertex and value that it names, and a warning says if some do not.
+
+        Parameters
+        ----------
+        path : str or path
+            A file that ``save`` wrote.
+        graph : Graph
+            A graph with the same labels as the one that was learnt from. It may have other vertices.
+        <options>
+
+        Returns
+        -------
+        Predictor
+            The saved rules and ranking, on this graph.
+
+        Examples
+        --------
+        >>> graph = gparm.datasets.nobel()
+        >>> gparm.Predictor(graph, labels=["born_in"]).save("model.gparm")
+        >>> model = gparm.Predictor.load("model.gparm", graph)
+        """
         named = unwrap(graph)
         saved = load_model(path)
         running = Running.check(threads=threads, memory_limit=memory_limit, progress=progress)
@@ -172,7 +214,18 @@ class Predictor:
         return counts
 
     def save(self, path: PathLike) -> None:
-        """Write the rules and the ranking, without the graph, to a file that ``Predictor.load`` opens."""
+        """Write the rules and the ranking to a file that ``Predictor.load`` opens. The graph is not in it.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Examples
+        --------
+        >>> model = gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"])
+        >>> model.save("model.gparm")
+        """
         save_model(self._model, self._predicted, self._summary, path)
 
     def _learn(self, graph: NamedGraph, given: Given | None, asked: Values, running: Running, machine: Machine) -> Json:
@@ -195,13 +248,29 @@ class Predictor:
     def __repr__(self) -> str:
         return f"<Predictor: {counted(len(self._model.book), 'rule')}>"
 
+    def _repr_html_(self) -> str:
+        return self.rules._overview()
+
     @property
     def rules(self) -> LearntRules:
-        """A table of ``rule``, ``count``, ``antecedent_count``, ``confidence`` and ``pca_confidence``, best first."""
+        """The table of the rules that were learnt, with the best first."""
         return LearntRules(self._model)
 
     def summary(self) -> Json:
-        """How many rules were learnt, what was left out, and which labels have one value a vertex, as plain values."""
+        """Say how many rules were learnt, and what was left out as too much work.
+
+        Returns
+        -------
+        dict
+            Plain values, as ``gparm predict --json`` prints them. ``single_valued`` lists the labels and columns of
+            which a vertex has just one value as a rule.
+
+        Examples
+        --------
+        >>> model = gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"])
+        >>> "born_in" in model.summary()["single_valued"]
+        True
+        """
         return copy.deepcopy(self._summary)
 
     @contextmanager
@@ -234,10 +303,30 @@ class Predictor:
             )
 
     @known_keywords()
+    @documented(ANSWERS)
     def predict(self, queries: Iterable[tuple[object, str]], *, k: int = 10) -> Records:
-        """The best ``k`` answers to each (vertex, label), (vertex, ^label) or (vertex, column) that the graph lacks.
+        """Rank the answers to some queries. What the graph holds already is never an answer.
 
-        The columns are ``vertex``, ``label``, ``value``, ``rank``, ``score``, ``rule``, ``confidence`` and ``because``.
+        Parameters
+        ----------
+        queries : list of (vertex, label)
+            Each asks where an edge of that label should lead from the vertex. ``"^label"`` asks where one should come
+            from, and the name of a column asks for the vertex's value. If a label and a column share a name, the
+            label is meant.
+        <options>
+
+        Returns
+        -------
+        Records
+            Each row is a fact, as ``vertex``, ``label`` and ``value``, with its ``rank``. Its ``score`` is the chance
+            that this is the answer, if the query lacks exactly one. ``rule`` is the best rule that proposes it,
+            ``confidence`` is that rule's own, and ``because`` is the walk that made the rule apply.
+
+        Examples
+        --------
+        >>> model = gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"])
+        >>> model.predict([("Saint-John Perse", "born_in")], k=1)[0].value
+        'France'
         """
         k = ANSWERS.value(k)
         model = self._model
@@ -264,11 +353,27 @@ class Predictor:
         )
 
     @known_keywords()
+    @documented(*MISSING)
     def missing(self, *, k: int = 100, labels: Iterable[str] | None = None, contradicting: bool = False) -> Records:
-        """The ``k`` absent facts that are most likely true, with the columns of ``predict``.
+        """List the facts that the graph lacks and that are most likely true.
 
-        None gives a vertex a second value of a label that has one a vertex. ``contradicting`` asks for just those.
-        A value that is merely common is listed only if its label is among the ``labels``.
+        If a vertex has just one value of a label as a rule, such as its birthplace, no fact gives it a second. A value
+        that is merely common is listed only if its label is among the ``labels``.
+
+        Parameters
+        ----------
+        <options>
+
+        Returns
+        -------
+        Records
+            The columns are those of ``predict``. The ``score`` orders the facts, and is not a probability.
+
+        Examples
+        --------
+        >>> model = gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"])
+        >>> model.missing(k=5)[0].label
+        'born_in'
         """
         return self._missing(None, **checked(MISSING, {"k": k, "labels": labels, "contradicting": contradicting}))
 
@@ -305,10 +410,25 @@ class Predictor:
         return self._checker.log_odds(edges, workers)
 
     def score(self, facts: GivenFacts) -> Records:
-        """How likely each of some facts is to be true, in the order given, with the columns of ``predict``.
+        """Say how likely each of some facts is to be true. A fact that the graph holds is judged as if it did not.
 
-        They are (vertex, label, value) triples, a data frame, a graph or a path. A fact that the graph holds is judged
-        as if it did not. The score is its chance among facts of which half are true.
+        Parameters
+        ----------
+        facts : facts
+            They are (vertex, label, value) triples, a data frame, a graph or a path.
+
+        Returns
+        -------
+        Records
+            The facts in the order given, with the columns of ``predict``. The ``score`` is the chance that a fact is
+            true, among facts of which half are true and half have a random end. It is 0 if the graph lacks a name.
+
+        Examples
+        --------
+        >>> model = gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"])
+        >>> france, japan = model.score([("Saint-John Perse", "born_in", country) for country in ("France", "Japan")])
+        >>> france.score > japan.score
+        True
         """
         given = facts_in(facts)
         model = self._model
@@ -326,10 +446,25 @@ class Predictor:
         return Records(verdict_table(model, given, scores, rules, because), "facts")
 
     @known_keywords()
+    @documented(*SUSPECTS)
     def suspects(self, *, k: int = 100, labels: Iterable[str] | None = None) -> Records:
-        """The ``k`` facts of the graph that are most likely wrong, with the columns of ``predict``.
+        """List the graph's own facts that are most likely wrong.
 
-        The score is the chance that a fact is wrong, if one in a hundred is.
+        Parameters
+        ----------
+        <options>
+
+        Returns
+        -------
+        Records
+            The columns are those of ``predict``. The ``score`` is the chance that a fact is wrong, if one in a
+            hundred is. It is rough, since a fact that is true but unusual looks the same as an error.
+
+        Examples
+        --------
+        >>> model = gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"])
+        >>> len(model.suspects(k=5))
+        5
         """
         asked = checked(SUSPECTS, {"k": k, "labels": labels})
         model = self._model
@@ -352,11 +487,28 @@ class Predictor:
 
     @known_keywords()
     def evaluate(self, test: GivenFacts, *, known: GivenFacts | Iterable[GivenFacts] = ()) -> Json:
-        """The filtered ``mrr``, ``hits_at_1``, ``hits_at_3`` and ``hits_at_10`` of true facts that the graph lacks.
+        """Measure how high some true facts are ranked, by the filtered protocol of the usual benchmarks.
 
-        An edge is asked from both ends, and the value of a column from its vertex. ``known`` are other true facts. Of
-        the ``queries``, those ``not_asked`` count as misses: they have a name that was not learnt, or are
-        ``already_known`` from the graph itself.
+        An edge is asked for from both of its ends, and the value of a column from its vertex.
+
+        Parameters
+        ----------
+        test : facts
+            True facts that the graph lacks. They are (vertex, label, value) triples, a data frame, a graph or a path.
+        known : facts or list of them, optional
+            Other true facts, such as a validation set. They do not count as wrong answers.
+
+        Returns
+        -------
+        dict
+            The mean reciprocal rank ``mrr``, and ``hits_at_1``, ``hits_at_3`` and ``hits_at_10``. Of the ``queries``,
+            those ``not_asked`` count as misses. They have a name that was not learnt, or are ``already_known``.
+
+        Examples
+        --------
+        >>> model = gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"])
+        >>> model.evaluate([("Saint-John Perse", "born_in", "France")])["hits_at_10"]
+        1.0
         """
         facts = self._model.facts
         tested = facts_in(test)

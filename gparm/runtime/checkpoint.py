@@ -1,4 +1,4 @@
-"""Saving a search as it goes, so that a killed run can resume (docs/formats.md).
+"""Saving a search as it goes, so that a killed run can resume (docs/reference/formats.md).
 
 Everything a search holds is append-only. A save appends the new rows of each table to that table's file
 and then replaces the manifest, which says how many rows are good.

@@ -1,6 +1,6 @@
 """The search for frequent patterns: length by length, and each state once.
 
-docs/architecture.md follows a small graph through it, and batch.py does the work.
+docs/method/architecture.md follows a small graph through it, and batch.py does the work.
 """
 
 from collections.abc import Callable

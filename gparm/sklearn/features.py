@@ -40,11 +40,41 @@ def _targets(y: Array) -> Floats:
 
 
 class PathFeatures(TransformerMixin, BaseEstimator):
-    """Turns vertex ids into a sparse matrix whose columns are named by patterns.
+    """Turn vertex ids into a sparse matrix, so that any estimator can learn from a vertex's surroundings.
 
-    A feature is the square root of the share of a random walk along some labels that ends at an attribute or a vertex.
-    ``fit`` picks routes of up to ``max_length`` steps in both directions, and the ``max_features`` that most of its
-    vertices have. Give the column that you predict as ``exclude_attributes``. docs/prediction.md has an example.
+    Each column is named by a pattern. Its value grows with the share of a random walk along the pattern's labels that
+    ends at the pattern's attribute or vertex. This works with ``clone``, ``cross_val_score`` and ``GridSearchCV``.
+
+    Parameters
+    ----------
+    graph : Graph
+        The graph that the vertices are in.
+    max_length : int, default 2
+        The most edges in a pattern. Edges are followed in both directions.
+    max_features : int, default 100000
+        The most columns. Those that most of the fitted vertices have are kept.
+    exclude_attributes : list of str, optional
+        Attributes or whole columns that no feature may use. Always name the column that you predict.
+    exclude_labels : list of str, optional
+        Labels that no feature may use.
+
+    Attributes
+    ----------
+    routes_ : list of tuple of str
+        The paths of labels that ``fit`` chose.
+    routes_left_out_, features_left_out_ : int
+        How many paths and columns were left out as too many.
+
+    Examples
+    --------
+    >>> from gparm.sklearn import PathFeatures
+    >>> ids = ["Albert Einstein", "Aage Niels Bohr", "Rudyard Kipling", "Thomas Mann"]
+    >>> features = PathFeatures(gparm.datasets.nobel(), exclude_attributes=["prize"])
+    >>> from sklearn.linear_model import LogisticRegression
+    >>> from sklearn.pipeline import make_pipeline
+    >>> steps = make_pipeline(features, LogisticRegression()).fit(ids, ["physics"] * 2 + ["literature"] * 2)
+    >>> print(steps.predict(["Hermann Hesse"]))
+    ['literature']
     """
 
     def __init__(
@@ -69,12 +99,54 @@ class PathFeatures(TransformerMixin, BaseEstimator):
         return unwrap(self.graph).vertices.numbers(str(value_text(item)) for item in column.ravel())
 
     def fit(self, X: Any, y: Any = None) -> "PathFeatures":
-        """Pick the routes and the features for the vertices ``X``. ``y`` is only looked at for a leak."""
+        """Choose the features that some vertices have.
+
+        Parameters
+        ----------
+        X : list or one column of ids
+            The vertices.
+        y : array, optional
+            What is to be predicted. It is used only to warn of a feature that gives it away.
+
+        Returns
+        -------
+        PathFeatures
+            This transformer.
+
+        Examples
+        --------
+        >>> from gparm.sklearn import PathFeatures
+        >>> ids = ["Albert Einstein", "Aage Niels Bohr", "Rudyard Kipling", "Thomas Mann"]
+        >>> features = PathFeatures(gparm.datasets.nobel(), exclude_attributes=["prize"])
+        >>> ("born_in",) in features.fit(ids).routes_
+        True
+        """
         self.fit_transform(X, y)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> sparse.csr_array:
-        """``fit`` and ``transform`` with one walk less."""
+        """Do ``fit`` and then ``transform`` on the same vertices.
+
+        Parameters
+        ----------
+        X : list or one column of ids
+            The vertices.
+        y : array, optional
+            What is to be predicted. It is used only to warn of a feature that gives it away.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A row for each id, in their order.
+
+        Examples
+        --------
+        >>> from gparm.sklearn import PathFeatures
+        >>> ids = ["Albert Einstein", "Aage Niels Bohr", "Rudyard Kipling", "Thomas Mann"]
+        >>> features = PathFeatures(gparm.datasets.nobel(), exclude_attributes=["prize"])
+        >>> features.fit_transform(ids).shape[0]
+        4
+        """
         graph = unwrap(self.graph)
         vertices = self._vertices(X)
         if not len(vertices):
@@ -104,11 +176,49 @@ class PathFeatures(TransformerMixin, BaseEstimator):
             )
 
     def transform(self, X: Any) -> sparse.csr_array:
-        """A row for each id, in their order."""
+        """Work out the features of some vertices.
+
+        Parameters
+        ----------
+        X : list or one column of ids
+            The vertices.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A row for each id, in their order.
+
+        Examples
+        --------
+        >>> from gparm.sklearn import PathFeatures
+        >>> ids = ["Albert Einstein", "Aage Niels Bohr", "Rudyard Kipling", "Thomas Mann"]
+        >>> features = PathFeatures(gparm.datasets.nobel(), exclude_attributes=["prize"])
+        >>> features.fit(ids).transform(["Hermann Hesse"]).shape[0]
+        1
+        """
         check_is_fitted(self)
         return self._shares.matrix(self._vertices(X), self._features)
 
     def get_feature_names_out(self, input_features: object = None) -> Array:
-        """The pattern of each column, as text."""
+        """Name the columns.
+
+        Parameters
+        ----------
+        input_features : object, optional
+            It is not used, and is there for scikit-learn's pipelines.
+
+        Returns
+        -------
+        numpy.ndarray
+            The pattern of each column, as text.
+
+        Examples
+        --------
+        >>> from gparm.sklearn import PathFeatures
+        >>> ids = ["Albert Einstein", "Aage Niels Bohr", "Rudyard Kipling", "Thomas Mann"]
+        >>> features = PathFeatures(gparm.datasets.nobel(), exclude_attributes=["prize"])
+        >>> "{} -[born_in]-> {region=Europe}" in features.fit(ids).get_feature_names_out()
+        True
+        """
         check_is_fitted(self)
         return np.array([str(self._shares.pattern(feature)) for feature in self._features.tolist()], object)

@@ -1,4 +1,4 @@
-"""Measures of rules, all derived from counts. docs/results.md has the formulas."""
+"""Measures of rules, all derived from counts. docs/reference/results.md has the formulas."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -43,7 +43,7 @@ class Scale:
         return np.minimum(counts / self.share, self.most(counts))
 
     def interval(self, counts: Integers) -> tuple[Floats, Floats]:
-        """Wilson's score interval, corrected for a finite population; docs/paper.md derives it."""
+        """Wilson's score interval, corrected for a finite population; docs/method/mining.md derives it."""
         z = normal_quantile(self.level) * np.sqrt(1 - self.share)
         low_share, high_share = wilson(counts, self.share * self.vertices, z)
         estimate = self.estimate(counts)

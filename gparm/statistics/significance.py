@@ -1,4 +1,4 @@
-"""One rule on a graph: who holds it, who contradicts it, and whether chance explains that. See docs/findings.md."""
+"""One rule on a graph: who holds it, who contradicts it, and whether chance explains it (docs/method/findings.md)."""
 
 import math
 from collections.abc import Hashable

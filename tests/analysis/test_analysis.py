@@ -23,7 +23,8 @@ def test_match_features_score_and_exceptions(seed):
     full = case(seed)
     graph, listed = full.graph(), random.Random(seed).sample(full.rules(), min(30, len(full.rules())))
     matrix, vertices, names = gparm.features(graph, full.mine().patterns)
-    assert names == list(map(oracle.text, full.patterns)) and vertices == sorted(full.oracle().attributes)
+    assert names == list(map(oracle.text, full.patterns))
+    assert vertices == sorted(full.oracle().attributes)
     for column, (form, expected) in enumerate(full.patterns.items()):
         assert [vertices[row] for row in matrix[:, column].nonzero()[0]] == sorted(expected)
         assert column % 10 or gparm.match(graph, oracle.text(form)) == sorted(expected)
@@ -48,7 +49,8 @@ def test_scoring_mined_rules_gives_the_same_measures(nobel):
 def test_rules_from_another_graph_score_zero_with_a_warning(nobel):
     with pytest.warns(gparm.GparmWarning, match="no label 'born'.*born_in"):
         [rule] = gparm.score(nobel, "{kind=Laureate} -[born*]-> {kind=Country} => {kind=Laureate}")
-    assert rule.count == 0 and math.isnan(rule.confidence)
+    assert rule.count == 0
+    assert math.isnan(rule.confidence)
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -71,10 +73,8 @@ def test_explanations_show_real_walks(seed):
 
     for x, y, count in full.rules()[::997]:
         found = gparm.explain(full.graph(), (oracle.text(x), oracle.text(y)))
-        assert (
-            found.count == count
-            and [e.vertex for e in found.examples] == sorted(full.patterns[x] & full.patterns[y])[:3]
-        )
+        assert found.count == count
+        assert [e.vertex for e in found.examples] == sorted(full.patterns[x] & full.patterns[y])[:3]
         assert [e.vertex for e in found.counterexamples] == sorted(full.patterns[x] - full.patterns[y])[:3]
         for example in found.examples + found.counterexamples:
             check(example.antecedent, x)
@@ -153,16 +153,12 @@ def test_a_planted_disparity_comes_first(backend):
     graph = society(0, planted=True)
     table = gparm.compare_groups(graph, ["sex=F", "sex=M"], min_support=40, backend=backend)
     first, *rest = found = list(table)
-    assert (
-        first.pattern == "{} -[works_as]-> {manager}"
-        and first.p_adjusted < 1e-6
-        and all(row.p_adjusted > 0.05 for row in rest)
-    )
-    assert (
-        first.count_a < 40
-        and first.difference_low < -0.25 < first.difference_high
-        and first.ratio_low < 1 / 6 < first.ratio_high
-    )
+    assert first.pattern == "{} -[works_as]-> {manager}"
+    assert first.p_adjusted < 1e-6
+    assert all(row.p_adjusted > 0.05 for row in rest)
+    assert first.count_a < 40
+    assert first.difference_low < -0.25 < first.difference_high
+    assert first.ratio_low < 1 / 6 < first.ratio_high
     women, men = (set(gparm.match(graph, f"{{sex={sex}}}")) for sex in "FM")
     for row in found:
         a, b = (len(group & set(gparm.match(graph, row.pattern))) for group in (women, men))
@@ -205,7 +201,8 @@ def test_cypher_for_reachability_ends_on_a_clique(star):
     engine.set_query_timeout(60_000)
     pattern = gparm.Pattern.parse(f"{{}} -[l{star}]-> {{marked}}")
     found = sorted(row[0] for row in engine.execute(pattern.to_cypher()).get_all())
-    assert "a" in found and found == gparm.match(gparm.Graph.from_triples(triples, attributes), pattern)
+    assert "a" in found
+    assert found == gparm.match(gparm.Graph.from_triples(triples, attributes), pattern)
     assert "SHORTEST" not in pattern.to_cypher(dialect="opencypher")
 
 
@@ -214,7 +211,8 @@ def test_features_takes_patterns_in_any_form(nobel):
     frame, arrow, expected = patterns.to_pandas(), patterns.to_arrow(), gparm.features(nobel, patterns)
     for given in (frame, frame.pattern, arrow, arrow["pattern"], polars.from_arrow(arrow)):
         found = gparm.features(nobel, given)
-        assert found.patterns == expected.patterns and (found.matrix != expected.matrix).nnz == 0
+        assert found.patterns == expected.patterns
+        assert (found.matrix != expected.matrix).nnz == 0
     with pytest.raises(gparm.GparmError, match="column pattern"):
         gparm.features(nobel, frame[["count"]])
 
@@ -233,19 +231,18 @@ def test_one_group_against_the_rest_with_its_own_attributes():
     )
     table = gparm.compare_groups(graph, ["sex=F"], own_attributes=True)
     found = {row.pattern: (row.group_b, row.confidence_a, row.confidence_b) for row in table}
-    assert found["{actor}"] == ("(the rest)", 0.3, 0) and not any("sex" in pattern for pattern in found)
+    assert found["{actor}"] == ("(the rest)", 0.3, 0)
+    assert not any("sex" in pattern for pattern in found)
     assert table.summary()["groups"]["(the rest)"]["vertices"] == 200  # the cities have no sex
     distinct = [row.pattern for row in gparm.compare_groups(graph, ["sex=F"], own_attributes=True, distinct=True)]
-    assert len(found) == 14 and sorted(distinct) == [
-        "{actor}",
-        "{famous}",
-        *(f"{{}} -[lives_in]-> {{c{i}}}" for i in range(4)),
-    ]
+    assert len(found) == 14
+    assert sorted(distinct) == ["{actor}", "{famous}", *(f"{{}} -[lives_in]-> {{c{i}}}" for i in range(4))]
 
 
 def test_comparing_advises_only_its_own_flags(cli):
     advised = set(re.findall(r"--[a-z-]+", cli("compare", NOBEL, "--groups", "prize=peace", "--max-patterns", 2).err))
-    assert advised and advised <= set(re.findall(r"--[a-z-]+", cli("compare", "--help").out))
+    assert advised
+    assert advised <= set(re.findall(r"--[a-z-]+", cli("compare", "--help").out))
 
 
 def test_shares_of_neighbours_where_everyone_has_one():
@@ -267,4 +264,5 @@ def test_shares_of_neighbours_where_everyone_has_one():
     assert any_edge.confidence_a == any_edge.confidence_b == 1
     assert [row.confidence_a, row.confidence_b] == pytest.approx([sum(own) / 100 for own in shares])
     assert ttest_ind(*shares, equal_var=False).pvalue <= row.p_value < 1e-30
-    assert f"{row.confidence_a:.0%}" in row.sentence and f"{row.confidence_b:.0%}" in row.sentence
+    assert f"{row.confidence_a:.0%}" in row.sentence
+    assert f"{row.confidence_b:.0%}" in row.sentence

@@ -68,7 +68,8 @@ def test_every_name_and_keyword_exists_in_the_real_cupy(device, cli, nobel):
     gparm.mine(nobel, min_support=200, backend="cuda", max_hops=math.inf, memory_limit="1MB")
     gparm.Predictor(nobel, backend="cuda", labels="born_in")
     device.be_found_by_auto()
-    assert probing.bus_ids() and probing.import_cudf()
+    assert probing.bus_ids()
+    assert probing.import_cudf()
     assert {"cuda.using_allocator", "RawKernel", "sparse.csr_matrix", "cuda.runtime.memGetInfo"} <= {
         name for name, *_ in device.used
     }
@@ -114,7 +115,9 @@ def test_the_stand_ins_count_what_cupy_hides(device):
     cupy, sparse = sys.modules["cupy"], sys.modules["cupyx.scipy.sparse"]
     numbers = cupy.arange(1024, dtype=np.int32)
     cupy.flatnonzero(numbers), numbers[numbers > 3], int(numbers[0])
-    assert device.copies["to host"] == 3 and device.held[0] == 4096 and device.users_allocations
+    assert device.copies["to host"] == 3
+    assert device.held[0] == 4096
+    assert device.users_allocations
     device.total_bytes = 6000
     with pytest.raises(MemoryError):
         numbers.copy()
@@ -166,9 +169,11 @@ def test_classes_that_fit_are_uploaded_once(device, nobel, monkeypatch):
     monkeypatch.setattr(pairs, "_STRIP", 100_000)
     monkeypatch.setattr(Workspace, "new_store", lambda self, length=0: Store(self._backend, 19, 0))  # all on disk
     monkeypatch.setattr(run, "find_pairs", lambda *given: uploads.clear() or pairs.find_pairs(*given))
-    assert len(gparm.mine(nobel, min_support=60, backend="cuda").rules) == 1_105_730 and len(uploads) == 1
+    assert len(gparm.mine(nobel, min_support=60, backend="cuda").rules) == 1_105_730
+    assert len(uploads) == 1
     monkeypatch.setattr(Store, "hold", lambda *given: None)
-    assert len(gparm.mine(nobel, min_support=60, backend="cuda").rules) == 1_105_730 and len(uploads) > 5
+    assert len(gparm.mine(nobel, min_support=60, backend="cuda").rules) == 1_105_730
+    assert len(uploads) > 5
 
 
 @pytest.mark.parametrize("fault", [{"total_bytes": 50_000}, {"largest_allocation": 1000}, {"total_bytes": 120_000}])
@@ -186,8 +191,11 @@ def test_what_does_not_fit_names_the_device_or_goes_to_the_cpu(device, nobel, fa
 
 def test_launches_and_copies_do_not_grow_with_the_patterns(device, nobel):
     result = gparm.mine(nobel, min_support=12, backend="cuda")
-    assert len(result.patterns) > 13_000 and device.launches < 1000 and device.copies["to host"] < 150
-    assert device.operations["sparse product"] and not device.operations["check order"]
+    assert len(result.patterns) > 13_000
+    assert device.launches < 1000
+    assert device.copies["to host"] < 150
+    assert device.operations["sparse product"]
+    assert not device.operations["check order"]
 
 
 def test_launches_on_nell(device):
@@ -211,7 +219,9 @@ def test_discover_and_predictor_count_on_the_device(device, nobel, monkeypatch):
         monkeypatch.setattr(owner, name, counting(getattr(owner, name)))
     assert gparm.discover(nobel, backend="cuda").to_arrow().equals(expected)
     gparm.Predictor(nobel, backend="cuda")
-    assert len(launches) == 3 and all(launches.values()) and not device.users_allocations
+    assert len(launches) == 3
+    assert all(launches.values())
+    assert not device.users_allocations
 
 
 def test_small_products_stay_on_the_host(device, nobel, monkeypatch):
@@ -232,7 +242,9 @@ def test_the_users_allocator_is_left_alone(device, nobel, monkeypatch):
     probing.import_cudf()
     gparm.mine(nobel, min_support=60, backend="cuda", threads=3)
     gc.collect()
-    assert device.allocator == before and not device.users_allocations and device.held[0] == 0 < device.peaks[0]
+    assert device.allocator == before
+    assert not device.users_allocations
+    assert device.held[0] == 0 < device.peaks[0]
 
 
 def test_reachability_is_by_bfs_or_by_pulls_as_asked(device, monkeypatch):
@@ -252,7 +264,8 @@ def test_reachability_is_by_bfs_or_by_pulls_as_asked(device, monkeypatch):
 def test_auto_leaves_small_jobs_to_the_cpu_without_touching_cupy(device, nobel):
     device.be_found_by_auto(opening._WORTH_A_GPU)
     results = gparm.mine(nobel, min_support=12), gparm.discover(nobel), gparm.Predictor(nobel)
-    assert {result.summary()["backend"] for result in results} == {"numba"} and not device.used
+    assert {result.summary()["backend"] for result in results} == {"numba"}
+    assert not device.used
 
 
 def test_auto_weighs_the_support_the_cores_and_the_kind_of_job(device, nobel, monkeypatch):
@@ -267,14 +280,19 @@ def test_auto_weighs_the_support_the_cores_and_the_kind_of_job(device, nobel, mo
 
 def test_the_self_check_runs_every_kernel_and_bfs_once(device, cli, capsys):
     device.be_found_by_auto()
-    assert case(4).mine().summary()["backend"] == "cuda" and device.operations.pop("bfs")
+    assert case(4).mine().summary()["backend"] == "cuda"
+    assert device.operations.pop("bfs")
     assert set(device.kernels) == {name for names in cuda_kernels.FILES.values() for name in names}
     assert capsys.readouterr().err.count("Compiling the GPU kernels") == 1
-    assert case(4).mine(reachability="pull").summary()["backend"] == "cuda" and case(4).mine(max_hops=2)
-    assert not device.operations["bfs"] and "GPU" not in capsys.readouterr().err
+    assert case(4).mine(reachability="pull").summary()["backend"] == "cuda"
+    assert case(4).mine(max_hops=2)
+    assert not device.operations["bfs"]
+    assert "GPU" not in capsys.readouterr().err
     device.runtime.driverGetVersion = lambda: 1
-    assert case(4).mine(max_hops=2) and device.operations.pop("bfs")
-    assert cli("doctor", "--json").json()["backends"]["cuda"]["status"] == "ok" and device.operations["bfs"]
+    assert case(4).mine(max_hops=2)
+    assert device.operations.pop("bfs")
+    assert cli("doctor", "--json").json()["backends"]["cuda"]["status"] == "ok"
+    assert device.operations["bfs"]
 
 
 def test_auto_leaves_a_gpu_that_miscounts(device, monkeypatch, cli):
@@ -308,7 +326,8 @@ def test_auto_without_a_working_cugraph(device, monkeypatch, fault):
             warnings.simplefilter("always")
             found = gparm.mine(graph, reachability=reachability, **options)
         assert_same(found, expected)
-        assert found.summary()["backend"] == backend and len(notes) == ((fault, backend) != ("absent", "cuda"))
+        assert found.summary()["backend"] == backend
+        assert len(notes) == ((fault, backend) != ("absent", "cuda"))
 
 
 @pytest.mark.parametrize("fault", ["cuSPARSE", "cannot compile", "14.1.1"])
@@ -347,7 +366,8 @@ def test_local_workers_take_a_device_each_or_share_one(device, nobel, monkeypatc
     with distributed.Client(processes=False, n_workers=2, threads_per_worker=1, dashboard_address=None) as client:
         found = gparm.mine(nobel, min_support=150, backend="cuda", client=client)
     assert_same(found, gparm.mine(nobel, min_support=150, backend="numpy"))
-    assert limits == [device.total_bytes * devices // 2] * 2 and len(device.peaks) == devices
+    assert limits == [device.total_bytes * devices // 2] * 2
+    assert len(device.peaks) == devices
     assert not device.users_allocations
 
 
@@ -368,7 +388,9 @@ def test_the_error_says_what_is_missing(device, monkeypatch, status, message):
 @pytest.mark.skipif(not HAS_CUPY or has_driver(), reason="needs CuPy on a machine without a driver")
 def test_the_real_cupy_without_a_driver():
     done = subprocess.run([sys.executable, "-m", "gparm", "demo", "--backend", "cuda"], capture_output=True, text=True)
-    assert done.returncode == 1 and "NVIDIA driver" in done.stderr and "Traceback" not in done.stderr
+    assert done.returncode == 1
+    assert "NVIDIA driver" in done.stderr
+    assert "Traceback" not in done.stderr
 
 
 def test_importing_gparm_loads_nothing_heavy():
@@ -412,7 +434,8 @@ def test_large_clean_files_are_read_on_the_device(cudf, monkeypatch, tmp_path, l
     expected, outcomes, on_device = contents(gparm.read_graph(path)), [], reading._on_device
     monkeypatch.setattr(reading, "MIN_BYTES", 0)
     monkeypatch.setattr(reading, "_on_device", lambda *given: outcomes.append(on_device(*given)) or outcomes[-1])
-    assert contents(gparm.read_graph(path)) == expected and (outcomes[0] is not None) == clean
+    assert contents(gparm.read_graph(path)) == expected
+    assert (outcomes[0] is not None) == clean
 
 
 def test_a_damaged_parquet_file_is_refused_on_the_device_too(cudf, monkeypatch, tmp_path):

@@ -191,7 +191,8 @@ def test_under_address_sanitizer(device):
     chosen = "(emulated or full_buffer) and not degrees5"
     command = [sys.executable, "-m", "pytest", __file__, "-qsx", "-p", "no:cacheprovider", "-k", chosen]
     done = subprocess.run(command, env=environment, cwd=ROOT, capture_output=True, text=True)
-    assert done.returncode == 0 and " passed" in done.stdout, done.stdout[-3000:] + done.stderr[-3000:]
+    assert done.returncode == 0, done.stdout[-3000:] + done.stderr[-3000:]
+    assert " passed" in done.stdout
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
@@ -207,7 +208,8 @@ def test_compiles_with_nvrtc(architecture):
             bytearray(nvrtc.nvrtcGetCUBINSize(program)[1]),
         )
         nvrtc.nvrtcGetProgramLog(program, log)
-        assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS and not log.strip(b"\0"), log.decode()
+        assert status == nvrtc.nvrtcResult.NVRTC_SUCCESS, log.decode()
+        assert not log.strip(b"\0"), log.decode()
         nvrtc.nvrtcGetCUBIN(program, binary)
         assert all(name.encode() in binary for name in cuda_kernels.FILES[file])
 

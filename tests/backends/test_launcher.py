@@ -53,10 +53,13 @@ def test_kernels_compile_once_and_a_damaged_cache_heals(python, tmp_path):
 )
 def test_without_numba_auto_uses_numpy_and_says_why(python, start, environment, reason):
     done = python(start + MEMBERS, **environment)
-    assert done.stdout.startswith("numpy [0 2]") and "Traceback" not in done.stderr
+    assert done.stdout.startswith("numpy [0 2]")
+    assert "Traceback" not in done.stderr
     assert reason in done.stderr.partition("Using the slower numpy back end: numba cannot compile")[2]
     refused = python(start + "\nfrom gparm.cli import main; print(main(['demo', '--backend', 'numba']))", **environment)
-    assert refused.stdout == "1\n" and "--backend" in refused.stderr and "Traceback" not in refused.stderr
+    assert refused.stdout == "1\n"
+    assert "--backend" in refused.stderr
+    assert "Traceback" not in refused.stderr
 
 
 @pytest.mark.parametrize(
@@ -124,7 +127,8 @@ except KeyboardInterrupt:
     print("stopped")
 """
     done = python(code)
-    assert done.stdout == "stopped\n" and "Exception ignored" not in done.stderr
+    assert done.stdout == "stopped\n"
+    assert "Exception ignored" not in done.stderr
 
 
 @pytest.mark.slow

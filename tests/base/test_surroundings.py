@@ -79,7 +79,8 @@ def test_an_argument_that_is_not_text(cli):
 def test_closed_streams(closed, tmp_path):
     script = f'"$@" demo --min-support 200 --top 3 -o r.csv {closed}'
     done = subprocess.run(["sh", "-c", script, "sh", *GPARM], cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0 and "Traceback" not in done.stderr
+    assert done.returncode == 0
+    assert "Traceback" not in done.stderr
     assert len((tmp_path / "r.csv").read_text().splitlines()) == 4
 
 

@@ -32,4 +32,5 @@ def test_the_table_of_a_comparison(cli):
     gparm.Graph.from_triples(triples, people | {"harp": ["instrument"]}).save("g.arrow")
     shown = cli("compare", "g.arrow", "--groups", "sex=F", "--groups", "sex=M").out
     assert "0.1%" in shown.split() or "0.2%" in shown.split()
-    assert "<1e-12" in shown and not {"0", "0%", "1%"} & set(shown.split())
+    assert "<1e-12" in shown
+    assert not {"0", "0%", "1%"} & set(shown.split())

@@ -16,10 +16,29 @@ from tests.conftest import NOBEL
 RULE = "{kind=Laureate} -[lived_in]-> {region=Europe} => {kind=Laureate} -[born_in]-> {region=Europe}"
 
 
-def test_the_demo_reads_well_at_80_columns(cli):
-    done = cli("demo")
-    assert done.status == 0 and "more than 23 of 1,177 vertices" in done.out and "9,638,702 rules" in done.out
-    assert done.out.count("\nthen ") == 10 and max(map(len, done.out.splitlines())) <= 80
+def test_the_demo_is_one_screen(cli):
+    lines = cli("demo").out.splitlines()
+    assert len(lines) < 24
+    assert max(map(len, lines)) <= 80
+    assert [line[:3] for line in lines if line[1:2].isdigit() and line[2:4] == ". "] == [f" {n}." for n in range(1, 6)]
+    assert any("9,638,702 rules" in line for line in lines)
+
+
+def test_a_run_reads_well_at_80_columns(cli):
+    out = cli("demo", "--max-length", 2).out
+    assert "more than 23 of 1,177 vertices" in out
+    assert out.count("\nthen ") == 10
+    assert max(map(len, out.splitlines())) <= 80
+
+
+def test_the_demo_copies_its_graph_but_over_no_other_file(cli, tmp_path):
+    assert [cli("demo", "--copy-graph", "a/b").status for _ in range(2)] == [0, 0]
+    assert gparm.read_graph(tmp_path / "a/b").num_edges == 2665
+    (tmp_path / "vertices.csv").write_text("mine")
+    assert "vertices.csv exists" in cli("demo", "--copy-graph", ".").err
+    assert "Cannot copy" in cli("demo", "--copy-graph", "vertices.csv").err
+    assert (tmp_path / "vertices.csv").read_text() == "mine"
+    assert not (tmp_path / "edges.csv").exists()
 
 
 def test_json_is_the_summary(cli, nobel):
@@ -91,7 +110,9 @@ def test_questions(cli):
     assert len(cli("explain", NOBEL, "--rule", RULE, "--examples", 1, "--json").json()[0]["counterexamples"]) == 1
     assert len(cli("exceptions", NOBEL, RULE, "--json").json()) == 10
     compared = cli("compare", NOBEL, "--groups", "era=1901-1945,era=1980-2010", "-o", "c.csv")
-    assert "North America" in compared.out and max(map(len, compared.out.splitlines())) <= 80 and Path("c.csv").exists()
+    assert "North America" in compared.out
+    assert max(map(len, compared.out.splitlines())) <= 80
+    assert Path("c.csv").exists()
 
 
 def test_info(cli):
@@ -149,12 +170,14 @@ def test_errors_are_one_message(cli, arguments, status, message):
 def test_an_unwritable_output_is_reported_before_mining(cli, monkeypatch, flag):
     monkeypatch.delattr(mining, "mine")
     done = cli("demo", flag, "absent/out.csv")
-    assert done.status == 1 and "Cannot write" in done.err
+    assert done.status == 1
+    assert "Cannot write" in done.err
 
 
 def test_an_input_is_never_overwritten(cli):
     Path("edges.csv").write_text("source,target\na,b\n")
-    assert cli("mine", ".", "-o", "edges.csv").status == 2 and Path("edges.csv").read_text() == "source,target\na,b\n"
+    assert cli("mine", ".", "-o", "edges.csv").status == 2
+    assert Path("edges.csv").read_text() == "source,target\na,b\n"
 
 
 def test_names_stay_text_in_the_terminal(cli):
@@ -171,19 +194,18 @@ def test_names_stay_text_in_the_terminal(cli):
         ["score", "v.csv", rule],
     ):
         done = cli(*arguments)
-        assert (
-            done.status == 0
-            and "[red]" in done.out
-            and ":smile:" in done.out
-            and not {"\x1b", "\x9b"} & set(done.out + done.err)
-        )
+        assert done.status == 0
+        assert "[red]" in done.out
+        assert ":smile:" in done.out
+        assert not {"\x1b", "\x9b"} & set(done.out + done.err)
     assert "\x1b" not in cli("info", "\x1b[2J").err
 
 
 def test_the_summary_says_where_patterns_stop(cli):
     assert "Patterns stop at length 2 (--max-length)." in cli("demo", "--min-support", 200).out
     limited = cli("demo", "--min-support", 200, "--max-hops", 5, "--max-attributes", 1).out
-    assert "5 hops" in limited and "1 attribute" in limited
+    assert "5 hops" in limited
+    assert "1 attribute" in limited
 
 
 def test_version():

@@ -49,17 +49,20 @@ def town(**more):
 
 
 def assert_true(graph, findings):
-    assert len(findings) and findings.to_arrow().column_names == COLUMNS
+    assert len(findings)
+    assert findings.to_arrow().column_names == COLUMNS
     for row, scored in zip(findings, gparm.score(graph, findings), strict=True):
         told = gparm.explain(graph, row)
         assert (row.count, row.confidence, str(row)) == (scored.count, scored.confidence, str(scored))
         assert (row.known, row.observed, row.expected) == (told.known, told.observed, told.expected)
-        assert row.p_adjusted <= 0.05 and row.observed >= 1.25 * row.expected
+        assert row.p_adjusted <= 0.05
+        assert row.observed >= 1.25 * row.expected
 
 
 def test_every_back_end_finds_the_same(nobel, backend):
     findings = gparm.discover(nobel, backend=backend, threads=3)
-    assert findings.summary()["backend"] == backend and len(findings) == 10
+    assert findings.summary()["backend"] == backend
+    assert len(findings) == 10
     assert findings.to_arrow().equals(gparm.discover(nobel, backend="numpy", threads=1).to_arrow())
     assert_true(nobel, findings)
     aimed = {"target": "{} -[born_in]-> {country=USA}"}
@@ -82,14 +85,17 @@ def test_shuffled_graphs_have_no_findings_and_no_highlights(make):
     assert sum(len(gparm.discover(graph)) > 0 for graph in graphs) <= 1
     results = [gparm.mine(graph, min_support=30, max_attributes=1, wildcards="source") for graph in graphs[:3]]
     assert all(len(result.rules) and not len(result.rules.highlights()) for result in results)
-    assert "No finding" in repr(gparm.discover(graphs[0])) and "Looked at" in repr(gparm.discover(graphs[0]))
+    assert "No finding" in repr(gparm.discover(graphs[0]))
+    assert "Looked at" in repr(gparm.discover(graphs[0]))
 
 
 def test_one_neighbour_and_degree_are_no_finding():
     """A film's genre gives its mood, and the young have rated every film more often."""
     graph = ratings()
     [tautology] = gparm.score(graph, "{} -[rated]-> {genre=g5} => {} -[rated]-> {mood=m5}")
-    assert tautology.confidence == 1 and tautology.lift > 2 and len(gparm.discover(graph)) == 0
+    assert tautology.confidence == 1
+    assert tautology.lift > 2
+    assert len(gparm.discover(graph)) == 0
 
 
 @pytest.mark.parametrize("length", [1, 2])
@@ -110,7 +116,8 @@ def test_numbers_names_identifiers_and_copies():
     graph = town()
     findings = gparm.discover(graph)
     first, summary = next(iter(findings)), findings.summary()
-    assert {first.antecedent[:6], first.consequent[:6]} == {"{age>=", "{} -[v"} and "Opera" in first.sentence
+    assert {first.antecedent[:6], first.consequent[:6]} == {"{age>=", "{} -[v"}
+    assert "Opera" in first.sentence
     assert (summary["columns_as_ranges"], summary["columns_left_out_as_copies"]) == (["age"], ["home_land"])
     assert not any("land" in str(row) or "passport" in str(row) for row in findings)
     assert_true(graph, findings)
@@ -157,9 +164,8 @@ def test_a_hierarchy_is_followed_by_reachability():
 def test_what_sets_thirty_vertices_apart(nobel, cli):
     group = gparm.match(nobel, "{prize=economics}")[:30]
     findings = gparm.discover(nobel, target=group)
-    assert "{prize=economics}" in [row.antecedent for row in findings] and all(
-        row.consequent is None for row in findings
-    )
+    assert "{prize=economics}" in [row.antecedent for row in findings]
+    assert all(row.consequent is None for row in findings)
     for row in findings:
         assert row.count == len(set(group) & set(gparm.match(nobel, row.antecedent)))
     with pytest.raises(gparm.GparmError, match="no consequent"):
@@ -182,11 +188,9 @@ def test_what_sets_thirty_vertices_apart(nobel, cli):
 def test_nothing_to_find(triples, attributes, target, tmp_path):
     findings = gparm.discover(gparm.Graph.from_triples(triples, attributes), target=target)
     findings.report(tmp_path / "r.html")
-    assert (
-        list(findings.to_pandas()) == COLUMNS
-        and not len(findings)
-        and "No finding" in (tmp_path / "r.html").read_text("utf-8")
-    )
+    assert list(findings.to_pandas()) == COLUMNS
+    assert not len(findings)
+    assert "No finding" in (tmp_path / "r.html").read_text("utf-8")
 
 
 def test_findings_are_a_table(nobel, tmp_path):
@@ -194,17 +198,15 @@ def test_findings_are_a_table(nobel, tmp_path):
     for other in (pickle.loads(pickle.dumps(findings)), gparm.discover(nobel, k=3, checkpoint=tmp_path / "c")):
         assert other.to_arrow().equals(findings.to_arrow())
         other.report(tmp_path / "r.html")
-    assert len(gparm.exceptions(nobel, findings)) and "<li>" in findings._repr_html_()
+    assert len(gparm.exceptions(nobel, findings))
+    assert "<li>" in findings._repr_html_()
 
 
 def test_the_command_line(cli):
     done = cli("discover", NOBEL, "--top", 3, "-o", "f.csv")
-    assert (
-        done.status == 0
-        and done.out.count("by chance") == 3
-        and len(cli("score", NOBEL, "--rules", "f.csv", "--json").json()) == 3
-    )
-    assert cli("demo").out.index("Findings") < cli("demo").out.index("Highlights")
+    assert done.status == 0
+    assert done.out.count("by chance") == 3
+    assert len(cli("score", NOBEL, "--rules", "f.csv", "--json").json()) == 3
 
 
 @pytest.mark.parametrize(

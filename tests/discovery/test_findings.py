@@ -36,8 +36,10 @@ def blogs(own_side=0.9, parties=("left", "right", "green"), links=6, seed=0):
 def test_like_links_to_like_is_said_once():
     findings = gparm.discover(blogs())
     [row] = findings
-    assert str(row) == "{party=?x} => most {} -[links_to]-> {party=?x}" and row.similar >= 3
-    assert row.sentence.startswith("Blogs") and "same party" in row.sentence
+    assert str(row) == "{party=?x} => most {} -[links_to]-> {party=?x}"
+    assert row.similar >= 3
+    assert row.sentence.startswith("Blogs")
+    assert "same party" in row.sentence
     told = gparm.explain(blogs(), row)
     assert (row.count, row.known, row.expected) == (told.count, told.known, told.expected)
 
@@ -47,7 +49,8 @@ def test_an_instance_that_departs_from_the_general_rule_keeps_its_place():
     triples = [(v, "links_to", rng.randrange(0 if v % 6 == 5 else v % 6, 1200, 6)) for v in range(1000)]
     triples += [(v, "links_to", rng.randrange(1200)) for v in range(1000, 1200)]
     found = rules(gparm.discover(graph_of(triples, {v: {"party": f"p{v % 6}"} for v in range(1200)})))
-    assert "?x" in found[0] and any("party=p5" in rule and "party=p0" in rule for rule in found[1:])
+    assert "?x" in found[0]
+    assert any("party=p5" in rule and "party=p0" in rule for rule in found[1:])
     assert not any("party=p2" in rule for rule in found)
 
 
@@ -114,7 +117,8 @@ def test_a_target_gets_a_modest_effect_and_its_degrees():
         (v, "friend", rng.randrange(4000)) for v in people for _ in range(8 if people[v]["partner"] == "yes" else 2)
     ]
     findings = gparm.discover(graph_of(triples, people), target="{partner=yes}")
-    assert "{mature=yes} => {partner=yes}" in rules(findings) and "far more “friend” links" in repr(findings)
+    assert "{mature=yes} => {partner=yes}" in rules(findings)
+    assert "far more “friend” links" in repr(findings)
 
 
 def test_definitions_are_left_out():
@@ -127,8 +131,10 @@ def test_definitions_are_left_out():
         attributes[v] = {"kind": "Sale", "GenreId": genre, "city": f"C{customer % 12}"}
         triples += [(v, "genre", f"genre:{genre}"), (v, "customer", f"c{customer}")]
     findings = gparm.discover(graph_of(triples, attributes))
-    assert rules(findings) == [] and findings.summary()["columns_left_out_as_copies"] == ["GenreId"]
-    assert findings.summary()["passed"] and "as restating a definition" in repr(findings)
+    assert rules(findings) == []
+    assert findings.summary()["columns_left_out_as_copies"] == ["GenreId"]
+    assert findings.summary()["passed"]
+    assert "as restating a definition" in repr(findings)
 
 
 def test_a_range_is_not_explained_by_its_own_column():
@@ -180,7 +186,8 @@ COURT = "{} -[works_at]-> {id=court}"
 
 def test_a_narrowed_rule_keeps_to_min_count():
     first = next(iter(gparm.discover(lawyers(), target=COURT, min_count=110)))
-    assert first.antecedent == "{} -[studied_at]-> {id=s0}" and first.count >= 110
+    assert first.antecedent == "{} -[studied_at]-> {id=s0}"
+    assert first.count >= 110
 
 
 def test_one_more_attribute_is_one_of_many_tests(monkeypatch):
@@ -225,7 +232,9 @@ def test_a_sentence_for_a_slide(nobel):
 def test_the_report_shows_the_matrix_and_the_folded_rules(tmp_path):
     gparm.discover(blogs(parties=("left", "<b>right</b>", "green"))).report(tmp_path / "r.html")
     page = (tmp_path / "r.html").read_text("utf-8")
-    assert '"matrix"' in page and '"folded"' in page and "<b>right" not in page
+    assert '"matrix"' in page
+    assert '"folded"' in page
+    assert "<b>right" not in page
 
 
 def test_a_kind_without_edges_of_its_own_is_described_by_its_incoming_ones():
@@ -245,7 +254,8 @@ def test_a_path_that_only_picks_out_part_of_an_earlier_answer_is_left_out():
         own["shift"] = "night" if v < 300 or rng.random() < 0.05 else "day"
     triples = [(v, "member_of", "union" if v < 120 else f"club{rng.randrange(30)}") for v in staff]
     found = rules(gparm.discover(graph_of(triples, staff), target="{shift=night}"))
-    assert found[0] == "{job=nurse} => {shift=night}" and not any("union" in rule for rule in found)
+    assert found[0] == "{job=nurse} => {shift=night}"
+    assert not any("union" in rule for rule in found)
 
 
 def test_returned_links_are_one_fact_for_all_labels():
@@ -253,7 +263,8 @@ def test_returned_links_are_one_fact_for_all_labels():
     triples = [(rng.randrange(900), label, rng.randrange(900)) for label in ("trusts", "calls") for _ in range(600)]
     triples += [(b, label, a) for a, label, b in triples if rng.random() < 0.8]
     [row] = gparm.discover(graph_of(triples, {v: ["user"] for v in range(900)}))
-    assert "links are returned" in row.sentence and row.similar >= 3
+    assert "links are returned" in row.sentence
+    assert row.similar >= 3
 
 
 def test_same_value_rules_leave_half_of_the_places_to_others():

@@ -1,4 +1,4 @@
-"""The whole language of docs/definitions.md read literally, with sets and loops, and random patterns to try it on."""
+"""The whole language of docs/reference/patterns.md read literally, with sets and loops, and random patterns for it."""
 
 import math
 import random

@@ -70,7 +70,9 @@ def test_score_explain_exceptions_and_features(seed):
         assert [vertex for (vertex,) in rows(gparm.exceptions(graph, rule), "vertex")] == breaking, rule
 
         told = gparm.explain(graph, rule)
-        assert told.count == scored.count and told.sentence and str(told)
+        assert told.count == scored.count
+        assert told.sentence
+        assert str(told)
         if not y.acyclic:
             assert told.known == sum(world.is_known(vertex, y) for vertex, _ in left), rule
         assert bool(told.examples) == bool(left & right)

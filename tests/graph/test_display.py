@@ -35,4 +35,5 @@ def test_a_vertex_has_one_name_in_findings_explanations_and_reasons():
     finding = next(iter(gparm.discover(graph)))
     [answer] = gparm.Predictor(graph).predict([(299, "lives_in")], k=1)
     for text in (finding.sentence, gparm.explain(graph, finding).sentence, answer.because):
-        assert "Firm " in text and "Motto" not in text
+        assert "Firm " in text
+        assert "Motto" not in text

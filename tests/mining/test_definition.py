@@ -148,7 +148,8 @@ def test_nothing_to_find(backend, triples, attributes, support, tmp_path):
             rules.filter(min_lift=1),
         ):
             assert list(table.to_pandas()) == ["antecedent", "consequent", "count", "support", "confidence", "lift"]
-            assert len(table) == 0 and list(table) == []
+            assert len(table) == 0
+            assert list(table) == []
         assert "support" in repr(found)
 
 
@@ -166,5 +167,6 @@ def test_a_run_without_rules_names_a_support_that_has_some(nobel):
 def test_automatic_support_is_the_same_everywhere(backend):
     full = case(4)
     chosen = full.mine(min_support="auto", backend=backend)
-    assert chosen.summary()["automatic_support"] and len(chosen.rules)
+    assert chosen.summary()["automatic_support"]
+    assert len(chosen.rules)
     assert_same(chosen, full.mine(min_support=full.mine(min_support="auto", backend="numpy").summary()["threshold"]))

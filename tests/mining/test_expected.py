@@ -57,7 +57,8 @@ def test_air_routes():
     assert [found[name] for name in names] == [3749, 57645, 7, 29422, 3527, 3347, 180_844_966]
     small = gparm.read_graph(folder / "air-routes-small-latest.graphml")
     assert (small.num_vertices, small.num_edges) == (47, 1390)
-    assert gparm.match(gparm.read_graph(folder), "{code=NAN}") and gparm.match(gparm.read_graph(folder), "{code=NA}")
+    assert gparm.match(gparm.read_graph(folder), "{code=NAN}")
+    assert gparm.match(gparm.read_graph(folder), "{code=NA}")
 
 
 @pytest.mark.parametrize(("reduction", "kept"), [(0.2, 4.61), (0.4, 23.28), (0.6, 53.21), (0.8, 79.75)])

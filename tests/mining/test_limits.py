@@ -7,7 +7,6 @@ import subprocess
 import sys
 import tempfile
 import threading
-import time
 import tracemalloc
 
 import pytest
@@ -42,7 +41,8 @@ def test_spilling_keeps_the_limit_and_the_result(name, monkeypatch):
     result = gparm.mine(graph, memory_limit=int(limit), threads=16, **options)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert len(files) >= (3 if name == "numba" else 1) and peak < limit
+    assert len(files) >= (3 if name == "numba" else 1)
+    assert peak < limit
     assert_same(result, expected)
     assert result.rules.highlights().to_arrow().equals(expected.rules.highlights().to_arrow())
 
@@ -102,7 +102,8 @@ def test_max_classes_is_exact_and_only_for_pairing(nobel):
 def test_advice_names_only_what_would_help(nobel, monkeypatch):
     with pytest.raises(gparm.GparmError, match="--min-support") as caught:
         gparm.mine(nobel, min_support=12, max_length=1, max_attributes=1, max_patterns=100)
-    assert "--max-attributes" not in str(caught.value) and "--max-length" not in str(caught.value)
+    assert "--max-attributes" not in str(caught.value)
+    assert "--max-length" not in str(caught.value)
     monkeypatch.setattr(opening, "available_memory", lambda: 800_000)
     with pytest.raises(gparm.GparmError, match="is free.*--min-support") as caught:
         gparm.mine(nobel, min_support=12)
@@ -117,9 +118,12 @@ def test_every_stage_moves_and_pairing_knows_its_cost(nobel):
         threads.add(threading.current_thread())
 
     summary = gparm.mine(nobel, min_support=12, memory_limit="3MB", progress=report).summary()
-    assert len(seen) == 6 and threads == {threading.current_thread()}
+    assert len(seen) == 6
+    assert threads == {threading.current_thread()}
     for stage, reports in seen.items():
-        assert len(reports) > 2 and reports == sorted(reports) and reports[-1][0] == reports[-1][1] > 0, stage
+        assert len(reports) > 2, stage
+        assert reports == sorted(reports), stage
+        assert reports[-1][0] == reports[-1][1] > 0, stage
     assert seen["Class pairs"][0] == (0, summary["pairing_operations"])
 
 
@@ -128,10 +132,10 @@ def test_the_automatic_support_simplifies_before_it_rises():
     attributes = {v: [f"a{i}" for i in range(12) if rng.random() < 0.7] for v in range(300)}
     graph = gparm.Graph.from_triples([(v, "l", rng.randrange(300)) for v in range(300) for _ in range(8)], attributes)
     chosen, given = gparm.mine(graph), gparm.mine(graph, max_attributes=12)
-    assert chosen.summary()["threshold"] <= 50 < given.summary()["threshold"] and len(chosen.rules)
-    assert (
-        "(--max-attributes, chosen automatically)" in repr(chosen) and not given.summary()["automatic_max_attributes"]
-    )
+    assert chosen.summary()["threshold"] <= 50 < given.summary()["threshold"]
+    assert len(chosen.rules)
+    assert "(--max-attributes, chosen automatically)" in repr(chosen)
+    assert not given.summary()["automatic_max_attributes"]
     options = {
         "min_support": chosen.summary()["threshold"],
         "max_attributes": chosen.summary()["options"]["max_attributes"],
@@ -148,7 +152,9 @@ def test_an_automatic_support_is_searched_once_and_resumes(nobel, tmp_path, opti
 
     (plain, searches), (first, with_checkpoint) = stages(), stages(checkpoint=tmp_path)
     resumed = stages(checkpoint=tmp_path)[0]
-    assert with_checkpoint == searches and resumed.summary()["resumed"] and not first.summary()["resumed"]
+    assert with_checkpoint == searches
+    assert resumed.summary()["resumed"]
+    assert not first.summary()["resumed"]
     assert_same(resumed, plain)
 
 
@@ -174,7 +180,8 @@ def test_a_run_stopped_after_any_batch_resumes(tmp_path, monkeypatch, nobel, opt
             stops += 1
             with open(tmp_path / "table-nodes.bin", "ab") as stream:
                 stream.write(b"half a row")
-    assert stops >= 3 and result.summary()["resumed"]
+    assert stops >= 3
+    assert result.summary()["resumed"]
     assert_same(result, gparm.mine(nobel, **options))
 
 
@@ -189,7 +196,8 @@ def test_a_second_run_on_one_checkpoint_is_refused(tmp_path, nobel):
                 gparm.mine(nobel, min_support=150, checkpoint=tmp_path)
 
     first = gparm.mine(nobel, min_support=150, checkpoint=tmp_path, progress=meanwhile)
-    assert outcomes[0].returncode == 1 and "Another run is using" in outcomes[0].stderr
+    assert outcomes[0].returncode == 1
+    assert "Another run is using" in outcomes[0].stderr
     assert_same(gparm.mine(nobel, min_support=150, checkpoint=tmp_path), first)
 
 
@@ -217,7 +225,8 @@ def test_a_killed_run_resumes_and_other_runs_are_refused(tmp_path, nobel):
     resumed = gparm.mine(
         nobel, min_support=60, checkpoint=tmp_path, backend="numpy", progress=lambda stage, *_: stages.append(stage)
     )
-    assert "Patterns of length 1" not in stages and "Patterns of length 2" in stages
+    assert "Patterns of length 1" not in stages
+    assert "Patterns of length 2" in stages
     assert_same(resumed, gparm.mine(nobel, min_support=60))
     (tmp_path / "pairs.bin").write_bytes((tmp_path / "pairs.bin").read_bytes()[::-1])
     with pytest.raises(gparm.GparmError, match="damaged"):
@@ -246,24 +255,31 @@ def test_a_full_disk_damages_nothing(tmp_path, flags):
         text=True,
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (20_000, 20_000)),
     )
-    assert done.returncode == 1 and done.stderr.startswith("Error: Cannot") and len(done.stderr.splitlines()) == 1, (
-        done.stderr
-    )
-    assert [path.read_text() for path in old] == ["before"] * 3 and not list(tmp_path.rglob("*.part"))
+    assert done.returncode == 1, done.stderr
+    assert done.stderr.startswith("Error: Cannot")
+    assert len(done.stderr.splitlines()) == 1
+    assert [path.read_text() for path in old] == ["before"] * 3
+    assert not list(tmp_path.rglob("*.part"))
+
+
+INTERRUPTED_WHILE_WRITING = """
+import signal, pyarrow.csv
+from gparm.cli import run
+
+def write_and_be_interrupted(*given, write=pyarrow.csv.write_csv):
+    write(*given)
+    signal.raise_signal(signal.SIGINT)
+
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits that it is ignored
+pyarrow.csv.write_csv = write_and_be_interrupted
+run()
+"""
 
 
 def test_ctrl_c_leaves_the_old_file(tmp_path):
     (tmp_path / "rules.csv").write_text("before")
-    process = subprocess.Popen(
-        [*GPARM, "mine", NOBEL, "--min-support", "12", "-o", "rules.csv"],
-        cwd=tmp_path,
-        stderr=subprocess.PIPE,
-        text=True,
-    )
-    while process.poll() is None and not any(
-        path.exists() and path.stat().st_size for path in tmp_path.glob(".*.part")
-    ):
-        time.sleep(0.02)
-    process.send_signal(signal.SIGINT)
-    assert process.communicate()[1].endswith("Interrupted.\n") and process.returncode == 130
+    command = [sys.executable, "-c", INTERRUPTED_WHILE_WRITING, "mine", NOBEL, "--min-support", "60", "-o", "rules.csv"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.stderr.endswith("Interrupted.\n")
+    assert done.returncode == 130
     assert [path.read_text() for path in tmp_path.iterdir()] == ["before"]

@@ -36,9 +36,8 @@ def test_a_sampled_run_is_the_definition_on_the_sampled_sources(backend, seed):
     ]
     if len(patterns) < 400:
         expected = oracle.rules(patterns, threshold / 2, full.min_length)
-        assert len(result.rules) == len(expected) and rows(result.rules, "count") == [
-            (estimate(count),) for *_, count in expected
-        ]
+        assert len(result.rules) == len(expected)
+        assert rows(result.rules, "count") == [(estimate(count),) for *_, count in expected]
 
 
 @pytest.mark.parametrize("seed", range(16))
@@ -98,9 +97,11 @@ def test_estimates_are_unbiased_and_intervals_hold(nobel, name, share):
                 assert high - low <= graph.num_vertices * 2 * z * math.sqrt(
                     p * (1 - p) / size + (z / size / 2) ** 2
                 ) / (1 + z * z / size)
-    assert len(truth) >= 10 and held.total() >= 0.93 * 200 * len(truth)
+    assert len(truth) >= 10
+    assert held.total() >= 0.93 * 200 * len(truth)
     for pattern, values in estimates.items():
-        assert len(values) == 200 and held[pattern] >= 0.88 * 200  # 93%, less the noise of 200 draws
+        assert len(values) == 200
+        assert held[pattern] >= 0.88 * 200
         assert abs(np.mean(values) - truth[pattern]) <= 4 * np.std(values) / math.sqrt(200) + 1e-6
 
 
@@ -109,20 +110,17 @@ def test_everything_says_that_it_is_approximate(nobel, options, tmp_path):
     gparm.mine(nobel, min_support=200, **options).save(tmp_path / "run")
     result = gparm.load(tmp_path / "run")
     result.report(tmp_path / "r.html")
-    assert (
-        not result.summary()["exact"]
-        and "Approximate" in repr(result)
-        and "is approximate" in (tmp_path / "r.html").read_text()
-    )
+    assert not result.summary()["exact"]
+    assert "Approximate" in repr(result)
+    assert "is approximate" in (tmp_path / "r.html").read_text()
     for table in (result.patterns, result.rules.top(5)):
         table.write(tmp_path / "t.parquet")
         table.write(tmp_path / "t.csv")
-        assert (
-            b"gparm.approximate" in pq.read_metadata(tmp_path / "t.parquet").metadata
-            and b"gparm.approximate" in table.to_arrow().schema.metadata
-        )
+        assert b"gparm.approximate" in pq.read_metadata(tmp_path / "t.parquet").metadata
+        assert b"gparm.approximate" in table.to_arrow().schema.metadata
         assert (tmp_path / "t.csv").read_text().splitlines()[0].endswith(",approximate")
-        assert "approximate" in repr(table) and "gparm.approximate" in table.to_pandas().attrs
+        assert "approximate" in repr(table)
+        assert "gparm.approximate" in table.to_pandas().attrs
         assert ("count_low" in table.to_arrow().column_names) == (options == {"sample": 0.5})
 
 
@@ -133,9 +131,12 @@ def test_estimates_stay_possible(size, share):
         result = gparm.mine(graph, min_support=1, sample=share, seed=seed)
         rules = result.rules.to_pandas(measures=["conviction", "certainty", "leverage", "p_value"])
         for table in (result.patterns.to_pandas(), rules):
-            assert (table.count_low <= table["count"]).all() and (table["count"] <= table.count_high).all()
-            assert table.count_high.max() <= size and table.support.max() <= 1
-        assert (rules.conviction >= 0).all() and (rules[["confidence", "certainty", "p_value"]] <= 1).all(axis=None)
+            assert (table.count_low <= table["count"]).all()
+            assert (table["count"] <= table.count_high).all()
+            assert table.count_high.max() <= size
+            assert table.support.max() <= 1
+        assert (rules.conviction >= 0).all()
+        assert (rules[["confidence", "certainty", "p_value"]] <= 1).all(axis=None)
         assert len(gparm.mine(graph, min_support=size, sample=share, seed=seed).patterns) == 0
 
 

@@ -42,7 +42,8 @@ def assert_right(result, full, target):
     assert rows(result.patterns, "pattern", "count", "class_id") == [
         (oracle.text(f), len(v), classes[f]) for f, v in used.items()
     ]
-    assert len(result.rules) == len(expected) and rule_rows(result.rules) == as_text(expected)
+    assert len(result.rules) == len(expected)
+    assert rule_rows(result.rules) == as_text(expected)
     return used, expected
 
 
@@ -67,12 +68,14 @@ def test_it_gives_the_rules_of_a_full_run(nobel, options):
     target = next(iter(full.top(1, "excess"))).consequent
     expected = full.filter(consequent=target).to_arrow(measures=["excess"]).sort_by("antecedent")
     found = gparm.mine(nobel, min_support=30, target=target, **options).rules.to_arrow(measures=["excess"])
-    assert len(expected) and found.sort_by("antecedent").equals(expected)
+    assert len(expected)
+    assert found.sort_by("antecedent").equals(expected)
 
 
 def test_the_automatic_support_starts_from_the_target(nobel):
     summary = gparm.mine(nobel, target="{prize=economics}").summary()
-    assert summary["threshold"] < summary["target_count"] / 3 and summary["rules"] > 0
+    assert summary["threshold"] < summary["target_count"] / 3
+    assert summary["rules"] > 0
 
 
 def test_the_command_line(cli):
@@ -87,8 +90,10 @@ def test_without_rules(nobel, backend, tmp_path):
     gparm.mine(nobel, min_support=150, rules=False, backend=backend).save(tmp_path / "run")
     result = gparm.load(tmp_path / "run")
     assert result.patterns.to_arrow().equals(gparm.mine(nobel, min_support=150).patterns.to_arrow())
-    assert result.summary()["rules"] is None and result.summary()["pairing_operations"] == 0
-    assert "not looked for" in repr(result) and "not looked for" in result._repr_html_()
+    assert result.summary()["rules"] is None
+    assert result.summary()["pairing_operations"] == 0
+    assert "not looked for" in repr(result)
+    assert "not looked for" in result._repr_html_()
     with pytest.raises(gparm.GparmError, match="rules=False"):
         len(result.rules)
 
@@ -96,7 +101,8 @@ def test_without_rules(nobel, backend, tmp_path):
 def test_the_flag_for_no_rules(cli):
     assert "Wrote 9,160 patterns" in cli("demo", "--no-rules", "--patterns", "p.csv", "--save", "run").err
     assert cli("demo", "--no-rules", "-o", "r.csv").status == 2
-    assert cli("rules", "run").status == 0 and "--no-rules" in cli("rules", "run", "--top", 3).err
+    assert cli("rules", "run").status == 0
+    assert "--no-rules" in cli("rules", "run", "--top", 3).err
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -116,4 +122,5 @@ def test_mine_and_discover_exclude_the_same_names(nobel, excluded):
     assert named in str(gparm.mine(graph, min_support=100, wildcards="source").patterns.to_arrow().to_pylist())
     patterns = gparm.mine(graph, min_support=100, wildcards="source", exclude_attributes=[excluded]).patterns
     findings = gparm.discover(nobel, k=30, exclude_attributes=[excluded])
-    assert len(findings) and named not in str(patterns.to_arrow().to_pylist()) + " ".join(map(str, findings))
+    assert len(findings)
+    assert named not in str(patterns.to_arrow().to_pylist()) + " ".join(map(str, findings))

@@ -91,20 +91,24 @@ def test_evaluation_equals_a_ranking_by_brute_force(seed):
 
 def test_missing_keeps_contradictions_apart(model):
     born = {source for source, label, _ in TRAIN if label == "born_in"}
-    assert "born_in" in model.summary()["single_valued"] and "knows" not in model.summary()["single_valued"]
+    assert "born_in" in model.summary()["single_valued"]
+    assert "knows" not in model.summary()["single_valued"]
     likely = list(model.missing(k=20, labels=["born_in"]))
-    assert len({row.vertex for row in likely} - born) == 20 and [row.rank for row in likely] == list(range(1, 21))
+    assert len({row.vertex for row in likely} - born) == 20
+    assert [row.rank for row in likely] == list(range(1, 21))
     assert sum(BIRTHS.get(row.vertex) == row.value for row in likely) >= 18
     assert sorted((row.score for row in likely), reverse=True) == [row.score for row in likely]
     against = list(model.missing(k=5, labels=["born_in"], contradicting=True))
-    assert len(against) == 5 and all(f"; but {row.vertex} -[born_in]->" in row.because for row in against)
+    assert len(against) == 5
+    assert all(f"; but {row.vertex} -[born_in]->" in row.because for row in against)
 
 
 def test_the_same_on_every_back_end_and_in_any_order(model, backend):
     shuffled = random.Random(1).sample(TRAIN, len(TRAIN))
     graph = gparm.Graph.from_triples(shuffled, dict(reversed(ATTRIBUTES.items())))
     other = gparm.Predictor(graph, backend=backend, threads=1 if backend == "numba" else 3)
-    assert other.summary()["backend"] == backend and other.summary()["held_out"] > 0
+    assert other.summary()["backend"] == backend
+    assert other.summary()["held_out"] > 0
     assert other.missing(k=200).to_arrow().equals(model.missing(k=200).to_arrow())
 
 
@@ -138,7 +142,9 @@ def test_a_hub_is_left_out_and_that_is_said(monkeypatch):
     monkeypatch.setattr(tuning, "MOST_WALKS", 20_000)
     monkeypatch.setattr(tuning, "MOST_PAIRINGS", 20_000)
     summary = gparm.Predictor(gparm.Graph.from_triples(TRAIN, ATTRIBUTES)).summary()
-    assert summary["paths_left_out"] > 0 and summary["sides_left_out"] > 0 and summary["same_end_rules"] > 0
+    assert summary["paths_left_out"] > 0
+    assert summary["sides_left_out"] > 0
+    assert summary["same_end_rules"] > 0
 
 
 @pytest.mark.parametrize("max_length", [1, 2])
@@ -174,7 +180,8 @@ def test_the_command(cli, tmp_path):
     assert "because" in cli("predict", "train.txt", "--label", "born_in", "--top", 7, "-o", "out.csv").out
     assert len((tmp_path / "out.csv").read_text().splitlines()) == 8
     rows = cli("predict", "train.txt", "--vertex", person, "--json").json()["rows"]
-    assert rows and all(person in (row["vertex"], row["value"]) for row in rows)
+    assert rows
+    assert all(person in (row["vertex"], row["value"]) for row in rows)
     for flags in (["--known", "valid.txt"], ["--vertex", "nobody"], ["--test", "test.txt", "--top", 3]):
         assert cli("predict", "train.txt", *flags).status == 2
 
@@ -203,7 +210,8 @@ def test_a_rule_names_the_vertex_where_id_is_another_column():
     graph = gparm.Graph.from_triples(triples[:-1], {v: {"id": v + 1} for v in range(126)})
     [row] = gparm.Predictor(graph, max_length=1).predict([(125, "lives_in")], k=1)
     assert (row.value, row.rule) == ("5", "{} -[works_at]-> {@id=2} => {} -[lives_in]-> {@id=5}")
-    assert [finding.count for finding in gparm.discover(graph)] and "@id=" in str(next(iter(gparm.discover(graph))))
+    assert [finding.count for finding in gparm.discover(graph)]
+    assert "@id=" in str(next(iter(gparm.discover(graph))))
 
 
 def test_no_stage_is_reported_twice():

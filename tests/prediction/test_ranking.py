@@ -75,7 +75,8 @@ def test_the_ranking_is_fitted_on_rules_that_have_not_seen_its_facts(monkeypatch
     monkeypatch.setattr(learning, "_examples", watched)
     model = gparm.Predictor(graph_of(*people()))
     [places] = seen
-    assert len(places[0]) == model.summary()["held_out"] > 0 and (np.concatenate(places) < 0).all()
+    assert len(places[0]) == model.summary()["held_out"] > 0
+    assert (np.concatenate(places) < 0).all()
 
 
 @pytest.mark.parametrize(("negligible", "passes"), [(0.02, 2), (0.5, 1)])

@@ -69,6 +69,5 @@ def test_a_foreign_key_s_value_is_no_finding():
 @pytest.mark.parametrize("folder", [NOBEL, DATA / "rings"])
 def test_the_schema_of_a_plain_folder(folder, cli):
     done = cli("info", folder, "--inverse", "--write-schema", "g.toml")
-    assert "Note" not in done.err and contents(gparm.read_graph("g.toml")) == contents(
-        gparm.read_graph(folder, inverse=True)
-    )
+    assert "Note" not in done.err
+    assert contents(gparm.read_graph("g.toml")) == contents(gparm.read_graph(folder, inverse=True))

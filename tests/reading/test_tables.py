@@ -290,6 +290,8 @@ def test_ids_that_are_numbers_keep_their_text_and_order(monkeypatch, last):
     pieces = [["7", "0", "12", "7", "3"], ["5", last, "0"], ["40", "12", last]]
     [column] = columns.encode_pieces(([pa.array(piece)] for piece in pieces), 1)
     cells = [cell for piece in pieces for cell in piece]
-    assert column.values.take(column.codes).to_pylist() == cells and len(column.values) == len(set(cells))
+    assert column.values.take(column.codes).to_pylist() == cells
+    assert len(column.values) == len(set(cells))
     names, maps = numbering.unify([pa.array(piece, pa.large_string()) for piece in pieces])
-    assert names.to_pylist() == list(dict.fromkeys(cells)) and [names.take(m).to_pylist() for m in maps] == pieces
+    assert names.to_pylist() == list(dict.fromkeys(cells))
+    assert [names.take(m).to_pylist() for m in maps] == pieces

@@ -39,17 +39,20 @@ def visit(browser, tmp_path):
 
 def test_search_and_sort(visit, nobel):
     page = visit(result := gparm.mine(nobel, min_support=60))
-    assert page.locator(".cards > li").count() == 10 and page.locator("circle").count() == 1000
+    assert page.locator(".cards > li").count() == 10
+    assert page.locator("circle").count() == 1000
     assert f"1,000 of the {len(result.rules.simplest()):,} simplest rules" in page.inner_text("#scope")
     page.fill("#search", "LIVED_IN europe")
     shown = page.locator("tbody tr:visible").all_inner_texts()
-    assert 0 < len(shown) < 1000 and all("lived_in" in row and "Europe" in row for row in shown)
+    assert 0 < len(shown) < 1000
+    assert all("lived_in" in row and "Europe" in row for row in shown)
     assert page.inner_text("#shown") == f"{len(shown)} shown"
     page.fill("#search", "")
     for descending in (True, False):
         page.get_by_role("button", name="lift").click()
         lifts = list(map(float, page.locator("td[data-name=lift]").all_inner_texts()))
-        assert lifts == sorted(lifts, reverse=descending) and lifts[0] != lifts[-1]
+        assert lifts == sorted(lifts, reverse=descending)
+        assert lifts[0] != lifts[-1]
     page.set_viewport_size({"width": 375, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
@@ -65,8 +68,10 @@ def test_names_stay_text(visit):
         )
     )
     text = page.text_content("main")
-    assert all(name in text for name in [*names[:3], "\\u001b[31m", "</svg><u>"]) and "\x1b" not in text
-    assert page.locator("img, u, main i").count() == 0 and page.locator("script").count() == 1
+    assert all(name in text for name in [*names[:3], "\\u001b[31m", "</svg><u>"])
+    assert "\x1b" not in text
+    assert page.locator("img, u, main i").count() == 0
+    assert page.locator("script").count() == 1
 
 
 @pytest.mark.parametrize(
@@ -74,29 +79,28 @@ def test_names_stay_text(visit):
 )
 def test_cards_and_the_picture_by_keyboard(visit, nobel, make):
     page = visit(make(nobel))
-    assert page.inner_text("h1").endswith("in nobel") and page.inner_text("#command").startswith("gparm.")
+    assert page.inner_text("h1").endswith("in nobel")
+    assert page.inner_text("#command").startswith("gparm.")
     card = page.locator(".cards > li").first
     observed, expected = (
         card.locator(f".{name} .track span").bounding_box()["width"] for name in ("observed", "expected")
     )
-    assert (
-        observed > expected > 0
-        and "by chance" in card.locator("h3").inner_text()
-        and card.locator(".example").count() >= 2
-    )
+    assert observed > expected > 0
+    assert "by chance" in card.locator("h3").inner_text()
+    assert card.locator(".example").count() >= 2
     rows = page.locator("tbody tr[data-ends]:visible")
     everything, node = rows.count(), page.locator(".node", has_text="born_in:").first
     assert len({row.get_attribute("data-ends") for row in rows.all()[:10]}) >= 6
     node.focus()
     page.keyboard.press("Enter")
-    assert 0 < rows.count() < everything and all("born_in" in text for text in rows.all_inner_texts())
+    assert 0 < rows.count() < everything
+    assert all("born_in" in text for text in rows.all_inner_texts())
     node.click()
     assert rows.count() == everything
     page.locator(".arc").first.focus()
     page.keyboard.press("Space")
-    assert (
-        0 < rows.count() < everything and len(set(rows.evaluate_all("rows => rows.map(row => row.dataset.ends)"))) == 1
-    )
+    assert 0 < rows.count() < everything
+    assert len(set(rows.evaluate_all("rows => rows.map(row => row.dataset.ends)"))) == 1
     page.set_viewport_size({"width": 375, "height": 700})
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
@@ -108,4 +112,5 @@ def test_names_stay_text_in_findings(visit):
     ]
     page = visit(gparm.discover(gparm.Graph.from_triples(triples, id_attributes=True)))
     assert all(name in page.text_content("main") for name in (*homes[0], "</svg><u>", "<i>0"))
-    assert page.locator("img, u").count() == 0 and page.locator("script").count() == 1
+    assert page.locator("img, u").count() == 0
+    assert page.locator("script").count() == 1

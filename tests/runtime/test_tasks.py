@@ -32,10 +32,12 @@ def test_only_what_is_lost_or_damaged_is_done_again(job, nobel, tmp_path, batche
     files = sorted(tmp_path.glob("*.npz"))
     assert len(files) == len(batches) > 0
     batches.clear()
-    assert job(nobel, checkpoint=tmp_path).equals(expected) and not batches
+    assert job(nobel, checkpoint=tmp_path).equals(expected)
+    assert not batches
     files[0].write_bytes(files[0].read_bytes()[:-30])
     with pytest.warns(gparm.GparmWarning, match="damaged"):
-        assert job(nobel, checkpoint=tmp_path).equals(expected) and len(batches) == 1
+        assert job(nobel, checkpoint=tmp_path).equals(expected)
+        assert len(batches) == 1
 
 
 @pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)

@@ -52,7 +52,8 @@ def test_no_more_threads_work_than_were_asked_for(nobel, request, monkeypatch, t
     monkeypatch.setattr(launcher, "run", watched)
     result = gparm.mine(nobel, min_support=60, backend="numba", threads=threads)
     assert_same(result, expected)
-    assert max(most) == threads and result.summary()["candidates"] == expected.summary()["candidates"]
+    assert max(most) == threads
+    assert result.summary()["candidates"] == expected.summary()["candidates"]
     for thread in set(threading.enumerate()) - before:
         thread.join(5)
         assert not thread.is_alive()
@@ -68,7 +69,8 @@ def test_two_batches_may_find_the_same_ending(tiny_parts, monkeypatch):
     met = []
     monkeypatch.setattr(batch.Batch, "_match", lambda *arguments: met.append(both.wait(20)) or match(*arguments))
     assert_same(gparm.mine(graph, threads=2, backend="numba", **options), expected)
-    assert len(met) == 2 and len(expected.rules) == 2
+    assert len(met) == 2
+    assert len(expected.rules) == 2
 
 
 def test_a_batch_that_does_not_fit_beside_others_runs_alone(nobel, tiny_parts, monkeypatch):

@@ -1,4 +1,4 @@
-"""The numbers of the small search in docs/architecture.md."""
+"""The numbers of the small search in docs/method/architecture.md."""
 
 import re
 
@@ -11,7 +11,7 @@ from gparm.runtime.machine import Machine
 from gparm.search.limits import Limits
 from tests.conftest import ROOT
 
-PAGE = (ROOT / "docs" / "architecture.md").read_text("utf-8")
+PAGE = (ROOT / "docs" / "method" / "architecture.md").read_text("utf-8")
 
 
 def test_every_number_of_the_example():
@@ -37,4 +37,5 @@ def test_every_number_of_the_example():
     totals += f"{len(result._mined.pairs)} frequent pairs of classes and {summary['rules']:,} rules"
     assert totals in " ".join(PAGE.split())
     listed = re.findall(r"^\| `(\{.*?)` \| ([a-z, ]+) \|", PAGE, re.MULTILINE)
-    assert len(listed) == 5 and all(gparm.match(graph, pattern) == ids.split(", ") for pattern, ids in listed)
+    assert len(listed) == 5
+    assert all(gparm.match(graph, pattern) == ids.split(", ") for pattern, ids in listed)

@@ -145,7 +145,8 @@ def test_the_chance_allows_for_the_kind():
     evidence = evidence_of(
         gparm.Graph.from_triples(triples, attributes), "{} -[does]-> {id=trade}", "{} -[in]-> {id=capital}"
     )
-    assert evidence.observed == 0.9 and evidence.expected == pytest.approx(0.9, abs=0.04)
+    assert evidence.observed == 0.9
+    assert evidence.expected == pytest.approx(0.9, abs=0.04)
 
 
 def tracks(artists):
@@ -186,7 +187,8 @@ def test_the_weighted_bound_is_never_below_the_exact_chance(seed):
 def test_the_bound_is_never_below_the_exact_chance(size, x, y):
     counts = np.arange(x + 1)
     bounds = np.exp(-surprise(counts, np.full(x + 1, x * y / size), np.full(x + 1, x)))
-    assert (bounds * (1 + 1e-9) >= hypergeom.sf(counts - 1, size, x, y)).all() and bounds[-1] < 0.01
+    assert (bounds * (1 + 1e-9) >= hypergeom.sf(counts - 1, size, x, y)).all()
+    assert bounds[-1] < 0.01
 
 
 def test_explain_tells_contradicted_from_unknown():
@@ -198,7 +200,8 @@ def test_explain_tells_contradicted_from_unknown():
         "{} -[died_in]-> {id=paris} => {} -[nationality]-> {id=fr}",
     )
     assert (told.confidence, told.contradicted, told.unknown, told.observed) == (0.6, 2, 2, 0.75)
-    assert told.expected == pytest.approx(0.1) and "75% hold it, against 10% expected" in str(told)
+    assert told.expected == pytest.approx(0.1)
+    assert "75% hold it, against 10% expected" in str(told)
     assert [[e.vertex for e in examples] for examples in (told.contradictions, told.unknowns)] == [
         ["6", "7"],
         ["8", "9"],
@@ -209,11 +212,16 @@ def test_highlights_carry_the_evidence_and_a_saved_run_keeps_it(nobel, tmp_path,
     result = gparm.mine(nobel, min_support=23)
     result.save(tmp_path / "run")
     fresh, loaded = result.rules.highlights(), gparm.load(tmp_path / "run").rules
-    assert fresh.tested and loaded.highlights().tested and list(loaded.highlights()) == list(fresh)
+    assert fresh.tested
+    assert loaded.highlights().tested
+    assert list(loaded.highlights()) == list(fresh)
     for row in fresh:
-        assert row.p_adjusted <= 0.05 and row.expected == gparm.explain(nobel, row).expected
+        assert row.p_adjusted <= 0.05
+        assert row.expected == gparm.explain(nobel, row).expected
     assert fresh.to_arrow(measures=["expected"]).column_names[-2:] == ["lift", "expected"]
-    assert "expected" in repr(fresh) and "lift" not in repr(fresh) and "expected" in cli("rules", tmp_path / "run").out
+    assert "expected" in repr(fresh)
+    assert "lift" not in repr(fresh)
+    assert "expected" in cli("rules", tmp_path / "run").out
     assert not loaded.filter(min_count=30).highlights().tested
     with pytest.raises(gparm.GparmError, match="Only tested highlights"):
         result.rules.top(1).to_arrow(measures=["observed"])
@@ -221,7 +229,9 @@ def test_highlights_carry_the_evidence_and_a_saved_run_keeps_it(nobel, tmp_path,
 
 def test_a_run_of_the_first_release_has_untested_highlights(cli):
     highlights = gparm.load(DATA / "formats" / "run-1.gparm").rules.highlights()
-    assert len(highlights) and not highlights.tested and "untested" in repr(highlights)
+    assert len(highlights)
+    assert not highlights.tested
+    assert "untested" in repr(highlights)
     assert "untested" in cli("rules", DATA / "formats" / "run-1.gparm", "--report", "r.html").out
     assert "untested" in Path("r.html").read_text("utf-8")
 

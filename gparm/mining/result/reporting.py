@@ -7,12 +7,10 @@ import numpy as np
 from gparm.base.aliases import Json
 from gparm.base.files import PathLike
 from gparm.language.pattern import Pattern
-from gparm.language.rule import parse_rule
-from gparm.language.sentences import Vocabulary, rule_sentence
 from gparm.mining.rules.rules import Highlights, Rules
 from gparm.mining.rules.summary import NO_HIGHLIGHT, describe
 from gparm.options.mining import Options
-from gparm.report.cards import finding_card
+from gparm.report.cards import finding_card, row_card
 from gparm.report.links import topic, varied
 from gparm.report.page import Page, call_text, write_page
 from gparm.report.plot import scatter
@@ -23,17 +21,13 @@ _POOL = 10_000  # rules that the table's rows are taken from
 _NAMES = 5  # of vertices, or of other patterns of a class
 
 
-def _highlight_cards(highlights: Highlights) -> list[Json]:
+def highlight_cards(highlights: Highlights) -> list[Json]:
     mined = highlights._mined
     catalogue = mined.catalogue
     evaluator = mined.evaluator()
     cards = []
     for at, (row, *sides, _) in enumerate(zip(highlights, *highlights._rows)):
-        if highlights._findings is None:
-            rule = parse_rule(row)
-            card: Json = {"sides": rule, "sentence": rule_sentence(Vocabulary(), *rule), "rule": row}
-        else:
-            card = finding_card(highlights._findings[at], evaluator)
+        card = row_card(row) if highlights._findings is None else finding_card(highlights._findings[at], evaluator)
         if evaluator is None:
             x, y = mined.classes.bitmaps(catalogue.class_id[sides])
             card["holds_for"] = mined.classes.vertex_names(x & y, _NAMES)
@@ -86,7 +80,7 @@ def write_run(summary: Json, rules: Rules, path: PathLike, command: str | None =
         lines=describe(summary),
         notices=_notices(summary, rules, highlights),
         section="Highlights",
-        cards=_highlight_cards(highlights),
+        cards=highlight_cards(highlights),
         topics=[topics[at] for at in order],
         plot=scatter(rows) if rows else None,
         scope=scope,

@@ -1,7 +1,6 @@
 """The result of a run."""
 
 import copy
-import html
 from collections.abc import Callable
 from functools import cached_property
 
@@ -9,16 +8,31 @@ from gparm.base.aliases import Json
 from gparm.base.errors import OptionError
 from gparm.base.files import PathLike
 from gparm.mining.result.patterns import Patterns
-from gparm.mining.result.reporting import write_run
+from gparm.mining.result.reporting import highlight_cards, write_run
 from gparm.mining.result.saved import load_run, save_run
 from gparm.mining.rules.mined import Mined
 from gparm.mining.rules.rules import KEPT_HIGHLIGHTS, Highlights, Rules
 from gparm.mining.rules.selection import all_rules
 from gparm.mining.rules.summary import NO_HIGHLIGHT, describe
+from gparm.report.inline import cards_html
+
+_DRAWN = 6  # highlights, in a notebook
 
 
 class Result:
-    """``patterns`` and ``rules`` are tables; ``summary()`` says how the run went."""
+    """What ``mine`` found.
+
+    Attributes
+    ----------
+    patterns : Patterns
+        The table of all frequent patterns.
+
+    Examples
+    --------
+    >>> result = gparm.mine(gparm.datasets.nobel(), min_support=60)
+    >>> len(result.patterns), len(result.rules)
+    (2819, 1105730)
+    """
 
     patterns: Patterns
 
@@ -41,7 +55,7 @@ class Result:
 
     @property
     def rules(self) -> Rules:
-        """The rules, unless the run was told to leave them out."""
+        """The table of all rules. Asking for it is an error if the run had ``rules=False``."""
         if self._summary["rules"] is None:
             raise OptionError(
                 "This run has only patterns, because of rules=False (--no-rules). Mine again without that."
@@ -49,7 +63,21 @@ class Result:
         return self._rules
 
     def summary(self) -> Json:
-        """The figures of the run as plain values. Without rules, ``suggested_support`` is one that gives some."""
+        """Say how the run went.
+
+        Returns
+        -------
+        dict
+            Plain values, as ``gparm mine --json`` prints them: the ``threshold``, the numbers of patterns and
+            ``rules``, the ``backend``, the ``seconds`` and the ``options``. If there is no rule,
+            ``suggested_support`` is a support that gives some.
+
+        Examples
+        --------
+        >>> result = gparm.mine(gparm.datasets.nobel(), min_support=60)
+        >>> result.summary()["threshold"]
+        60
+        """
         if self._suggest is not None:  # it takes further searches, so it waits until someone asks
             self._summary["suggested_support"], self._suggest = self._suggest(), None
         return copy.deepcopy(self._summary)
@@ -59,27 +87,67 @@ class Result:
         return vars(self)
 
     def save(self, path: PathLike) -> None:
-        """Write one compact file that ``gparm.load`` opens without the graph."""
+        """Write the whole run to one small file, which ``gparm.load`` opens without the graph.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Examples
+        --------
+        >>> result = gparm.mine(gparm.datasets.nobel(), min_support=60)
+        >>> result.save("run.gparm")
+        """
         highlights = None if self._summary["rules"] is None else self.rules.highlights(KEPT_HIGHLIGHTS)
         save_run(self._mined, self.summary(), highlights, path)
 
     def report(self, path: PathLike) -> None:
-        """Write one HTML page that needs no network."""
+        """Write one HTML page with the highlights, a plot and a table of rules. The page needs no network.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write.
+
+        Examples
+        --------
+        >>> result = gparm.mine(gparm.datasets.nobel(), min_support=60)
+        >>> result.report("rules.html")
+        """
         write_run(self.summary(), self.rules, path)
 
     def __repr__(self) -> str:
         return "\n".join(describe(self.summary()))
 
     def _repr_html_(self) -> str:
-        lines = "<br>".join(map(html.escape, describe(self.summary())))
+        lines = describe(self.summary())
         if self._summary["rules"] is None:
-            return f"<p>{lines}</p>{self.patterns._repr_html_()}"
-        if not len(highlights := self.rules.highlights()) and len(self.rules):
-            return f"<p>{lines}<br>{html.escape(NO_HIGHLIGHT)}</p>{self.rules._repr_html_()}"
-        return f"<p>{lines}</p><b>Highlights</b>{highlights._repr_html_()}"
+            return cards_html([], lines) + self.patterns._repr_html_()
+        highlights = self.rules.highlights(_DRAWN)
+        if len(self.rules) and not len(highlights):
+            return cards_html([], [*lines, NO_HIGHLIGHT]) + self.rules._repr_html_()
+        return cards_html(highlight_cards(highlights), [*lines, *["Highlights:"] * bool(len(highlights))])
 
 
 def load(path: PathLike) -> Result:
-    """Open a file written by ``Result.save``."""
+    """Open a run that ``Result.save`` or ``gparm mine --save`` wrote.
+
+    Parameters
+    ----------
+    path : str or path
+        The saved run.
+
+    Returns
+    -------
+    Result
+        The run, which answers every query without the graph.
+
+    Examples
+    --------
+    >>> gparm.mine(gparm.datasets.nobel(), min_support=60).save("run.gparm")
+    >>> len(gparm.load("run.gparm").rules)
+    1105730
+    """
     mined, summary, highlights = load_run(path)
     return Result(mined, summary, kept=highlights)

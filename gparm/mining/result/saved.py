@@ -1,4 +1,4 @@
-"""A run as one file: a ZIP archive of Arrow tables and a JSON header (docs/formats.md)."""
+"""A run as one file: a ZIP archive of Arrow tables and a JSON header (docs/reference/formats.md)."""
 
 import json
 import zipfile

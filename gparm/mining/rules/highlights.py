@@ -1,4 +1,4 @@
-"""Choosing the few rules of a run that are worth reading first. docs/results.md gives the recipe in words."""
+"""Choosing the few rules of a run that are worth reading first. docs/method/mining.md has the recipe."""
 
 import math
 from collections import Counter
@@ -173,6 +173,14 @@ def _untested(mined: Mined, pool: _Rated, n: int) -> Rows:
     best_tier = pool.take(np.flatnonzero(pool.tiers == pool.tiers.min(initial=_SAME_STEPS)))
     choice = choose(_queue(mined, best_tier), n, lambda rule: rule, max_failures=1)
     return best_tier.rows.take(np.array(choice.rules, np.int64))
+
+
+def unlike_each_other(selection: Selection, n: int) -> Rows:
+    """A few rules to show of a table of any size. They come from its first simplest rules, and are not tested."""
+    mined = selection.mined
+    first = next(selection.simplest().batches(_POOL), Rows.of([]))
+    varied = _untested(mined, _rate(mined, first).best(), n)
+    return varied if len(varied.counts) else first.take(slice(n))
 
 
 def choose_highlights(selection: Selection, n: int) -> tuple[Rows, list[Finding] | None]:

@@ -1,4 +1,4 @@
-"""A predictor's rules and ranking in a file, by names and without its graph (docs/formats.md)."""
+"""A predictor's rules and ranking in a file, by names and without its graph (docs/reference/formats.md)."""
 
 import json
 import zipfile

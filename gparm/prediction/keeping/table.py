@@ -1,6 +1,7 @@
 """A predictor's rules as a table."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from types import SimpleNamespace
 
@@ -8,13 +9,20 @@ import numpy as np
 import pyarrow as pa
 
 from gparm.base import checks
-from gparm.base.arrays import chunks, pack
+from gparm.base.arrays import Indices, chunks, pack
 from gparm.base.files import PathLike
-from gparm.base.table import Table
+from gparm.base.table import Table, numbers_in
+from gparm.base.wording import counted
+from gparm.evaluation.evaluator import Evaluator
+from gparm.evaluation.vocabulary import GraphVocabulary
 from gparm.graph.names import joined, text_array
 from gparm.prediction.answering.model import Model
 from gparm.prediction.keeping.anyburl import write_anyburl
 from gparm.prediction.reasons import Reasons
+from gparm.report.cards import row_card
+from gparm.report.inline import cards_html
+
+_DRAWN = 6  # rules, in a notebook
 
 
 class LearntRule(SimpleNamespace):
@@ -29,9 +37,22 @@ class LearntRule(SimpleNamespace):
     def __str__(self) -> str:
         return self.rule
 
+    def _repr_html_(self) -> str:
+        return cards_html([row_card(self)])
+
 
 class LearntRules(Table[LearntRule]):
-    """The rules that a predictor has learnt, the best first. The counts are of the graph that it learnt from."""
+    """The rules that a predictor has learnt, with the best first.
+
+    The columns are ``rule``, ``count``, ``antecedent_count``, ``confidence`` and ``pca_confidence``. The counts are
+    exact, and are those of the graph that the rules were learnt from.
+
+    Examples
+    --------
+    >>> rules = gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"]).rules
+    >>> rules[0].confidence > 0.9
+    True
+    """
 
     _noun = "rules"
     _row = LearntRule
@@ -41,6 +62,14 @@ class LearntRules(Table[LearntRule]):
 
     def __len__(self) -> int:
         return len(self._model.book)
+
+    def _take(self, rows: range) -> "LearntRules":
+        return self._only(numbers_in(rows))
+
+    def _only(self, numbers: Indices) -> "LearntRules":
+        book = self._model.book
+        part = replace(book, rules=book.rules.take(numbers), weights=book.weights[numbers])
+        return LearntRules(replace(self._model, book=part))
 
     def _batches(self, size: int) -> Iterator[pa.RecordBatch]:
         book = self._model.book
@@ -63,8 +92,38 @@ class LearntRules(Table[LearntRule]):
             }
             yield pa.record_batch(columns)
 
+    def _best_of_each_label(self, count: int) -> "LearntRules":
+        """Edges come before columns. A rule that is never wrong is passed over, since it proposes nothing."""
+        book = self._model.book
+        facts = self._model.facts
+        labels = book.rules.labels
+        proposing = np.flatnonzero(book.may_propose & (facts.in_graph | facts.to_values)[labels])
+        _, firsts = np.unique(labels[proposing], return_index=True)
+        best = np.sort(proposing[firsts])
+        return self._only(best[np.argsort(facts.to_values[labels[best]], kind="stable")[:count]])
+
+    def _overview(self) -> str:
+        """For a notebook."""
+        vocabulary = GraphVocabulary(Evaluator.on_cpu(self._model.facts.graph))
+        cards = [row_card(row, vocabulary) for row in self._best_of_each_label(_DRAWN)]
+        drawn = " These are the best that propose new facts, one for each label or column." * bool(cards)
+        return cards_html(cards, [f"A predictor with {counted(len(self), 'rule')}.{drawn}"])
+
     def write(self, path: PathLike, *, format: str | None = None) -> None:
-        """Write a .parquet or .csv file, or with ``format="anyburl"`` the text that AnyBURL and PyClause apply."""
+        """Write the rules to a file.
+
+        Parameters
+        ----------
+        path : str or path
+            The file to write. Without a ``format``, its name must end in ``.parquet`` or ``.csv``.
+        format : {"anyburl"}, optional
+            Write the text that AnyBURL and PyClause apply. It has no attributes and no quotes, so the rules that need
+            them are left out, with a warning.
+
+        Examples
+        --------
+        >>> gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"]).rules.write("rules.parquet")
+        """
         if format is None:
             super().write(path)
         else:

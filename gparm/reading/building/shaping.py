@@ -14,7 +14,7 @@ PARSING_OPTIONS = ("separator", "encoding", "header", "sheet")
 
 @dataclass(frozen=True)
 class Shaping:
-    """docs/reading.md describes each."""
+    """docs/reference/reading.md describes each."""
 
     source_column: str | None
     label_column: str | None

@@ -1,4 +1,4 @@
-"""A schema: for each table or file, its role and its own options. docs/reading.md has its written form."""
+"""A schema: for each table or file, its role and its own options. docs/reference/reading.md has its written form."""
 
 import glob
 import json

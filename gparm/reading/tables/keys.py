@@ -1,7 +1,7 @@
 """Finding the keys of tables that declare none, from the columns' names and from which values occur where.
 
 A name alone never makes a foreign key, since the values must be among the other table's keys. Nor do small whole
-numbers alone, since every table that counts its rows has them. docs/databases.md lists the evidence.
+numbers alone, since every table that counts its rows has them. docs/reference/databases.md lists the evidence.
 """
 
 import re

@@ -38,7 +38,8 @@ def test_tables_and_their_rows(nobel):
     ):
         assert again(table).to_arrow().equals(table.to_arrow())
         row = next(iter(table))
-        assert again(row) == row and str(again(row)) == str(row)
+        assert again(row) == row
+        assert str(again(row)) == str(row)
 
 
 def test_the_rest(nobel, tmp_path):

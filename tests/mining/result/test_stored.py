@@ -24,14 +24,17 @@ def test_run_formats(version):
 
 def test_run_format_2_with_a_target_and_highlights():
     stored = gparm.load(FORMATS / "run-2-target.gparm").rules
-    assert {rule.consequent for rule in stored} == {"{prize=economics}"} and stored.highlights().tested
-    assert len(stored) == 17 and next(iter(stored.highlights())).known == 186
+    assert {rule.consequent for rule in stored} == {"{prize=economics}"}
+    assert stored.highlights().tested
+    assert len(stored) == 17
+    assert next(iter(stored.highlights())).known == 186
 
 
 def test_run_format_3_with_a_target_beyond_the_paper(nobel):
     target = "most {} -[worked_at]-> {} -[based_in]-> {country=USA}"
     stored = gparm.load(FORMATS / "run-3-target.gparm")
-    assert {rule.consequent for rule in stored.rules} == {target} and len(stored.rules.highlights())
+    assert {rule.consequent for rule in stored.rules} == {target}
+    assert len(stored.rules.highlights())
     assert_same(stored, gparm.mine(nobel, target=target, min_support=40, max_length=1))
 
 
@@ -68,9 +71,8 @@ def test_a_saved_run_answers_as_the_original(nobel, tmp_path):
 def test_a_saved_graph_reopens(tmp_path, graph, backend):
     graph().save(tmp_path / "g")
     reopened = gparm.read_graph(tmp_path / "g")
-    assert contents(reopened) == contents(graph()) and binary.identity(reopened._named) == binary.identity(
-        graph()._named
-    )
+    assert contents(reopened) == contents(graph())
+    assert binary.identity(reopened._named) == binary.identity(graph()._named)
     assert_same(gparm.mine(reopened, backend=backend, **case(4).options), gparm.mine(graph(), **case(4).options))
 
 

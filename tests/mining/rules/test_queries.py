@@ -73,9 +73,11 @@ def test_filters_concise_and_top(seed, counting):
             assert rule_rows(rules.top(10**6, "count").filter(**keywords)) == rule_rows(
                 rules.filter(**keywords).top(10**6, "count")
             )
-        assert len(chosen) == len(expected) and rule_rows(chosen) == as_text(expected)
+        assert len(chosen) == len(expected)
+        assert rule_rows(chosen) == as_text(expected)
         concise = [rule for rule in expected if set(rule[:2]) <= representatives]
-        assert len(chosen.concise()) == len(concise) and rule_rows(chosen.concise()) == as_text(concise)
+        assert len(chosen.concise()) == len(concise)
+        assert rule_rows(chosen.concise()) == as_text(concise)
         best = sorted(
             expected, key=lambda r: (-Fraction(r[2], len(full.patterns[r[0]]) * len(full.patterns[r[1]])), -r[2])
         )
@@ -93,7 +95,8 @@ def test_non_redundant(seed):
 def test_batches_may_end_anywhere(size):
     chosen = gparm.mine(case(4).graph(), **case(4).options).rules.filter(min_confidence=0.8)._selection
     whole, pieces = (selection.Rows.of(list(chosen.batches(n))) for n in (10**6, size))
-    assert len(whole.counts) > 64 and np.array_equal(whole, pieces)
+    assert len(whole.counts) > 64
+    assert np.array_equal(whole, pieces)
 
 
 @pytest.mark.parametrize("seed", SEEDS[:30])
@@ -124,7 +127,8 @@ def test_measures_agree_with_mlxtend_and_scipy():
     theirs = association_rules(apriori(frame, min_support=1 / 32, use_colnames=True), min_threshold=0)
     sides = [(gparm.Pattern((x,)), gparm.Pattern((y,))) for x, y in zip(theirs.antecedents, theirs.consequents)]
     ours = gparm.score(gparm.Graph.from_triples([], baskets), sides).to_pandas(measures=MEASURE_NAMES)
-    assert set(MEASURES) == set(MEASURE_NAMES) and np.isinf(ours.conviction).any()
+    assert set(MEASURES) == set(MEASURE_NAMES)
+    assert np.isinf(ours.conviction).any()
     for name in (
         "support",
         "confidence",
@@ -153,10 +157,8 @@ def test_written_files_hold_the_same_rows(nobel, tmp_path):
         table.write(tmp_path / "t.parquet")
         table.write(tmp_path / "t.csv")
         expected = table.to_arrow()
-        assert (
-            pq.read_table(tmp_path / "t.parquet").to_pylist() == expected.to_pylist()
-            and len(table) == expected.num_rows
-        )
+        assert pq.read_table(tmp_path / "t.parquet").to_pylist() == expected.to_pylist()
+        assert len(table) == expected.num_rows
         assert pyarrow.csv.read_csv(tmp_path / "t.csv").to_pydict() == expected.to_pydict()
     assert result.patterns.to_pandas().class_id.dtype == "Int64"
 
@@ -168,7 +170,8 @@ def labels_of(text):
 def test_highlights_on_nobel(nobel):
     rules = gparm.mine(nobel, min_support=12).rules
     chosen = list(rules.highlights(10))
-    assert len(chosen) == 10 and [str(rule) for rule in rules.highlights(4)] == [str(rule) for rule in chosen[:4]]
+    assert len(chosen) == 10
+    assert [str(rule) for rule in rules.highlights(4)] == [str(rule) for rule in chosen[:4]]
     assert (labels_of(chosen[0].antecedent), labels_of(chosen[0].consequent)) == (
         ("born_in",),
         ("worked_at", "based_in"),
@@ -177,7 +180,8 @@ def test_highlights_on_nobel(nobel):
     covered = []
     for rule in chosen:
         x, y = (set(gparm.match(nobel, side)) for side in (rule.antecedent, rule.consequent))
-        assert labels_of(rule.antecedent)[0] != labels_of(rule.consequent)[0] and len(x) <= len(y)
+        assert labels_of(rule.antecedent)[0] != labels_of(rule.consequent)[0]
+        assert len(x) <= len(y)
         assert all(len(x & y & other) <= len(x & y | other) / 2 for other in covered)
         covered.append(x & y)
     assert {labels_of(rule.consequent)[-1] for rule in rules.filter(consequent_label="born_in").highlights(3)} == {
@@ -209,7 +213,9 @@ def test_names_stay_text_in_notebooks():
     graph = gparm.Graph.from_triples([], {i: [*["<b>x</b>\x1b[31m", "<b>x"][: 1 + i % 2], "c"] for i in range(6)})
     result = gparm.mine(graph, min_support=1)
     for shown in (result, result.rules, result.patterns):
-        assert "&lt;b&gt;x" in shown._repr_html_() and "<b>x" not in shown._repr_html_() and "\x1b" not in repr(shown)
+        assert "&lt;b&gt;x" in shown._repr_html_()
+        assert "<b>x" not in shown._repr_html_()
+        assert "\x1b" not in repr(shown)
 
 
 @pytest.mark.parametrize(

@@ -27,7 +27,8 @@ def test_with_filters_before_and_after(seed):
     for keywords, test in [({}, lambda *_: True), *filters[:3]]:
         chosen, listed = chosen.filter(**keywords), [rule for rule in listed if test(*rule)]
         expected = simplest(full, listed)
-        assert len(chosen.simplest()) == len(expected) and rule_rows(chosen.simplest()) == as_text(expected)
+        assert len(chosen.simplest()) == len(expected)
+        assert rule_rows(chosen.simplest()) == as_text(expected)
         assert sorted(rule_rows(chosen.top(10**6, "count").simplest())) == sorted(as_text(expected))
         assert rule_rows(chosen.simplest().top(5, "count")) == as_text(sorted(expected, key=lambda r: -r[2])[:5])
         for keywords, test in filters[3:]:
@@ -40,7 +41,8 @@ BASKETS = dict(enumerate(["abc", "abc", "abc", "b", "b", "c", "c", "a"]))
 def test_the_rule_that_concise_drops(cli):
     graph = gparm.Graph.from_triples([], {vertex: list(items) for vertex, items in BASKETS.items()})
     rules = gparm.mine(graph, min_support=1).rules
-    assert "{b, c} => {a}" in map(str, rules.simplest()) and "{b, c} => {a}" not in map(str, rules.concise())
+    assert "{b, c} => {a}" in map(str, rules.simplest())
+    assert "{b, c} => {a}" not in map(str, rules.concise())
     graph.save("g")
     left_out = len(rules.simplest()) - len(rules.concise())
     assert (
@@ -48,7 +50,8 @@ def test_the_rule_that_concise_drops(cli):
         in cli("mine", "g", "--min-support", 1, "--concise").err
     )
     done = cli("mine", "g", "--min-support", 1, "--simplest", "--json")
-    assert done.json()["selected_rules"] == len(rules.simplest()) and "leaves out" not in done.err
+    assert done.json()["selected_rules"] == len(rules.simplest())
+    assert "leaves out" not in done.err
 
 
 def test_sides_with_the_same_vertices_are_highlighted(tmp_path):

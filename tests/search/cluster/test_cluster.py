@@ -46,7 +46,8 @@ def test_against_the_definition(client, seed):
 def test_options(client, nobel, options):
     spread, alone = (gparm.mine(nobel, min_support=100, client=where, **options) for where in (client, None))
     assert_same(spread, alone)
-    assert spread.summary()["workers"] == 2 and spread.summary()["backend"] == alone.summary()["backend"]
+    assert spread.summary()["workers"] == 2
+    assert spread.summary()["backend"] == alone.summary()["backend"]
     assert (
         spread.rules.highlights()
         .to_arrow(measures=["excess"])
@@ -57,7 +58,8 @@ def test_options(client, nobel, options):
 @pytest.mark.parametrize("target", [None, "{prize=physics}"])
 def test_discover(client, nobel, target):
     spread, alone = (gparm.discover(nobel, target=target, client=where).to_arrow() for where in (client, None))
-    assert len(alone) and spread.equals(alone)
+    assert len(alone)
+    assert spread.equals(alone)
 
 
 def test_prediction(client, nobel):
