@@ -188,8 +188,8 @@ class Graph:
         Examples
         --------
         >>> import networkx
-        >>> gparm.Graph.from_networkx(networkx.karate_club_graph()).num_edges
-        156
+        >>> gparm.Graph.from_networkx(networkx.davis_southern_women_graph()).num_edges
+        178
         """
         from gparm.reading.objects.libraries import from_networkx
 
@@ -237,8 +237,8 @@ class Graph:
         Examples
         --------
         >>> import networkx
-        >>> gparm.Graph.from_object(networkx.karate_club_graph()).num_vertices
-        34
+        >>> gparm.Graph.from_object(networkx.davis_southern_women_graph()).num_vertices
+        32
         """
         from gparm.reading.objects.libraries import from_object
 

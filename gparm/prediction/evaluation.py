@@ -60,6 +60,6 @@ def evaluate(model: Model, predicted: Mask, test: Edges, known: list[Edges], wor
     true = Edges(*map(np.concatenate, zip(tested, *(_both_ways(facts, edges) for edges in known))))
     ranks = np.sort(_ranks(model, learnt.take(~is_held), true.take(has_known_names(true)), workers))
     total = len(tested.labels)
-    hits = {f"hits_at_{k}": np.count_nonzero(ranks <= k) / total for k in _HITS_AT}
+    hits = {f"hits_at_{k}": int(np.count_nonzero(ranks <= k)) / total for k in _HITS_AT}
     counts = {"queries": total, "not_asked": total - len(ranks), "already_known": int(is_held.sum())}
     return {"mrr": float(np.sum(1 / ranks) / total), **hits, **counts}

@@ -31,17 +31,22 @@ def table_of(name):
     return TABLES[name](real_graph("nobel"))
 
 
+def same(found, expected):
+    """By their text, since a comparison has ratios that are NaN."""
+    return repr(found) == repr(expected)
+
+
 @pytest.mark.parametrize("name", TABLES)
 def test_an_index_and_a_slice_work_as_on_a_list(name):
     table = table_of(name)
     rows = list(table)
     for at in (0, 2, -1, -len(rows)):
-        assert table[at] == rows[at]
+        assert same(table[at], rows[at])
         assert type(table[at]) is type(rows[at])
     for part in (slice(3), slice(-2, None), slice(1, None, 3), slice(None, None, -2), slice(3, 1), slice(2, 10**12)):
         assert type(table[part]) is type(table)
-        assert list(table[part]) == rows[part]
-        assert list(table[part][:0:-1]) == rows[part][:0:-1]
+        assert same(list(table[part]), rows[part])
+        assert same(list(table[part][:0:-1]), rows[part][:0:-1])
     assert table[:2].to_arrow().schema.equals(table.to_arrow().schema, check_metadata=True)
     with pytest.raises(IndexError):
         table[len(rows)]
@@ -53,9 +58,9 @@ def test_an_index_and_a_slice_work_as_on_a_list(name):
 def test_arrow_duckdb_and_polars_read_it(name):
     found = table_of(name)
     expected = found.to_arrow()
-    assert pa.table(found).equals(expected)
-    assert polars.DataFrame(found).to_dicts() == expected.to_pylist()
-    assert duckdb.sql("from found").fetchall() == [tuple(row.values()) for row in expected.to_pylist()]
+    assert same(pa.table(found).to_pylist(), expected.to_pylist())
+    assert same(polars.DataFrame(found).to_dicts(), expected.to_pylist())
+    assert same(duckdb.sql("from found").fetchall(), [tuple(row.values()) for row in expected.to_pylist()])
 
 
 def test_a_slice_across_batches_of_many_rules(nobel, monkeypatch):

@@ -46,7 +46,7 @@ def test_the_values_of_a_column():
         model.predict([("p1", "born_in")])
 
 
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [0, 1, 2, 3, 4, pytest.param(5, marks=pytest.mark.slow)])
 def test_every_rule_and_walk_is_true_of_the_graph(seed):
     triples, attributes = tangle(seed)
     reader, model = Reader(triples, attributes), gparm.Predictor(gparm.Graph.from_triples(triples, attributes))

@@ -7,7 +7,7 @@ from playwright.sync_api import sync_playwright
 
 import gparm
 
-pytestmark = pytest.mark.xdist_group("browser")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("browser")]
 
 
 @pytest.fixture(scope="module")

@@ -50,8 +50,8 @@ class LearntRules(Table[LearntRule]):
     Examples
     --------
     >>> rules = gparm.Predictor(gparm.datasets.nobel(), labels=["born_in"]).rules
-    >>> rules[0].confidence > 0.9
-    True
+    >>> print(rules[0])
+    -[lived_in]-> ?x => -[born_in]-> ?x
     """
 
     _noun = "rules"

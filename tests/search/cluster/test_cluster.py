@@ -16,7 +16,7 @@ from gparm.search.cluster.driver import Cluster
 from gparm.search.cluster.partition import partition, reachable_part
 from tests.cases import assert_matches, assert_same, case
 
-pytestmark = pytest.mark.xdist_group("cluster")
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("cluster")]
 
 
 @pytest.fixture(scope="module")
