@@ -203,7 +203,8 @@ class SetOperations:
 
         by_lists = partial(self.intersect_lists, left, right, theirs)
         bitmaps_cost = len(left) * right.count * (self.pair_cost + self.word_cost * len(wanted))
-        meetings = np.dot(mine[wanted], right.share * theirs[wanted] + 30)
+        # Not ``np.dot``: after a call, the threads of BLAS spin on the cores that the kernel is about to need.
+        meetings = np.sum(mine[wanted] * (right.share * theirs[wanted] + 30))
         filing = right.cost_to_prepare("word lists", 4.0 * theirs.sum() + 120 * len(wanted))
         return [(bitmaps_cost, by_bitmaps), (self.listed_cost * (meetings + filing), by_lists)]
 

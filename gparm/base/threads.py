@@ -20,6 +20,14 @@ def stop_if_abandoned() -> None:
         raise CancelledError
 
 
+def one_blas_thread() -> AbstractContextManager[object]:
+    """For many small dense products. The threads of BLAS compete with ours, and made them up to 20 times slower."""
+    from threadpoolctl import threadpool_limits
+
+    limits: AbstractContextManager[object] = threadpool_limits(1, "blas")
+    return limits
+
+
 def ahead(items: Iterator[T]) -> Iterator[T]:
     """Make the next item, which is never None, in another thread while the caller uses this one."""
     with ThreadPoolExecutor(1) as pool:

@@ -20,6 +20,7 @@ _UNUSUAL = "it is rare among vertices with such other facts, although a rule sup
 
 def _ballots(model: Model, edges: Edges, workers: Workers) -> Ballots:
     voter = model.voter
+    voter.prepare(workers.threads, with_features=False)
 
     def batch(rows: slice) -> list[Ballots]:
         own = edges.take(np.arange(rows.start, rows.stop))

@@ -38,6 +38,7 @@ class Stage(NamedTuple, Generic[Payload, Batch]):
     task: Callable[[Products, Payload, Batch], Arrays]
     payload: Payload
     batches: Sequence[Batch]
+    is_light: bool = False  # whether its time goes into the interpreter, for which threads would only fight
 
 
 def _fingerprint(value: Any, digest: Any) -> None:
@@ -117,7 +118,7 @@ def _computed(
         return on_cluster(machine.cluster, products.index, stage.task, stage.payload, batches)
     threads = machine.backend.threads
     work = partial(stage.task, products, stage.payload)
-    if threads.count == 1 or len(batches) == 1:
+    if threads.count == 1 or len(batches) == 1 or stage.is_light:
         return map(work, batches)
     return threads.stream(work, batches, at_once=threads.count)
 

@@ -151,7 +151,7 @@ class CompiledSets(SetOperations):
         visits = num_tiles * np.minimum(left.sizes, 64 * left.width // VERTICES_A_BLOCK).sum()  # of a set to a block
         by_members = 800 * tiles.sum() + 4 * pairs + (2 + 1.5 * fills[0]) * words + 2 * left_bits + 40 * visits
 
-        meetings = _CROWDING * fills[0] * fills[1] * np.dot(mine, theirs) / 64
+        meetings = _CROWDING * fills[0] * fills[1] * np.sum(mine * theirs, dtype=np.float64) / 64
         filing = right.cost_to_prepare("vertex lists", 15 * fills[1] * right.whole.sizes.sum() + 200 * left.width)
         by_vertices = meetings + 20 * left_bits + filing + pairs / 4
         return self.member_cost * by_members, self.vertex_cost * by_vertices

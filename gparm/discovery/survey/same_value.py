@@ -10,7 +10,19 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gparm.base.arrays import Floats, Indices, Integers, Mask, VertexIds, contains, expand, offsets_of, pack
+from gparm.base.arrays import (
+    Floats,
+    Indices,
+    Integers,
+    Mask,
+    VertexIds,
+    contains,
+    expand,
+    offsets_of,
+    pack,
+    ranks_among,
+    run_starts,
+)
 from gparm.base.memory import in_pieces
 from gparm.discovery import tuning
 from gparm.discovery.survey.plan import Plan, Route
@@ -18,6 +30,7 @@ from gparm.discovery.survey.sides import OWN
 from gparm.discovery.survey.terms import Terms
 from gparm.evaluation import planning
 from gparm.evaluation.evaluator import Evaluator
+from gparm.evaluation.products import Products
 from gparm.graph.matrix import Matrix, Step
 from gparm.graph.named import NamedGraph
 from gparm.language.attributes import VARIABLE
@@ -98,7 +111,8 @@ def _all_ends(evaluator: Evaluator, routes: list[Route], sample: VertexIds) -> _
         if len(route.steps) == 2:
             by_second.setdefault(route.steps[1], []).append(number)
 
-    def further(second: Step, numbers: list[int]) -> _Ends:
+    def further(second: Step) -> _Ends:
+        numbers = by_second[second]
         firsts = np.array([number_of[routes[number].steps[0]] for number in numbers])
         which, rows = expand(offsets[firsts], offsets[firsts + 1] - offsets[firsts])
         pieces = in_pieces(len(rows), lambda some: evaluator.products.after(second, first.ends.take(rows[some])))
@@ -107,7 +121,7 @@ def _all_ends(evaluator: Evaluator, routes: list[Route], sample: VertexIds) -> _
         return _Ends(np.array(numbers)[which[going]], first.starts[rows[going]], ends.take(going))
 
     own = _Ends(np.full(len(sample), len(routes) - 1), sample, Matrix.of_singletons(sample, size))
-    parts = [first, *(further(second, numbers) for second, numbers in by_second.items()), own]
+    parts = [first, *evaluator.each(further, list(by_second)), own]
     own_routes, starts, ends = zip(*parts)
     return _Ends(np.concatenate(own_routes), np.concatenate(starts), Matrix.stack(ends, size))
 
@@ -142,32 +156,39 @@ def _entries(evaluator: Evaluator, found: _Ends, terms: Terms, categories: Matri
     return _Entries(*map(np.concatenate, zip(of_categories, of_ids)))
 
 
-def _counts(rows: Indices, columns: Indices, shape: tuple[int, int]) -> sparse.csr_array:
+def _counts(pairs: tuple[Indices, Indices], shape: tuple[int, int]) -> sparse.csr_array:
     """How often each pair of a row and a column is among some."""
-    return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape=shape)
+    keys = np.sort(pack(*pairs))
+    starts = run_starts(keys)
+    return Matrix.of_keys(keys[starts], *shape).to_scipy(np.diff(starts, append=len(keys)))
 
 
 class _Comparison:
     """An antecedent is a slot. A consequent is a slot too, or under ``most`` a slot plus the number of slots."""
 
-    def __init__(self, entries: _Entries, found: _Ends, num_columns: int, piece: int) -> None:
-        self._piece = piece
+    def __init__(self, entries: _Entries, found: _Ends, num_columns: int, products: Products) -> None:
+        self._piece = products.piece
+        threads = products.backend.threads
         size = found.ends.width
-        slots, left = np.unique(entries.slots, return_inverse=True)
-        self.routes, self.columns = np.divmod(slots, num_columns)
-        count = len(slots)
+        cell, value, left = threads.map(
+            ranks_among, [pack(entries.vertices, entries.values), entries.values, entries.slots]
+        )
+        num_cells, num_values, num_slots = (int(ranks.max(initial=-1)) + 1 for ranks in (cell, value, left))
+        self.routes, self.columns = np.divmod(np.flatnonzero(np.bincount(entries.slots)), num_columns)
         majorities = np.flatnonzero(entries.is_majority)
-        right = np.append(left, count + left[majorities])
+        right = np.append(left, num_slots + left[majorities])
         right_entries = np.append(np.arange(len(left)), majorities)
 
-        cells, cell = np.unique(pack(entries.vertices, entries.values), return_inverse=True)
-        values, value = np.unique(entries.values, return_inverse=True)
-        self._left_cells = _counts(left, cell, (count, len(cells)))
-        self._right_cells = _counts(cell[right_entries], right, (len(cells), 2 * count))
-        self._left_values = _counts(left, value, (count, len(values)))
-        self._right_values = _counts(value[right_entries], right, (len(values), 2 * count))
-        self._left_vertices = _counts(left, entries.vertices, (count, size))
-        self._known = _counts(found.starts, found.routes, (size, int(found.routes.max()) + 1))
+        tables = [
+            ((cell[right_entries], right), (num_cells, 2 * num_slots)),
+            ((value[right_entries], right), (num_values, 2 * num_slots)),
+            ((left, cell), (num_slots, num_cells)),
+            ((left, value), (num_slots, num_values)),
+            ((left, entries.vertices), (num_slots, size)),
+        ]
+        counted = threads.map(lambda table: _counts(*table), tables)
+        self._right_cells, self._right_values, self._left_cells, self._left_values, self._left_vertices = counted
+        self._known = _counts((found.starts, found.routes), (size, int(found.routes.max()) + 1))
         self._left_sizes = np.bincount(left)
         self._known_sizes = np.bincount(found.routes)
 
@@ -224,7 +245,7 @@ def screen_same_values(
     sample = np.arange(graph.num_vertices) if spacing == 1 else np.sort(graph.vertices.order[::spacing])
     found = _all_ends(evaluator, routes, sample.astype(np.int32))
     entries = _entries(evaluator, found, terms, categories, id_allowed)
-    comparison = _Comparison(entries, found, len(graph.columns.names) + 1, evaluator.products.piece)
+    comparison = _Comparison(entries, found, len(graph.columns.names) + 1, evaluator.products)
 
     least = plan.min_count if spacing == 1 else max(_FEWEST_IN_A_SAMPLE, plan.min_count / spacing / 2)
     left, right, counts = comparison.agreements(least)

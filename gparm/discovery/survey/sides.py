@@ -51,6 +51,7 @@ NO_TERM = -1  # of the target
 
 _WALKS_A_TASK = 500_000
 _WALKS_A_ROUTE = 5_000  # what a route costs beside its walks
+_WALKS_WORTH_THREADS = 1_000  # of the mean route. At 300, two threads took half as long again as one.
 _COPIES_HELD = 3  # of the sides' arrays: as they come, joined, and in the screen's batches
 
 
@@ -229,7 +230,8 @@ def evaluate_sides(evaluator: Evaluator, terms: Terms, plan: Plan, target: Side 
     wanted = _wanted(evaluator.graph, terms, plan.min_count, has_target=target is not None)
     routes: list[Route] = []
     parts = [_own_sides(evaluator, wanted, target, routes)]
-    stage = Stage("sides", "Evaluating sides", evaluate_routes, wanted, _batches(plan, routes))
+    is_light = sum(plan.walks) < _WALKS_WORTH_THREADS * len(plan.routes)
+    stage = Stage("sides", "Evaluating sides", evaluate_routes, wanted, _batches(plan, routes), is_light)
     held = 0
     for arrays in run_stage(machine, evaluator.products, stage):
         parts.append(arrays)

@@ -11,7 +11,7 @@ from gparm.backends.array import ArrayBackend
 from gparm.base.arrays import Floats, Indices, LabelIds, Mask, VertexIds, chunks
 from gparm.base.memory import in_pieces
 from gparm.base.progress import Meter, Report
-from gparm.base.threads import Threads
+from gparm.base.threads import Threads, one_blas_thread
 from gparm.evaluation.walks import Walker
 from gparm.graph.facts import Facts
 from gparm.prediction.answering.classes import Classifiers
@@ -84,7 +84,6 @@ class Model:
     def vote(self, queries: Queries, use: Callable[[slice, Answers], T], workers: Workers) -> list[T]:
         """``use`` on the answers to each batch of some queries. There is at least one batch."""
         voter = self.voter
-        voter.features  # noqa: B018 (built before any thread)
         count = len(queries.vertices)
         meter = Meter(workers.report, "Answering queries", count)
 
@@ -99,8 +98,12 @@ class Model:
                 in_pieces(batch.stop - first, lambda rows: answer(slice(first + rows.start, first + rows.stop)))
             )
 
-        batches = workers.threads.map(work, chunks(count, voter.at_once))
-        return [result for results in batches for result in results] or [answer(slice(0, 0))]
+        if count <= voter.at_once:
+            return work(slice(0, count)) or [answer(slice(0, 0))]
+        with one_blas_thread():
+            voter.prepare(workers.threads, with_features=True)
+            batches = workers.threads.map(work, chunks(count, voter.at_once))
+        return [result for results in batches for result in results]
 
     def rank(self, queries: Queries, rows: slice, answers: Answers) -> Ranked:
         """Score the answers to some ``rows`` of the queries."""

@@ -8,7 +8,6 @@ BLAS, its threads, or the rows that an answer is computed with.
 from typing import NamedTuple
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from gparm.base.arrays import (
     Array,
@@ -28,6 +27,7 @@ from gparm.base.arrays import (
     run_starts,
     shuffled,
 )
+from gparm.base.threads import one_blas_thread
 from gparm.prediction import tuning
 
 
@@ -149,7 +149,7 @@ class Ranking(NamedTuple):
         labels = distinct(examples.labels)
         network = Network.unfitted(examples.evidence.shape[1], len(labels), seed, first_none)
         by_head = examples._replace(labels=find(labels, examples.labels))
-        with threadpool_limits(1, "blas"):  # on a busy machine, its threads made these small products 20 times slower
+        with one_blas_thread():
             return Ranking(network.fitted(by_head, seed, at_once), labels)
 
     def scores(self, evidence: Array, queries: Indices, labels: LabelIds) -> Floats:

@@ -26,6 +26,7 @@ from gparm.base.arrays import (
     unpack,
 )
 from gparm.base.errors import TooLarge, option
+from gparm.base.threads import Threads
 from gparm.evaluation.walks import Exits, Walker
 from gparm.graph.facts import Facts
 from gparm.prediction import tuning
@@ -98,7 +99,12 @@ class Voter:
         self._value_bits = facts.index.num_vertices.bit_length()
         queries_in_a_key = 1 << (63 - self._ballot_bits - self._value_bits)
         self.at_once = int(max(1, min(_MOST_QUERIES, queries_in_a_key, memory / 2 / _BYTES_A_QUERY)))
-        self._lookups = book.by_member, book.by_antecedent, book.by_consequent, book.by_label  # built before any thread
+
+    def prepare(self, threads: Threads, *, with_features: bool) -> None:
+        """Before several threads vote, build once and side by side what each of them would otherwise build."""
+        lookups = [(self._book, name) for name in ("by_antecedent", "by_consequent", "by_member", "by_label")]
+        features = [(self, "features")] if with_features else []
+        threads.map(lambda cached: getattr(*cached), [*features, *lookups])
 
     @cached_property
     def features(self) -> Features:
