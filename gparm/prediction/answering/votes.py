@@ -20,6 +20,7 @@ from gparm.base.arrays import (
     mask_of,
     offsets_of,
     pack,
+    places_in_runs,
     run_starts,
     stable_order,
     tie_spans,
@@ -122,7 +123,7 @@ class Voter:
         """
         votes = np.where(votes <= tuning.VOTES / 2, votes, 0)
         spent = offsets_of(votes)
-        query_starts = np.searchsorted(queries, queries)
+        query_starts = np.arange(len(queries)) - places_in_runs(queries)
         tie_starts, tie_ends = tie_spans(queries, self._weights[rules])
         spent_at_middle = (spent[tie_starts] + spent[tie_ends]) / 2 - spent[query_starts]
         return np.asarray((votes > 0) & (spent_at_middle <= tuning.VOTES))

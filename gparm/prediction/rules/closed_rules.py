@@ -141,10 +141,9 @@ def _best(rules: RuleTable, sides: Sides, facts: Facts) -> RuleTable:
 def learn_closed(facts: Facts, settings: Settings, machine: Machine) -> PathRules:
     backend = machine.backend
     by_ends = EdgesByEnds(facts)
-    piece = Products(facts.index, backend, machine.memory).piece
     counter = _Counter(facts, by_ends, settings, machine)
     seen = survey(facts, by_ends, settings)
-    short = short_paths(facts, seen.sightings, piece)
+    short = short_paths(facts, seen.sightings, Products(facts.index, backend, machine.memory))
     long = long_paths(facts, seen, settings, counter.memory)
     paths = np.vstack([short.paths, long.paths])
     walks = np.append(short.walks, long.walks)

@@ -33,6 +33,7 @@ from gparm.base.arrays import (
     unpack,
 )
 from gparm.evaluation import planning
+from gparm.evaluation.products import Products
 from gparm.graph.facts import Facts
 from gparm.graph.index import Edges
 from gparm.graph.matrix import Step
@@ -218,7 +219,7 @@ def survey(facts: Facts, by_ends: EdgesByEnds, settings: Settings) -> Survey:
     return Survey(nearest, Sightings(paths[kept], hits[kept]), unclosed, edges_a_sample)
 
 
-def _walk_counts(facts: Facts, paths: Array, piece: int) -> Floats:
+def _walk_counts(facts: Facts, paths: Array, products: Products) -> Floats:
     """What it costs to count each path: the walks along it and along its beginnings, with repeats."""
     index = facts.index
     degrees = planning.label_degrees(index)
@@ -233,13 +234,17 @@ def _walk_counts(facts: Facts, paths: Array, piece: int) -> Floats:
 
     longer = np.flatnonzero(lengths > 1)
     arrivals, which = arrivals_of(longer)
-    walks[longer] += planning.product_entries(arrivals, degrees, which, paths[longer, 1], piece)
+    walks[longer] += planning.product_entries(arrivals, degrees, which, paths[longer, 1], products.piece)
     longest = np.flatnonzero(lengths == 3)
     longest = longest[stable_order(paths[longest, 1])]
-    for rows in np.split(longest, run_starts(paths[longest, 1]))[1:]:
+
+    def add_third_steps(rows: Indices) -> None:
+        """For paths that have the same second step."""
         arrivals, which = arrivals_of(rows)
         further = planning.onward(index, arrivals, Step(int(paths[rows[0], 1])))
-        walks[rows] += planning.product_entries(further, degrees, which, paths[rows, 2], piece)
+        walks[rows] += planning.product_entries(further, degrees, which, paths[rows, 2], products.piece)
+
+    products.backend.threads.map(add_third_steps, np.split(longest, run_starts(paths[longest, 1]))[1:])
     return walks
 
 
@@ -261,11 +266,11 @@ def most_promising(candidates: Candidates, walks_along: Callable[[Array], Floats
     return Chosen(paths[chosen], walks[chosen], len(paths) - len(chosen))
 
 
-def short_paths(facts: Facts, sightings: Sightings, piece: int) -> Chosen:
+def short_paths(facts: Facts, sightings: Sightings, products: Products) -> Chosen:
     """Of the sighted paths, those to count."""
     candidates = sightings.both_ways(facts, PathCodes(facts.num_labels, 1))
     num_edges = len(facts.index.targets)
     budget = tuning.WALKS_AN_EDGE * num_edges + min(
         tuning.WALKS, tuning.FIRST_WALKS_AN_EDGE * num_edges + tuning.FEWEST_WALKS
     )
-    return most_promising(candidates, partial(_walk_counts, facts, piece=piece), min(tuning.MOST_WALKS, budget))
+    return most_promising(candidates, partial(_walk_counts, facts, products=products), min(tuning.MOST_WALKS, budget))
