@@ -8,6 +8,7 @@ import tempfile
 import time
 import warnings
 from collections.abc import Callable
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
@@ -65,7 +66,9 @@ def _answer(found: object) -> list:
     """What must not depend on the threads or the back end."""
     if isinstance(found, gparm.Result):
         return [len(found.patterns), len(found.rules), *found.rules.top(100)]
-    return [len(found.rules), *found.rules._head(100).to_pylist()] if isinstance(found, gparm.Predictor) else [*found]
+    if isinstance(found, gparm.Predictor):
+        return [len(found.rules), *islice(found.rules, 100)]
+    return list(found)
 
 
 def measure(path: str, job: str, options: dict, rule: str | None = None) -> dict:
@@ -87,7 +90,11 @@ def measure(path: str, job: str, options: dict, rule: str | None = None) -> dict
     timed = _timed_on_the_host if options["backend"] == "cuda" else _timed
     found, figures = timed(lambda: _learn(job, graph, options))
     rules = list(map(str, found)) if job == "discover" else []
-    return figures | {"answer": _digest(_answer(found)), "rules": rules, "stages": found.summary()["stage_seconds"]}
+    return figures | {
+        "answer": _digest(_answer(found)),
+        "rules": rules,
+        "stages": found.summary().get("stage_seconds", {}),
+    }
 
 
 if __name__ == "__main__":

@@ -25,14 +25,14 @@ def _size(graph: NamedGraph) -> int:
 def of_mining(graph: NamedGraph, threshold: int | None = None, length: int = 2) -> Effort:
     """It grows with how rare a pattern may be, and fourfold with each further step."""
     rarity = _USUAL_RARITY if threshold is None else min(graph.num_vertices / (threshold + 1), _HIGHEST_RARITY)
-    return Effort(2e-8 * _size(graph) * rarity * 4.0 ** (min(length, 8) - 2), device_share=0.9)
+    return Effort(2e-8 * _size(graph) * rarity * 4.0 ** (min(length, 8) - 2), device_share=0.85)
 
 
 def of_surveying(graph: NamedGraph) -> Effort:
     """Of ``discover``, and of other jobs that match many patterns once."""
-    return Effort(1.2e-6 * _size(graph), device_share=0.7)
+    return Effort(1.2e-6 * _size(graph), device_share=0.3)
 
 
 def of_learning(graph: NamedGraph) -> Effort:
     """Of a ``Predictor``."""
-    return Effort(2e-5 * _size(graph), device_share=0.5)
+    return Effort(2e-5 * _size(graph), device_share=0.3)
