@@ -147,10 +147,10 @@ class Memo:
         return int(value.nbytes) + self._OVERHEAD
 
 
-def in_pieces(count: int, work: Callable[[slice], T]) -> Iterator[T]:
+def in_pieces(count: int, work: Callable[[slice], T], longest: int | None = None) -> Iterator[T]:
     """``work`` on adjacent slices of ``count`` rows, each as long as it can be without raising ``TooLarge``."""
     start = 0
-    size = count
+    size = longest = longest or count
     while start < count:
         piece = slice(start, min(start + size, count))
         try:
@@ -162,4 +162,4 @@ def in_pieces(count: int, work: Callable[[slice], T]) -> Iterator[T]:
             continue
         yield result
         start = piece.stop
-        size += (size + 3) // 4
+        size = min(longest, size + (size + 3) // 4)

@@ -1,5 +1,6 @@
 """Closed-path rules: a path that joins the same pairs of nodes as a label does."""
 
+import math
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -70,6 +71,7 @@ class _Counter:
         self._backend = backend = machine.backend
         self._piece = Products(facts.index, backend, machine.memory).piece
         self.memory = machine.memory / 3 / backend.threads.count  # for one batch
+        self.walks_at_once = min(_BATCH * max(1, backend.batch_bytes / 512e6), self.memory / BYTES_A_WALK)
         self._walker = Walker(facts, backend, self.memory)
         self._pair_keys = backend.upload(by_ends.keys)
         self._pair_offsets = backend.upload(by_ends.offsets)
@@ -101,13 +103,14 @@ class _Counter:
         known = planning.product_entries(pairs_by_start, self._has_label, which, labels, self._piece)
         return RuleTable(which, labels, np.full(len(which), SAME_END), counts, known.astype(np.int64))
 
-    def count(self, paths: Array) -> _Counted:
-        """For some paths of one length."""
+    def count(self, paths: Array, walks: float) -> _Counted:
+        """For some paths of one length, which have so many walks together."""
         facts = self._facts
         size = facts.index.num_vertices
         steps = paths[:, paths[0] >= 0]
         path, starts = facts.sources_of(steps[:, 0])
-        pieces = in_pieces(len(starts), lambda rows: self._join(starts[rows], steps[path[rows]], path[rows]))
+        batch = math.ceil(len(starts) * self.walks_at_once / max(1.0, walks))
+        pieces = in_pieces(len(starts), lambda rows: self._join(starts[rows], steps[path[rows]], path[rows]), batch)
         joined = _Joined(*map(np.concatenate, zip(*pieces)))
         cells, counts = sum_by(joined.cells, joined.counts)
         which, labels = np.divmod(cells, facts.num_labels)
@@ -153,7 +156,7 @@ def learn_closed(facts: Facts, settings: Settings, machine: Machine) -> PathRule
     is_own_reverse = (paths == backward).all(axis=1)
 
     def count(rows: Indices) -> tuple[Integers, RuleTable]:
-        sizes, along, against = counter.count(paths[rows])
+        sizes, along, against = counter.count(paths[rows], walks[rows].sum())
         meter.advance(walks[rows].sum())
         against = against.take(~is_own_reverse[rows[against.antecedents]])
         along = along._replace(antecedents=rows[along.antecedents])
@@ -161,9 +164,8 @@ def learn_closed(facts: Facts, settings: Settings, machine: Machine) -> PathRule
         return sizes, RuleTable.join([along, against])
 
     lengths = (paths >= 0).sum(axis=1)
-    at_once = min(_BATCH * max(1, backend.batch_bytes / 512e6), counter.memory / BYTES_A_WALK)
     of_one_length = [np.flatnonzero(lengths == length) for length in distinct(lengths)]
-    batches = [rows[part] for rows in of_one_length for part in slices(walks[rows], at_once)]
+    batches = [rows[part] for rows in of_one_length for part in slices(walks[rows], counter.walks_at_once)]
     counted = backend.threads.map(count, batches)
     sizes = np.concatenate([np.empty(0, np.int64), *(sizes for sizes, _ in counted)])
     both_ways = np.vstack([paths, backward]).astype(np.int32)
