@@ -8,6 +8,7 @@ import pytest
 
 import gparm
 from gparm.prediction import tuning
+from gparm.prediction.rules import closed_rules
 from tests.prediction.graphs import Reader, people, split, tangle
 
 pytestmark = pytest.mark.filterwarnings("ignore:The graph has no attributes", "ignore:This vertex already has a value")
@@ -110,6 +111,21 @@ def test_the_same_on_every_back_end_and_in_any_order(model, backend):
     assert other.summary()["backend"] == backend
     assert other.summary()["held_out"] > 0
     assert other.missing(k=200).to_arrow().equals(model.missing(k=200).to_arrow())
+
+
+def test_a_closed_path_with_many_walks_is_counted_in_batches(model, monkeypatch):
+    graph = gparm.Graph.from_triples(TRAIN, ATTRIBUTES)
+    join = closed_rules._Counter._join
+    sizes = []
+
+    def watched(counter, starts, *rest):
+        sizes.append(len(starts))
+        return join(counter, starts, *rest)
+
+    monkeypatch.setattr(closed_rules._Counter, "_join", watched)
+    monkeypatch.setattr(closed_rules, "_BATCH", 200)
+    assert gparm.Predictor(graph).rules.to_arrow().equals(model.rules.to_arrow())
+    assert max(sizes) <= 200  # each start has a walk at least
 
 
 def test_a_score_does_not_depend_on_the_other_queries(model):
