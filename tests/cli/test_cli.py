@@ -168,7 +168,7 @@ def test_errors_are_one_message(cli, arguments, status, message):
 
 @pytest.mark.parametrize("flag", ["-o", "--patterns", "--save", "--report"])
 def test_an_unwritable_output_is_reported_before_mining(cli, monkeypatch, flag):
-    monkeypatch.delattr(mining, "mine")
+    monkeypatch.setattr(mining, "_mine", lambda *_: pytest.fail("It mined."))
     done = cli("demo", flag, "absent/out.csv")
     assert done.status == 1
     assert "Cannot write" in done.err
