@@ -196,6 +196,7 @@ def test_under_address_sanitizer(device):
 
 
 @pytest.mark.parametrize("architecture", ARCHITECTURES)
+@pytest.mark.slow
 def test_compiles_with_nvrtc(architecture):
     nvrtc = pytest.importorskip("cuda.bindings.nvrtc", reason="NVRTC is not installed (extra test-cuda)")
     # CuPy adds the architecture and -ftz=true to the options that it is given.

@@ -32,6 +32,7 @@ def python(tmp_path):
     return run
 
 
+@pytest.mark.slow
 def test_kernels_compile_once_and_a_damaged_cache_heals(python, tmp_path):
     def run():
         done = python(MEMBERS)
@@ -51,6 +52,7 @@ def test_kernels_compile_once_and_a_damaged_cache_heals(python, tmp_path):
         ("", {"NUMBA_DISABLE_JIT": "1"}, "NUMBA_DISABLE_JIT"),
     ],
 )
+@pytest.mark.slow
 def test_without_numba_auto_uses_numpy_and_says_why(python, start, environment, reason):
     done = python(start + MEMBERS, **environment)
     assert done.stdout.startswith("numpy [0 2]")
@@ -71,6 +73,7 @@ def test_without_numba_auto_uses_numpy_and_says_why(python, start, environment, 
         "machine_code._RETURNED = ()",
     ],
 )
+@pytest.mark.slow
 def test_where_linking_fails_numba_runs_the_kernels(python, fault):
     assert python(f"from gparm.backends.cpu import machine_code; {fault}" + MEMBERS).stdout == "numba [0 2] True\n"
 
@@ -111,6 +114,7 @@ def test_the_cache_is_for_one_numba_and_its_settings(monkeypatch, tmp_path):
     assert len(set(keys)) == 3
 
 
+@pytest.mark.slow
 def test_ctrl_c_inside_the_compiler_is_not_swallowed(python):
     """llvmlite's callbacks run under ctypes, which prints an exception and goes on."""
     code = """

@@ -27,6 +27,7 @@ def locale(request, tmp_path_factory):
     return os.environ | {"LOCPATH": str(folder), "LC_ALL": "de_DE.ISO-8859-1", "PYTHONUTF8": "0"}
 
 
+@pytest.mark.slow
 def test_paths_that_are_not_utf8(locale, tmp_path):
     name = os.fsdecode("größe".encode("latin-1"))
     (folder := tmp_path / name).mkdir()

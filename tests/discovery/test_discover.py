@@ -78,6 +78,7 @@ def test_the_order_of_the_input_changes_nothing(nobel):
 
 
 @pytest.mark.parametrize("make", [lambda: real_graph("nobel"), ratings, town], ids=["nobel", "ratings", "town"])
+@pytest.mark.slow
 def test_shuffled_graphs_have_no_findings_and_no_highlights(make):
     edges = Edges.of(make())
     graphs = [edges.shuffled(seed).graph() for seed in range(12)]

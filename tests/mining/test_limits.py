@@ -32,6 +32,7 @@ def many_classes():
 
 
 @pytest.mark.parametrize("name", ["numpy", "numba"])
+@pytest.mark.slow
 def test_spilling_keeps_the_limit_and_the_result(name, monkeypatch):
     graph, files, temporary_file = many_classes(), [], tempfile.TemporaryFile
     options = {"min_support": 150, "max_length": 1, "max_attributes": 2, "backend": name}
@@ -244,6 +245,7 @@ def test_a_killed_run_resumes_and_other_runs_are_refused(tmp_path, nobel):
         ["--memory-limit", "500kB"],
     ],
 )
+@pytest.mark.slow
 def test_a_full_disk_damages_nothing(tmp_path, flags):
     old = [tmp_path / name for name in ("old", "old.csv", "old.parquet")]
     for path in old:

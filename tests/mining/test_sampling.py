@@ -82,6 +82,7 @@ def lone_strata():
 
 
 @pytest.mark.parametrize(("name", "share"), [("nobel", 0.3), ("lone", 0.5)])
+@pytest.mark.slow
 def test_estimates_are_unbiased_and_intervals_hold(nobel, name, share):
     graph, options = nobel if name == "nobel" else lone_strata(), {"max_length": 1, "max_attributes": 1}
     truth = dict(rows(gparm.mine(graph, min_support=200, **options).patterns, "pattern", "count"))

@@ -106,6 +106,7 @@ def test_the_flag_for_no_rules(cli):
 
 
 @pytest.mark.parametrize("seed", range(60))
+@pytest.mark.slow
 def test_concise_rules_are_those_of_a_full_run(seed):
     full = case(seed)
     every = full.mine().rules

@@ -27,6 +27,7 @@ def batches(monkeypatch):
 
 
 @pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+@pytest.mark.slow
 def test_only_what_is_lost_or_damaged_is_done_again(job, nobel, tmp_path, batches):
     expected = job(nobel, checkpoint=tmp_path)
     files = sorted(tmp_path.glob("*.npz"))
@@ -41,6 +42,7 @@ def test_only_what_is_lost_or_damaged_is_done_again(job, nobel, tmp_path, batche
 
 
 @pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+@pytest.mark.slow
 def test_a_checkpoint_of_another_graph_is_not_used(job, nobel, tmp_path):
     job(real_graph("rings"), checkpoint=tmp_path)
     assert job(nobel, checkpoint=tmp_path).equals(job(nobel))
