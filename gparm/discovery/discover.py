@@ -188,12 +188,11 @@ def _covered(evaluator: Evaluator, question: Question, scope: _Scope, sides: Sid
     plan = scope.plan
     target = question.target
     one_step = [route for route in plan.routes if len(route.steps) == 1 and not route.reach]
+    differences = [] if target is None else degree_differences(evaluator, target, scope.steps, question.alpha)
     return {
         "target": str(target) if isinstance(target, Pattern) else None,
         "target_count": None if target is None else len(evaluator.matching(target)),
-        "degree_differences": []
-        if target is None
-        else degree_differences(evaluator, target, scope.steps, question.alpha),
+        "degree_differences": differences,
         "alpha": question.alpha,
         "min_count": plan.min_count,
         "max_length": question.max_length,

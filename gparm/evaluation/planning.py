@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from gparm.base.arrays import Floats, Indices, Integers, Mask, slices, stable_order
+from gparm.base.arrays import Floats, Indices, Integers, Keys, Mask, run_starts, slices, stable_order
 from gparm.graph.index import Index
 from gparm.graph.matrix import Matrix, Step
 
@@ -37,6 +37,14 @@ def step_degrees(index: Index, steps: Sequence[Step]) -> sparse.csr_array:
 def as_matrix(array: sparse.csr_array) -> Matrix:
     """Where a SciPy matrix has entries. Its columns need not ascend."""
     return Matrix(array.indptr.astype(np.int64), array.indices.astype(np.int32, copy=False), array.shape[1])
+
+
+def pair_counts(keys: Keys, height: int, width: int) -> sparse.csr_array:
+    """How often each ``pack(row, column)`` is among some keys, which may come in any order."""
+    ordered = np.sort(keys)
+    starts = run_starts(ordered)
+    repeats = np.diff(starts, append=len(ordered))
+    return Matrix.of_keys(ordered[starts], height, width).to_scipy(repeats)
 
 
 def onward(index: Index, arrivals: sparse.csr_array, step: Step) -> sparse.csr_array:

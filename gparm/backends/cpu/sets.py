@@ -149,7 +149,9 @@ class CompiledSets(SetOperations):
         tiles = np.minimum(num_tiles, np.ceil(theirs / (TILE / 2)))
         words = (mine * tiles).sum()
         visits = num_tiles * np.minimum(left.sizes, 64 * left.width // VERTICES_A_BLOCK).sum()  # of a set to a block
-        by_members = 800 * tiles.sum() + 4 * pairs + (2 + 1.5 * fills[0]) * words + 2 * left_bits + 40 * visits
+        building_tables = 800 * tiles.sum()
+        adding_rows = (2 + 1.5 * fills[0]) * words
+        by_members = building_tables + 4 * pairs + adding_rows + 2 * left_bits + 40 * visits
 
         meetings = _CROWDING * fills[0] * fills[1] * np.sum(mine * theirs, dtype=np.float64) / 64
         filing = right.cost_to_prepare("vertex lists", 15 * fills[1] * right.whole.sizes.sum() + 200 * left.width)

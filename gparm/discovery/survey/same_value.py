@@ -21,7 +21,6 @@ from gparm.base.arrays import (
     offsets_of,
     pack,
     ranks_among,
-    run_starts,
 )
 from gparm.base.memory import in_pieces
 from gparm.discovery import tuning
@@ -157,10 +156,7 @@ def _entries(evaluator: Evaluator, found: _Ends, terms: Terms, categories: Matri
 
 
 def _counts(pairs: tuple[Indices, Indices], shape: tuple[int, int]) -> sparse.csr_array:
-    """How often each pair of a row and a column is among some."""
-    keys = np.sort(pack(*pairs))
-    starts = run_starts(keys)
-    return Matrix.of_keys(keys[starts], *shape).to_scipy(np.diff(starts, append=len(keys)))
+    return planning.pair_counts(pack(*pairs), *shape)
 
 
 class _Comparison:

@@ -5,19 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from gparm.base.arrays import (
-    Array,
-    Indices,
-    Integers,
-    Keys,
-    LabelIds,
-    distinct,
-    leading,
-    offsets_of,
-    run_starts,
-    slices,
-    sum_by,
-)
+from gparm.base.arrays import Array, Indices, Integers, Keys, LabelIds, distinct, leading, offsets_of, slices, sum_by
 from gparm.base.memory import in_pieces
 from gparm.base.progress import Meter
 from gparm.evaluation import planning
@@ -119,10 +107,7 @@ class _Counter:
         which, labels, counts = (column[useful] for column in (which, labels, counts))
 
         starts_by_path = Matrix(offsets_of(np.bincount(path, minlength=len(paths))), starts, size)
-        arrivals = np.sort(joined.arrivals)
-        firsts = run_starts(arrivals)
-        ends_by_path = Matrix.of_keys(arrivals[firsts], len(paths), size)
-        pairs_by_end = ends_by_path.to_scipy(np.diff(firsts, append=len(arrivals)))
+        pairs_by_end = planning.pair_counts(joined.arrivals, len(paths), size)
         return _Counted(
             sizes=starts_by_path.row_sums(joined.ends),
             forward=self._rules(which, labels, counts, starts_by_path.to_scipy(joined.ends)),
